@@ -1,0 +1,23 @@
+"""Back ends by name. Nothing here imports Firedrake until one is made."""
+
+from importlib import import_module
+from typing import Any
+
+from fdsolid._parameters import choose
+from fdsolid.errors import InputError
+from fdsolid.kernels._sweeps import Backend
+
+_CLASSES = {"simd": ("_simd.backend", "SimdBackend"), "pyop2": ("_pyop2", "PyOP2Backend")}
+BACKENDS = tuple(_CLASSES)
+
+
+def backend_name(name: str) -> str:
+    if str(name).lower() in ("opencl", "cuda"):
+        raise InputError(f"this release has no {name} back end; use {' or '.join(BACKENDS)}")
+    return choose("back end", name, BACKENDS)
+
+
+def make_backend(name: str, mesh: Any) -> Backend:
+    """The back end called `name`, for sweeps over `mesh`."""
+    module, kind = _CLASSES[backend_name(name)]
+    return getattr(import_module(f"fdsolid.kernels.{module}"), kind)(mesh)

@@ -1,0 +1,1 @@
+"""The `simd` back end. docs/kernels.md follows a form through these modules."""

@@ -1,0 +1,7 @@
+"""Firedrake meshes whose faces and regions have names."""
+
+from fdsolid.meshes._box import box_mesh
+from fdsolid.meshes._gmsh import read_mesh
+from fdsolid.meshes._names import boundary_names, region_names
+
+__all__ = ["boundary_names", "box_mesh", "read_mesh", "region_names"]

@@ -1,0 +1,61 @@
+"""Structured meshes of a box or a rectangle."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from fdsolid._parameters import Parameters, Positive, PositiveCount
+from fdsolid.errors import InputError
+
+Cell = Literal["triangle", "quadrilateral", "tetrahedron", "hexahedron"]
+# The dimension of each kind of cell, and how many of them fill a brick.
+_BRICKS = {"triangle": (2, 2), "quadrilateral": (2, 1), "tetrahedron": (3, 6), "hexahedron": (3, 1)}
+MOST_CELLS = 100_000_000
+
+
+@dataclass(frozen=True)
+class Box(Parameters):
+    size: tuple[Positive, ...]
+    cells: tuple[PositiveCount, ...]
+    origin: tuple[float, ...] | None = None
+    cell: Cell | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        default = "triangle" if len(self.size) == 2 else "tetrahedron"
+        object.__setattr__(self, "cell", self.cell or default)
+        dimension, per_brick = _BRICKS[str(self.cell)]
+        object.__setattr__(self, "origin", (0.0,) * dimension if self.origin is None else self.origin)
+        for name in ("size", "cells", "origin"):
+            if (length := len(getattr(self, name))) != dimension:
+                raise InputError(f"{name} has {length} entries, but a {self.cell} needs {dimension}")
+        if (count := per_brick * math.prod(self.cells)) > MOST_CELLS:
+            raise InputError(f"cells asks for {count:,} cells; the limit is {MOST_CELLS:,}")
+
+    def build(self, comm: Any = None) -> Any:
+        import firedrake as fd
+
+        comm = comm or fd.COMM_WORLD
+        if len(self.size) == 2:
+            mesh = fd.RectangleMesh(
+                *self.cells, *self.size, quadrilateral=self.cell == "quadrilateral", comm=comm
+            )
+        else:
+            mesh = fd.BoxMesh(
+                *self.cells, *self.size, hexahedral=self.cell == "hexahedron", comm=comm
+            )
+        mesh.coordinates.dat.data_with_halos[...] += self.origin
+        return mesh
+
+
+def box_mesh(
+    size: Sequence[float],
+    cells: Sequence[int],
+    origin: Sequence[float] | None = None,
+    cell: Cell | None = None,
+    comm: Any = None,
+) -> Any:
+    """A box with the faces `xmin` to `zmax`, of `cells` bricks that are cut into `cell`s."""
+    table = {"size": size, "cells": cells, "origin": origin, "cell": cell}
+    return Box._from_table(table).build(comm)

@@ -1,0 +1,59 @@
+"""Gmsh files, read by meshio on rank 0."""
+
+import io
+import re
+from collections import defaultdict
+from contextlib import redirect_stderr
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from fdsolid._text import decode, read_bytes
+from fdsolid.errors import InputError
+from fdsolid.meshes._arrays import Group, MeshArrays, distribute
+
+
+def read_mesh(path: str | Path, comm: Any = None) -> Any:
+    """The mesh in a Gmsh file, whose physical names and numbers label faces and regions."""
+    return distribute(lambda: _arrays(Path(path)), str(path), comm)
+
+
+def _arrays(path: Path) -> MeshArrays:
+    data = _parse(path)
+    names = {(int(d), int(tag)): name.strip() for name, (tag, d) in data.field_data.items()}
+    physical = data.cell_data.get("gmsh:physical")
+    members: dict[tuple[int, int], list[tuple[int, np.ndarray]]] = defaultdict(list)
+    for b, block in enumerate(data.cells):
+        for tag in np.unique(physical[b]) if physical else ():
+            members[block.dim, int(tag)].append((b, np.flatnonzero(physical[b] == tag)))
+        # Format 4 has its further groups of the same entity here.
+        for name, (tag, dimension) in data.field_data.items():
+            if name in data.cell_sets and len(rows := data.cell_sets[name][b]):
+                members[int(dimension), int(tag)].append((b, rows))
+    groups = [
+        Group(dimension, tag, names.get((dimension, tag)), rows)
+        for (dimension, tag), rows in members.items()
+        if tag > 0
+    ]
+    return MeshArrays(data.points, data.cells, groups)
+
+
+def _parse(path: Path) -> Any:
+    import meshio
+
+    content = read_bytes(path, "mesh file")
+    if not re.search(rb"\$MeshFormat\s+[\d.]+\s+1\s", content[:4096]):
+        content = re.sub(r"(?m)^\s+|[ \t]+$", "", decode(content)).encode() + b"\n"
+    if b"$MeshFormat" not in content[:4096]:
+        raise InputError(f"{path} is not a Gmsh file of format 2.2 or 4.1; save the mesh as one")
+    if b"$EndElements" not in content:
+        raise InputError(f"{path} is cut short: it ends before its list of elements does")
+    with TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):
+        Path(folder, "clean.msh").write_bytes(content)
+        try:
+            return meshio.gmsh.read(Path(folder, "clean.msh"))
+        except Exception as error:
+            cause = str(error) or type(error).__name__
+            raise InputError(f"{path} is damaged, or is not a Gmsh mesh: {cause}") from None

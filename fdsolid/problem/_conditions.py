@@ -1,0 +1,108 @@
+"""The parts of a problem as users write them, before a mesh gives the names a meaning.
+
+A value is a number, an expression in `x y z t` as text, a UFL expression, or a function of the
+reference position and the time that returns one of these. A vector is a list of values.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from fdsolid._parameters import Parameters, Positive, choose
+from fdsolid.errors import InputError
+from fdsolid.materials import Material
+from fdsolid.meshes._names import Place, entries
+
+# The rank of each field that every formulation gives.
+FIELDS = {
+    "displacement": 1,
+    "velocity": 1,
+    "pressure": 0,
+    "cauchy_stress": 2,
+    "von_mises_stress": 0,
+    "J": 0,
+    "F": 2,
+    "piola_stress": 2,
+}
+
+
+@dataclass(frozen=True)
+class Boundary(Parameters):
+    on: Place
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        entries(self.on)
+
+
+@dataclass(frozen=True)
+class Fixed(Boundary):
+    """The faces `on` stay where they are."""
+
+
+@dataclass(frozen=True)
+class Displacement(Boundary):
+    """The faces `on` move by the vector `value`; "free" or None leaves a component alone."""
+
+    value: Any
+
+
+@dataclass(frozen=True)
+class Traction(Boundary):
+    """A dead load: the vector `value` is a force per reference area."""
+
+    value: Any
+
+
+@dataclass(frozen=True)
+class Pressure(Boundary):
+    """A follower load: `value` pushes on the deformed faces, per current area."""
+
+    value: Any
+
+
+@dataclass(frozen=True)
+class Region(Parameters):
+    """The material of the cells that `name` labels, or of the whole body if that is None."""
+
+    name: Place | None
+    material: Material
+    density: Positive
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.material, Material):
+            raise InputError(f"expected a material, such as NeoHookean(...), not {self.material!r}")
+        if self.name is not None:
+            entries(self.name)
+
+
+@dataclass(frozen=True)
+class Probe(Parameters):
+    """Columns of the history: a field at a reference `point`, or the "reaction" `on` faces."""
+
+    name: str
+    field: str
+    point: tuple[float, ...] | None = None
+    on: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "field", choose("field", self.field, [*FIELDS, "reaction"]))
+        # A spreadsheet would take a heading that starts with one of these for a formula.
+        if self.name.strip()[:1] in ("", *"=+-@") or not self.name.isprintable():
+            raise InputError(f"name must be one line that does not start with = + - @: {self.name!r}")
+        wanted, unwanted = ("on", "point") if self.field == "reaction" else ("point", "on")
+        if getattr(self, wanted) is None or getattr(self, unwanted) is not None:
+            raise InputError(f"a {self.field} probe needs {wanted!r}, and takes no {unwanted!r}")
+        if self.on is not None:
+            entries(self.on)
+
+    def columns(self, dimension: int) -> list[str]:
+        """The headings that the probe adds to the history."""
+        axes, rank = "xyz"[:dimension], FIELDS.get(self.field, 1)
+        suffixes = [[""], [f"_{i}" for i in axes], [f"_{i}{j}" for i in "xyz" for j in "xyz"]]
+        return [self.name + suffix for suffix in suffixes[rank]]
+
+
+def is_free(component: Any) -> bool:
+    return component is None or (isinstance(component, str) and component.strip().lower() == "free")

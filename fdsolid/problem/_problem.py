@@ -1,0 +1,160 @@
+"""A body, its material, supports and loads, with every name and value turned into UFL."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+from ufl.domain import extract_domains
+
+from fdsolid._parameters import checked
+from fdsolid.errors import InputError, _located
+from fdsolid.materials import Material
+from fdsolid.meshes import _names
+from fdsolid.meshes._surface import owned_items
+from fdsolid.problem._conditions import (
+    Boundary,
+    Displacement,
+    Fixed,
+    Pressure,
+    Probe,
+    Region,
+    Traction,
+    is_free,
+)
+from fdsolid.problem._expressions import parse
+
+
+class Support(NamedTuple):
+    """Numbered faces, and the displacement of each component that is held on them."""
+
+    faces: tuple[int, ...]
+    components: dict[int, Expr]
+
+
+class Load(NamedTuple):
+    faces: tuple[int, ...]
+    value: Expr
+
+
+class Problem:
+    """The physics of a run, for any formulation. Two dimensions are plane strain.
+
+    `material` is a Material with a `density`, or a list of Regions. `body_force` is per unit
+    mass. `time` is the Constant that stands for t; pass your own to use it in UFL values.
+    Where supports overlap, the later one holds. Loads add up.
+    """
+
+    def __init__(
+        self,
+        mesh: Any,
+        material: Material | Sequence[Region],
+        density: float | None = None,
+        *,
+        boundaries: Iterable[Boundary] = (),
+        body_force: Any = None,
+        initial_displacement: Any = None,
+        initial_velocity: Any = None,
+        probes: Iterable[Probe] = (),
+        time: Any = None,
+    ) -> None:
+        import firedrake as fd
+
+        if not isinstance(mesh, fd.MeshGeometry):
+            raise InputError(f"mesh must be a Firedrake mesh, not {mesh!r}; see fdsolid.read_mesh")
+        if mesh.extruded or mesh.topological_dimension != mesh.geometric_dimension:
+            raise InputError("the mesh must fill its space, and not be a surface or be extruded")
+        self.mesh = mesh
+        self.dimension: int = mesh.geometric_dimension
+        self.time = fd.Constant(0.0) if time is None else time
+        self._constant = fd.Constant
+        self._faces = _names.boundary_names(mesh), _names.markers(mesh, "exterior_facet")
+        self.regions = self._regions(material, density)
+
+        self.boundaries = tuple(boundaries)
+        self.supports: list[Support] = []
+        self.tractions: list[Load] = []
+        self.pressures: list[Load] = []
+        for number, boundary in enumerate(self.boundaries, start=1):
+            with _located(f"boundary {number}"):
+                self._add(boundary)
+
+        self._given: dict[str, Any] = {}
+        self.body_force = self._optional("body_force", body_force)
+        self.initial_displacement = self._optional("initial displacement", initial_displacement)
+        self.initial_velocity = self._optional("initial velocity", initial_velocity)
+        self.probes = tuple(probes)
+
+    def faces(self, on: _names.Place) -> tuple[int, ...]:
+        """The numbers of the outer faces that a name, a number or a list stands for."""
+        return _names.resolve("boundary", on, *self._faces)
+
+    def _regions(self, material: Any, density: Any) -> tuple[Region, ...]:
+        if not isinstance(material, list | tuple):
+            return (Region(None, material, density),)
+        if density is not None or not material or not all(isinstance(r, Region) for r in material):
+            raise InputError("give one material and a density, or a list of Regions and no density")
+        known = _names.region_names(self.mesh), _names.markers(self.mesh, "cell")
+        covered = np.zeros(self.mesh.cell_set.size, dtype=int)
+        for number, region in enumerate(material, start=1):
+            with _located(f"material {number}"):
+                part = "everywhere" if region.name is None else _names.resolve("region", region.name, *known)
+            covered[owned_items(self.mesh, "cell", part)] += 1
+        for wrong, what in ((covered == 0, "no material"), (covered > 1, "more than one material")):
+            if count := self.mesh.comm.allreduce(int(wrong.sum())):
+                regions = ", ".join(map(str, [*known[0], *known[1]])) or "none"
+                raise InputError(f"{count} cells have {what}. Give each region one: {regions}")
+        return tuple(material)
+
+    def _add(self, boundary: Boundary) -> None:
+        match boundary:
+            case Fixed(on):
+                self._add(Displacement(on, [0.0] * self.dimension))
+            case Displacement(on, value):
+                self.supports.append(Support(self.faces(on), self._components(value)))
+            case Traction(on, value):
+                self.tractions.append(Load(self.faces(on), self._vector(value)))
+            case Pressure(on, value):
+                self.pressures.append(Load(self.faces(on), self._scalar(value)))
+            case _:
+                raise InputError(f"expected Fixed, Displacement, Traction or Pressure: {boundary!r}")
+
+    def _optional(self, name: str, value: Any) -> Expr | None:
+        self._given[name] = value
+        with _located(name):
+            return None if value is None else self._vector(value)
+
+    def _called(self, value: Any) -> Any:
+        if callable(value) and not isinstance(value, Expr):
+            return value(ufl.SpatialCoordinate(self.mesh), self.time)
+        return value
+
+    def _scalar(self, value: Any) -> Expr:
+        value = self._called(value)
+        if isinstance(value, str):
+            X = [*ufl.SpatialCoordinate(self.mesh), self._constant(0.0), self._constant(0.0)]
+            return parse(value, {**dict(zip("xyz", X, strict=False)), "t": self.time}, self._constant)
+        if not isinstance(value, Expr):
+            return self._constant(checked("a value", value, float))
+        if value.ufl_shape:
+            raise InputError(f"expected a scalar, not an expression of shape {value.ufl_shape}")
+        if any(domain is not self.mesh for domain in extract_domains(value)):
+            raise InputError("an expression belongs to another mesh; interpolate it to this one")
+        return value
+
+    def _components(self, value: Any) -> dict[int, Expr]:
+        value = self._called(value)
+        vector = isinstance(value, list | tuple | np.ndarray) or (
+            isinstance(value, Expr) and len(value.ufl_shape) == 1
+        )
+        if not vector or len(value) != self.dimension:
+            given = f"{len(value)}" if vector else repr(value)
+            raise InputError(f"expected a list of {self.dimension} components, not {given}")
+        return {i: self._scalar(value[i]) for i in range(self.dimension) if not is_free(value[i])}
+
+    def _vector(self, value: Any) -> Expr:
+        components = self._components(value)
+        if len(components) < self.dimension:
+            raise InputError('only a boundary displacement can be "free"; write 0')
+        return ufl.as_vector(list(components.values()))

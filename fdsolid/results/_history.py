@@ -1,0 +1,81 @@
+"""The columns of the history: totals over the body, then the probes."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fdsolid._text import point_text
+from fdsolid.errors import InputError, _located
+from fdsolid.formulations import Stepper
+from fdsolid.problem import Probe, Problem
+
+ENERGIES = ("kinetic_energy", "strain_energy", "external_work", "dissipation")
+VECTORS = ("momentum", "angular_momentum")
+# In cell heights. A point on a curved surface lies a little outside the straight-sided mesh.
+_FARTHEST_OUTSIDE = 0.05
+
+
+class Columns:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.names = ["time", *ENERGIES, "volume", *(f"{v}_{i}" for v in VECTORS for i in "xyz")]
+        self._probes = []
+        for probe in problem.probes:
+            with _located(f"probe {probe.name!r}"):
+                self._probes.append(self._reaction(probe) if probe.point is None else self._point(probe))
+                self.names += probe.columns(problem.dimension)
+                name, count = Counter(self.names).most_common(1)[0]
+                if count > 1:
+                    raise InputError(f"the history has a column {name!r} already; rename the probe")
+
+    def row(self, time: float, stepper: Stepper) -> list[float]:
+        totals = stepper.totals()
+        row = [time, *(getattr(totals, name) for name in ENERGIES), totals.volume]
+        row += [*totals.momentum, *totals.angular_momentum]
+        for probe in self._probes:
+            row += probe(stepper)
+        return [float(value) for value in row]
+
+    def _reaction(self, probe: Probe) -> Callable[[Stepper], Sequence[float]]:
+        problem, faces = self._problem, self._problem.faces(probe.on)
+        if not any(set(faces) & set(s.faces) for s in problem.supports if s.components):
+            raise InputError(f"nothing holds {probe.on!r}, so it has no reaction; give it a displacement")
+        return lambda stepper: stepper.reaction(faces)[: problem.dimension]
+
+    def _point(self, probe: Probe) -> Callable[[Stepper], Sequence[float]]:
+        point = _Point(self._problem.mesh, probe.point or ())
+        return lambda stepper: point.value(stepper.field(probe.field))
+
+
+class _Point:
+    """A reference point, found once, where a field is then a short dot product."""
+
+    def __init__(self, mesh: Any, point: Sequence[float]) -> None:
+        if len(point) != mesh.geometric_dimension:
+            raise InputError(f"point needs {mesh.geometric_dimension} coordinates, not {len(point)}")
+        self._comm = mesh.comm
+        (cell,), (self._local,), (distance,) = mesh.locate_cells_ref_coords_and_dists([point])
+        distances = self._comm.allgather(distance if cell >= 0 else np.inf)
+        if min(distances) > _FARTHEST_OUTSIDE:
+            raise InputError(f"the point {point_text(point)} is outside the undeformed body")
+        self._cell, self._rank = cell, int(np.argmin(distances))
+        self._stencils: dict[Any, tuple[np.ndarray, np.ndarray]] = {}
+
+    def value(self, field: Any) -> list[float]:
+        data = field.dat.data_ro_with_halos
+        if field not in self._stencils:
+            self._stencils[field] = self._stencil(field.function_space())
+        nodes, weights = self._stencils[field]
+        values = weights @ data[nodes].reshape(len(nodes), field.dat.cdim)
+        self._comm.Bcast(values, self._rank)
+        return values.tolist()
+
+    def _stencil(self, space: Any) -> tuple[np.ndarray, np.ndarray]:
+        cells = space.cell_node_map().values_with_halo
+        if self._comm.rank != self._rank:
+            return np.empty(0, dtype=int), np.empty(0)
+        element = getattr(space.finat_element, "base_element", space.finat_element)
+        (table,) = element.fiat_equivalent.tabulate(0, [self._local]).values()
+        return cells[self._cell], table[:, 0]

@@ -1,0 +1,42 @@
+"""The visible part of a deformed body, gathered from all ranks for drawing."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fdsolid.meshes._surface import face_vertices, owned_items, vertex_positions
+
+
+class Skin(NamedTuple):
+    """Polygons: `corners[k]` lists the current positions around one, `values[k]` a field there."""
+
+    corners: np.ndarray
+    values: np.ndarray
+
+
+def skin(displacement: Any, field: Any, magnify: float = 1.0) -> Skin:
+    """The outer faces of a solid, or the cells of a plane body, with a scalar UFL `field`.
+
+    Collective. Rank 0 gets the whole skin, and the other ranks an empty one.
+    """
+    import firedrake as fd
+
+    mesh = displacement.function_space().mesh()
+
+    def at_vertices(value: Any, space: Any) -> np.ndarray:
+        if not (isinstance(value, fd.Function) and value.function_space() == space):
+            value = fd.Function(space).interpolate(value)
+        return value.dat.data_ro_with_halos
+
+    scalars = fd.FunctionSpace(mesh, "CG", 1)
+    u = at_vertices(displacement, fd.VectorFunctionSpace(mesh, "CG", 1))
+    x = vertex_positions(mesh) + magnify * u.reshape(-1, mesh.geometric_dimension)
+    if mesh.geometric_dimension == 3:
+        polygons = face_vertices(mesh)[owned_items(mesh, "exterior_facet", "everywhere")]
+    else:
+        polygons = scalars.cell_node_map().values
+    if polygons.shape[1] == 4:
+        polygons = polygons[:, [0, 1, 3, 2]]
+    mine = x[polygons], at_vertices(field, scalars)[polygons]
+    parts = mesh.comm.gather(mine) or [[array[:0] for array in mine]]
+    return Skin(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))

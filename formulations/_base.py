@@ -1,0 +1,107 @@
+"""What a scheme must give to be driven by a Simulation."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from ufl import Form
+
+from fdsolid._parameters import Parameters
+from fdsolid.errors import InputError
+from fdsolid.kernels import Backend
+from fdsolid.materials import Material
+from fdsolid.problem import Problem
+
+FORMULATIONS: dict[str, type["Formulation"]] = {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How a run is carried out. `step` is None if the scheme is to choose it."""
+
+    backend: Backend
+    step: float | None = None
+    petsc: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Totals:
+    """Integrals over the body. Work and dissipation count from the start of the run."""
+
+    kinetic_energy: float
+    strain_energy: float
+    external_work: float
+    dissipation: float
+    volume: float
+    momentum: Sequence[float]
+    angular_momentum: Sequence[float]
+
+
+class Stepper(ABC):
+    """A problem under a scheme: its state, and how that moves on. All methods are collective."""
+
+    unknowns: int
+    forms: Mapping[str, Form] = {}
+    solver: Any = None
+    newton_iterations: int = 0
+    linear_iterations: int = 0
+
+    def next_step(self) -> float | None:
+        """The step that the scheme would choose now, if it can choose."""
+        return None
+
+    @abstractmethod
+    def advance(self, time: float, step: float) -> None:
+        """Go from `time` to `time + step`, or keep the state and raise a RunError."""
+
+    @abstractmethod
+    def totals(self) -> Totals:
+        """The integrals of the current state."""
+
+    @abstractmethod
+    def field(self, name: str) -> Any:
+        """The current values of a field, in the same Function at every call."""
+
+    @abstractmethod
+    def reaction(self, faces: tuple[int, ...]) -> Sequence[float]:
+        """The force that the supports on `faces` exert on the body, in three components."""
+
+
+@dataclass(frozen=True)
+class Formulation(Parameters, ABC):
+    """A scheme and its options. Its `name`, if it has one, selects it in a case file."""
+
+    name: ClassVar[str] = ""
+    backend: ClassVar[str] = "pyop2"
+
+    def __init_subclass__(cls) -> None:
+        if vars(cls).get("name"):
+            FORMULATIONS[cls.name] = cls
+
+    def objection(self, materials: Sequence[Material], cell: str | None) -> str | None:
+        """Why the scheme cannot take these, and what to change. `cell` is None if not yet known."""
+        return None
+
+    @abstractmethod
+    def discretise(self, problem: Problem, settings: Settings) -> Stepper:
+        """The stepper, in the problem's initial state."""
+
+    def _require(self, materials: Sequence[Material], cell: str | None) -> None:
+        objection = self.objection(materials, cell)
+        if objection is None:
+            return
+        others = [
+            name
+            for name, kind in FORMULATIONS.items()
+            if kind is not type(self) and _accepts(kind, materials, cell)
+        ]
+        advice = f" Formulations that can take it: {', '.join(others)}." if others else ""
+        raise InputError(f"{self.name or type(self).__name__} {objection}.{advice}")
+
+
+def _accepts(kind: type[Formulation], materials: Sequence[Material], cell: str | None) -> bool:
+    try:
+        return kind._from_table({}).objection(materials, cell) is None
+    except InputError:
+        return False

@@ -1,0 +1,1 @@
+"""What the schemes for the first-order conservation laws share."""

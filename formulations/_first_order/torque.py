@@ -1,0 +1,50 @@
+"""The angular-momentum correction.
+
+Over a step of the two-stage scheme, with nodal forces f⁰ and f¹ in its stages,
+
+    Lⁿ⁺¹ - Lⁿ = Δt/2 Σ_a (xⁿ × f⁰ + xⁿ⁺¹ × f¹)
+
+exactly, and xⁿ⁺¹ is known before f¹. So the internal forces must have no torque about xⁿ in the
+first stage and about xⁿ⁺¹ in the second. The least change that removes it, in the norm of the
+inverse mass, is a rigid angular acceleration about the centre of mass. The multipliers for the
+net force vanish, since the shape functions add up to one.
+"""
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from fdsolid.formulations._first_order.body import Body
+from fdsolid.kernels import Sweep, Update
+from fdsolid.kinematics import embed
+
+
+class TorqueCorrection:
+    def __init__(self, body: Body) -> None:
+        self._body = body
+        self._mass = fd.Constant(0.0)
+        self._first, self._torque = fd.Constant(np.zeros(3)), fd.Constant(np.zeros(3))
+        self._second = fd.Constant(np.zeros((3, 3)))
+        body.run(Update(sums={self._mass: body.mass, self._first: body.mass * body.x}))
+        # Moments about a point in the body lose no digits if it is far from the origin.
+        self._origin = fd.Constant(self._first.values() / float(self._mass))
+
+    def measure(self, position: Expr, force: Expr) -> Sweep:
+        r, mass = position - self._origin, self._body.mass
+        return Update(
+            sums={
+                self._first: mass * r,
+                self._second: mass * ufl.outer(r, r),
+                self._torque: ufl.cross(r, embed(force)),
+            }
+        )
+
+    def acceleration(self, position: Expr) -> Expr:
+        """What cancels the torque that was last measured."""
+        centre = self._first / self._mass
+        spread = self._second - self._mass * ufl.outer(centre, centre)
+        size = ufl.tr(spread)
+        inertia = ufl.Identity(3) - spread / size
+        spin = -ufl.dot(ufl.inv(inertia), self._torque) / size
+        return self._body.in_plane(ufl.cross(spin, position - self._origin - centre))

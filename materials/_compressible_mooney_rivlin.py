@@ -1,0 +1,32 @@
+from dataclasses import dataclass
+
+from ufl import inner, ln
+from ufl.core.expr import Expr
+
+from fdsolid._parameters import NonNegative
+from fdsolid.errors import InputError
+from fdsolid.materials._base import Material
+
+
+@dataclass(frozen=True)
+class CompressibleMooneyRivlin(Material):
+    """W = alpha F:F + beta H:H - 4 beta J - 2 alpha ln J + lam/2 (J - 1)^2.
+
+    The shear modulus is 2 (alpha + beta), and `lam` is Lamé's first constant.
+    Gil et al. 2016, eqs. 11 and 12.
+    """
+
+    name = "compressible-mooney-rivlin"
+
+    alpha: NonNegative
+    beta: NonNegative
+    lam: NonNegative
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if float(self.alpha) + float(self.beta) == 0:
+            raise InputError("alpha and beta are both zero; make one of them positive")
+
+    def energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
+        f = -4 * self.beta * J - 2 * self.alpha * ln(J) + self.lam / 2 * (J - 1) ** 2
+        return self.alpha * inner(F, F) + self.beta * inner(H, H) + f
