@@ -65,6 +65,6 @@ def _publish(path: Path, write: Callable[[Path], object]) -> None:
 @cache
 def _generator() -> str:
     """Changes with any code that takes part in generating a loop."""
-    code = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+    code = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.*")))
     versions = [version(name) for name in ("firedrake", "firedrake-fiat", "fenics-ufl")]
     return hashlib.sha256(code + repr(versions).encode()).hexdigest()

@@ -1,40 +1,24 @@
 """Writes a graph as a C loop that gives each vector lane an item of its own.
 
-Fields keep Firedrake's layout, the components of a node side by side. Runs of components are
-therefore loaded whole and transposed into lanes, and back again for the scatter.
+Fields keep Firedrake's layout, the components of a node side by side. A block of cells goes
+through three short loops: the gather interpolates whole runs of components into a row per cell,
+the arithmetic transposes rows into lanes and back, and the scatter adds rows to the nodes.
+Apart, each has independent work to overlap; fused, they wait on one another and spill addresses.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from fdsolid.kernels._simd.graph import COMPARISONS, Node, Value
 from fdsolid.kernels._simd.layout import Output, Slot
 from fdsolid.kernels._simd.machine import Machine
 
-_PRELUDE = """\
-#include <math.h>
-#include <stdint.h>
-#define W {width}
-typedef double real __attribute__((vector_size(8 * W)));
-typedef int64_t mask __attribute__((vector_size(8 * W)));
-typedef double run1;
-typedef double run2 __attribute__((vector_size(16), aligned(8), may_alias));
-typedef double run4 __attribute__((vector_size(32), aligned(8), may_alias));
-#define INLINE static inline __attribute__((always_inline, unused))
-#ifdef __clang__
-#define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
-#else
-#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (mask){{__VA_ARGS__}})
-#endif
-INLINE real all(double x) {{ return (real){{{copies}}}; }}
-INLINE real v_select(mask m, real a, real b) {{ return (real)((m & (mask)a) | (~m & (mask)b)); }}
-INLINE real v_min(real a, real b) {{ return v_select(b < a, b, a); }}
-INLINE real v_max(real a, real b) {{ return v_select(b > a, b, a); }}
-INLINE real v_abs(real a) {{ return (real)((mask)a & INT64_MAX); }}
-"""
+BLOCK = 8
+
 _BUILT_IN = {"select", "min", "max", "abs"}
-_LONGEST_RUN = 4
 
 Results = Sequence[tuple[Output, Sequence[Value]]]
 
@@ -43,12 +27,13 @@ def library(machine: Machine, slots: Sequence[Slot], loops: Sequence[Results]) -
     """C source with a function `loop<k>(args)` for each of `loops`.
 
     `args` holds a pointer for each slot and each map, then one to the items: their number, how
-    many of them count towards sums, and the items, padded to whole vectors with the last one.
+    many of them count towards sums, and the items, padded to whole blocks with the last one.
     """
     writers = [_Loop(machine.width, slots) for _ in loops]
     functions = [w.write(f"loop{k}", loops[k]) for k, w in enumerate(writers)]
     calls = sorted(set().union(*(writer.calls for writer in writers)))
-    prelude = _PRELUDE.format(width=machine.width, copies=", ".join("x" * machine.width))
+    header = Path(__file__).with_name("vectors.h").read_text()
+    prelude = f"#define W {machine.width}\n#define BLOCK {BLOCK}\n{header}"
     return "\n".join([prelude, *(_math(machine, *call) for call in calls), *functions])
 
 
@@ -82,50 +67,148 @@ def _ancestors(roots: Iterable[Value]) -> Iterator[Node]:
             stack.extend((x, False) for x in reversed(node.operands) if isinstance(x, Node))
 
 
+def _runs(components: Iterable[int], lengths: Sequence[int]) -> Iterator[range]:
+    """`components` as runs of neighbours, each of the first of `lengths` that fits."""
+    left = set(components)
+    while left:
+        start = min(left)
+        run = next(r for n in lengths if left.issuperset(r := range(start, start + n)))
+        left -= set(run)
+        yield run
+
+
+class _Table(NamedTuple):
+    """Rows in memory, one for each item. `row` is C for the row of the item in lane {}."""
+
+    row: str
+    columns: set[int]
+
+
+class _Row:
+    """Hands out columns, so that no run straddles a cache line."""
+
+    def __init__(self) -> None:
+        self.length = 4
+        self._taken: set[int] = set()
+
+    def take(self, count: int) -> int:
+        start = next(k for k in range(0, self.length + 1, count) if self._taken.isdisjoint(range(k, k + count)))
+        self._taken.update(range(start, start + count))
+        self.length = max(self.length, start - start % 4 + 4)
+        return start
+
+
 class _Loop:
     def __init__(self, width: int, slots: Sequence[Slot]) -> None:
         self.width, self.slots = width, slots
         self.calls: set[tuple[str, int]] = set()
         self.before: list[str] = []
+        self.gather: list[str] = []
         self.body: list[str] = []
+        self.scatter: list[str] = []
         self.after: list[str] = []
         self.names: dict[str, str] = {}
-        self.gathered: dict[tuple[int, tuple[float, ...]], set[int]] = defaultdict(set)
+        self.inputs: dict[tuple[Any, ...], tuple[_Table, int]] = {}
+        self.staged_in = _Table("in[j + {}]", set())
+        self.staged_out: dict[int, Value] = {}
+        self.free_in, self.free_out = _Row(), _Row()
 
     def write(self, name: str, results: Results) -> str:
         nodes = list(_ancestors(value for _, values in results for value in values))
-        for node in nodes:
-            if node.op == "gather":
-                slot, component, weights = node.operands
-                self.gathered[slot, weights].add(component)
+        wanted: dict[tuple[int, tuple[float, ...]], set[int]] = defaultdict(set)
+        for slot, component, weights in sorted(n.operands for n in nodes if n.op == "gather"):
+            wanted[slot, weights].add(component)
+        for (slot, weights), components in wanted.items():
+            self._plan_gather(slot, weights, components)
         for node in nodes:
             kind = "mask" if node.op in (*COMPARISONS, "&", "|", "~") else "real"
             line = f"const {kind} t{node.number} = {self._expression(node)};"
             (self.before if node.uniform else self.body).append(line)
         for output, values in results:
-            (self._reduce if output.access in ("sum", "min") else self._scatter)(output, values)
-        maps = sorted({slot.map for slot in self.slots if slot.map is not None})
+            if output.access == "write":
+                self._store(self._at_item(output.slot), dict(enumerate(values)))
+            elif output.access == "add":
+                self._plan_scatter(output.slot, values)
+            else:
+                self._reduce(output, values)
+        self._store("out[j + {}]", self.staged_out)
+
+        maps = sorted({(slot.map, slot.arity) for slot in self.slots if slot.map is not None})
+        lookups = [
+            f"const int64_t n{k}_{node} = m{k}[(int64_t)items[i + j] * {arity} + {node}];"
+            for k, arity in maps
+            for node in range(arity)
+        ]
+        lanes = ", ".join(map(str, range(self.width)))
         lines = [
             f"void {name}(void *const *args) {{",
             *(f"double *const a{k} = args[{k}];" for k in range(len(self.slots))),
-            *(f"const int32_t *const m{k} = args[{len(self.slots) + k}];" for k in maps),
-            f"const int32_t *const items = args[{len(self.slots) + len(maps)}];",
-            "const int64_t count = items[0], counted = items[1];",
+            *(f"const int32_t *const m{k} = args[{len(self.slots) + k}];" for k, _ in maps),
+            f"const int32_t *const head = args[{len(self.slots) + len(maps)}], *items = head + 2;",
+            "const int64_t count = head[0], counted = head[1];",
+            f"_Alignas(64) double in[BLOCK][{self.free_in.length}];",
+            f"_Alignas(64) double out[BLOCK][{self.free_out.length}];",
             *self.before,
-            "for (int64_t i = 0; i < count; i += W) {",
-            f"const mask live = (mask){{{', '.join(map(str, range(self.width)))}}} + i < counted;",
+            "for (int64_t i = 0; i < count; i += BLOCK) {",
+            "const int64_t filled = count - i < BLOCK ? count - i : BLOCK;",
+            *("for (int64_t j = 0; j < BLOCK; j++) {", *lookups, *self.gather, "}"),
+            "for (int64_t j = 0; j < filled; j += W) {",
+            f"const mask live = (mask){{{lanes}}} + (i + j) < counted;",
             *self.body,
+            "}",
+            *("for (int64_t j = 0; j < filled; j++) {", *lookups, *self.scatter, "}"),
             "}",
             *self.after,
             "}",
         ]
         return "\n".join(lines)
 
-    def _bind(self, expression: str, kind: str = "real") -> str:
+    def _at_item(self, slot: int) -> str:
+        return f"(a{slot} + (int64_t)items[i + j + {{}}] * {self.slots[slot].size})"
+
+    def _at_node(self, slot: int, node: int, component: int) -> str:
+        size, _, table = self.slots[slot]
+        return f"a{slot} + n{table}_{node} * {size} + {component}"
+
+    def _plan_gather(self, slot: int, weights: tuple[float, ...], components: set[int]) -> None:
+        if self.slots[slot].map is None:
+            table = _Table(self._at_item(slot), components)
+            self.inputs |= {(slot, c, weights): (table, c) for c in components}
+            return
+        for run in _runs(components, (4, 3, 2, 1)):
+            length = len(run) + (len(run) == 3)
+            kind, column = f"run{length}", self.free_in.take(length)
+            load = "load3" if len(run) == 3 else f"*({kind} *)"
+            terms = [
+                f"{weight!r} * " * (weight != 1)
+                + self._bind(f"{load}({self._at_node(slot, n, run.start)})", kind, self.gather)
+                for n, weight in enumerate(weights)
+                if weight
+            ]
+            self.gather.append(f"*({kind} *)&in[j][{column}] = {' + '.join(terms)};")
+            for k, component in enumerate(run, start=column):
+                self.inputs[slot, component, weights] = self.staged_in, k
+            self.staged_in.columns.update(range(column, column + length))
+
+    def _plan_scatter(self, slot: int, values: Sequence[Value]) -> None:
+        size, arity, _ = self.slots[slot]
+        columns: dict[tuple[Value, ...], int] = {}
+        for node in range(arity):
+            entries = values[node * size : (node + 1) * size]
+            for run in _runs((c for c in range(size) if entries[c] != 0), (4, 2, 1)):
+                piece = tuple(entries[run.start : run.stop])
+                if piece not in columns:  # With one quadrature point, all nodes get the same.
+                    columns[piece] = self.free_out.take(len(piece))
+                    self.staged_out.update(enumerate(piece, start=columns[piece]))
+                kind, target = f"*(run{len(run)} *)", self._at_node(slot, node, run.start)
+                self.scatter.append(f"{kind}({target}) += {kind}&out[j][{columns[piece]}];")
+
+    def _bind(self, expression: str, kind: str = "real", lines: list[str] | None = None) -> str:
         """A name for `expression`, which is evaluated where it is first needed."""
         if expression not in self.names:
             self.names[expression] = f"s{len(self.names)}"
-            self.body.append(f"const {kind} {self.names[expression]} = {expression};")
+            lines = self.body if lines is None else lines
+            lines.append(f"const {kind} {self.names[expression]} = {expression};")
         return self.names[expression]
 
     @staticmethod
@@ -134,7 +217,7 @@ class _Loop:
 
     def _expression(self, node: Node) -> str:
         if node.op == "gather":
-            return self._gather(*node.operands)
+            return self._load(*self.inputs[node.operands])
         if node.op == "constant":
             return "all(a{}[{}])".format(*node.operands)
         operands = [self._name(operand) for operand in node.operands]
@@ -148,68 +231,24 @@ class _Loop:
             self.calls.add((node.op, len(operands)))
         return f"v_{node.op}({', '.join(operands)})"
 
-    def _runs(self, components: set[int]) -> Iterator[range]:
-        """`components` as runs of neighbours, whose lengths are powers of two."""
-        start = 0
-        while components := {c for c in components if c >= start}:
-            start, length = min(components), min(self.width, _LONGEST_RUN)
-            while not components.issuperset(range(start, start + length)):
-                length //= 2
-            yield range(start, start + length)
-            start += length
+    def _load(self, table: _Table, column: int) -> str:
+        run = next(run for run in _runs(table.columns, (2, 1)) if column in run)
+        places = [f"{table.row.format(lane)} + {run.start}" for lane in range(self.width)]
+        if len(run) == 1:
+            return f"(real){{{', '.join(f'*({place})' for place in places)}}}"
+        even, odd = (self._bind(f"load_pairs({', '.join(places[k::2])})") for k in (0, 1))
+        return f"{'firsts' if column == run.start else 'seconds'}({even}, {odd})"
 
-    def _address(self, slot: int, node: int, lane: int, run: range) -> str:
-        size, arity, table = self.slots[slot]
-        index = self._bind(f"items[2 + i + {lane}]", "int64_t")
-        if table is not None:
-            index = self._bind(f"m{table}[{index} * {arity} + {node}]", "int64_t")
-        return f"*(run{len(run)} *)(a{slot} + {index} * {size} + {run.start})"
-
-    def _transpose(self, rows: list[str]) -> list[str]:
-        """Transpose each square block of len(rows) lanes. This is its own inverse."""
-        rows, step, width = list(rows), 1, self.width
-        while step < len(rows):
-            low = [lane + (width - step) * bool(lane & step) for lane in range(width)]
-            for j in (j for j in range(len(rows)) if not j & step):
-                pair = f"{rows[j]}, {rows[j + step]}"
-                for k in (0, step):
-                    order = ", ".join(str(lane + k) for lane in low)
-                    rows[j + k] = self._bind(f"SHUFFLE({pair}, {order})")
-            step *= 2
-        return rows
-
-    def _gather(self, slot: int, component: int, weights: tuple[float, ...]) -> str:
-        run = next(r for r in self._runs(self.gathered[slot, weights]) if component in r)
-        rows = []
-        for j in range(len(run)):
-            terms = []
-            for node, weight in enumerate(weights):
-                if weight:
-                    lanes = range(j, self.width, len(run))
-                    kind = f"run{len(run)}"
-                    pieces = [self._bind(self._address(slot, node, n, run), kind) for n in lanes]
-                    if len(run) > 1:
-                        pieces = [f"{piece}[{k}]" for piece in pieces for k in range(len(run))]
-                    row = self._bind(f"(real){{{', '.join(pieces)}}}")
-                    terms.append(row if weight == 1 else f"{weight!r} * {row}")
-            rows.append(self._bind(" + ".join(terms)))
-        return self._transpose(rows)[component - run.start]
-
-    def _scatter(self, output: Output, values: Sequence[Value]) -> None:
-        size, arity, _ = self.slots[output.slot]
-        adding = output.access == "add"
-        for node in range(arity):
-            entries = values[node * size : (node + 1) * size]
-            for run in self._runs({c for c in range(size) if not (adding and entries[c] == 0)}):
-                columns = [self._name(entries[c]) for c in run]
-                if adding:
-                    columns = [f"(real)(live & (mask){column})" for column in columns]
-                rows = self._transpose([self._bind(column) for column in columns])
-                for lane in range(self.width):
-                    row, first = rows[lane % len(run)], lane - lane % len(run)
-                    piece = ", ".join(f"{row}[{first + k}]" for k in range(len(run)))
-                    target = self._address(output.slot, node, lane, run)
-                    self.body.append(f"{target} {'+' * adding}= (run{len(run)}){{{piece}}};")
+    def _store(self, row: str, values: Mapping[int, Value]) -> None:
+        for run in _runs(values, (2, 1)):
+            names = [self._name(values[column]) for column in run]
+            places = [f"{row.format(lane)} + {run.start}" for lane in range(self.width)]
+            if len(run) == 1:
+                self.body += [f"*({place}) = {names[0]}[{k}];" for k, place in enumerate(places)]
+                continue
+            for k, half in enumerate(("firsts", "seconds")):
+                pairs = f"{half}({', '.join(names)})"
+                self.body.append(f"store_pairs({pairs}, {', '.join(places[k::2])});")
 
     def _reduce(self, output: Output, values: Sequence[Value]) -> None:
         for component, value in enumerate(values):

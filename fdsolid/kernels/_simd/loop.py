@@ -72,7 +72,7 @@ class Loop:
 
     def over(self, items: np.ndarray, counted: int | None = None, facet: int = 0) -> Program:
         """The loop over `items`, of which the first `counted` add to sums."""
-        padding = np.repeat(items[-1:], -len(items) % self._machine.width)
+        padding = np.repeat(items[-1:], -len(items) % emit.BLOCK)
         head = [len(items), len(items) if counted is None else counted]
         arrays = [*self._arrays, *self._maps, np.concatenate([head, items, padding]).astype("i4")]
         pointers = (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
