@@ -81,10 +81,10 @@ class Body:
         if problem.body_force is not None:
             form += self.density * ufl.inner(problem.body_force, w) * ufl.dx(self.mesh, degree=2)
         for faces, traction in problem.tractions:
-            form += ufl.inner(traction, w) * ufl.ds(faces, self.mesh, degree=3)
+            form += ufl.inner(traction, w) * ufl.ds(faces, domain=self.mesh, degree=3)
         area = ufl.cofac(deformation_gradient(self.u)) * embed(ufl.FacetNormal(self.mesh))
         for faces, pressure in problem.pressures:
-            form += -pressure * ufl.inner(area, embed(w)) * ufl.ds(faces, self.mesh, degree=3)
+            form += -pressure * ufl.inner(area, embed(w)) * ufl.ds(faces, domain=self.mesh, degree=3)
         return form
 
     def cell_sizes(self) -> fd.Function:
