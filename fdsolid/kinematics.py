@@ -3,6 +3,9 @@
 import ufl
 from ufl.core.expr import Expr
 
+# F, H and J, or three quantities that go with them.
+Triple = tuple[Expr, Expr, Expr]
+
 
 def cross(A: Expr, B: Expr) -> Expr:
     """The tensor cross product (A × B)_iI = ε_ijk ε_IJK A_jJ B_kK."""
@@ -14,7 +17,7 @@ def cross(A: Expr, B: Expr) -> Expr:
     return ufl.as_matrix([[entry(i, I) for I in range(3)] for i in range(3)])
 
 
-def minors(F: Expr) -> tuple[Expr, Expr, Expr]:
+def minors(F: Expr) -> Triple:
     """The fibre, area and volume maps: F, H = ½ F × F and J = det F."""
     return F, ufl.cofac(F), ufl.det(F)
 

@@ -2,16 +2,20 @@
 
 from fdsolid.materials._base import DecoupledMaterial, Material
 from fdsolid.materials._compressible_mooney_rivlin import CompressibleMooneyRivlin
+from fdsolid.materials._mooney_rivlin import MooneyRivlin
 from fdsolid.materials._neo_hookean import NeoHookean
 from fdsolid.materials._polyconvex_mooney_rivlin import PolyconvexMooneyRivlin
 from fdsolid.materials._waves import acoustic_tensor, fastest_wave_speed
+from fdsolid.materials._yeoh import Yeoh
 
 __all__ = [
     "CompressibleMooneyRivlin",
     "DecoupledMaterial",
     "Material",
+    "MooneyRivlin",
     "NeoHookean",
     "PolyconvexMooneyRivlin",
+    "Yeoh",
     "acoustic_tensor",
     "fastest_wave_speed",
 ]

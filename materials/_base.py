@@ -6,15 +6,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
+from fdsolid._numeric import evaluate
 from fdsolid._parameters import Parameters, Positive, PositiveOrInfinite
 from fdsolid.errors import InputError
-from fdsolid.kinematics import cross, minors
+from fdsolid.kinematics import Triple, cross, minors
+from fdsolid.materials._traits import Energy, Traits, traits
 from fdsolid.materials._volumetric import LAWS, Law
 
 MATERIALS: dict[str, type["Material"]] = {}
@@ -38,7 +40,7 @@ class Material(Parameters, ABC):
         """W, less its value in the undeformed state."""
         return self.energy(F, H, J) - self.energy(*undeformed())
 
-    def conjugate_stresses(self, F: Expr, H: Expr, J: Expr) -> tuple[Expr, Expr, Expr]:
+    def conjugate_stresses(self, F: Expr, H: Expr, J: Expr) -> Triple:
         """Σ_F, Σ_H and Σ_J. Gil et al. 2016, eq. 8."""
         F, H, J = ufl.variable(F), ufl.variable(H), ufl.variable(J)
         W = self.energy(F, H, J)
@@ -49,10 +51,8 @@ class Material(Parameters, ABC):
         return piola_from(self.conjugate_stresses(F, H, J), F, H)
 
     def cauchy_stress(self, F: Expr, H: Expr, J: Expr) -> Expr:
-        """σ = P Fᵀ / J, arranged to stay symmetric where H and J are not exactly those of F."""
-        S_F, S_H, S_J = self.conjugate_stresses(F, H, J)
-        I = ufl.Identity(3)
-        return (ufl.dot(S_F, F.T) + cross(ufl.dot(S_H, H.T), I)) / J + S_J * I
+        """The Cauchy stress."""
+        return cauchy_from(self.conjugate_stresses(F, H, J), F, H, J)
 
     @property
     def incompressible(self) -> bool:
@@ -69,27 +69,29 @@ class Material(Parameters, ABC):
         return self._stiffness(np.diag([1, 0, 0])) - 4 / 3 * self.shear_modulus
 
     @property
-    def _finite_energy(self) -> Callable[[Expr, Expr, Expr], Expr]:
-        """The energy, without any part that is infinite."""
+    def _convex_part(self) -> Energy:
+        """The energy, less the κ G(J) of a decoupled material, which may be infinite."""
         return self.energy
+
+    def _split(self) -> "Split | None":
+        """The energy with its stiff volumetric term apart, if it has one."""
+        return None
 
     def _stiffness(self, direction: np.ndarray) -> float:
         s = ufl.variable(ufl.as_ufl(0.0))
         F = ufl.Identity(3) + s * ufl.as_matrix(direction.tolist())
-        return number(ufl.diff(ufl.diff(self._finite_energy(*minors(F)), s), s))
+        return evaluate(ufl.diff(ufl.diff(self._convex_part(*minors(F)), s), s)).item()
+
+    def _stress_change(self, strains: Triple, changes: Triple) -> Triple:
+        """The Hessian of W times a change of F, H and J. Gil et al. 2016, eq. 10."""
+        s = ufl.variable(ufl.as_ufl(0.0))
+        moved = (U + s * dU for U, dU in zip(strains, changes, strict=True))
+        S_F, S_H, S_J = (ufl.diff(S, s) for S in self.conjugate_stresses(*moved))
+        return S_F, S_H, S_J
 
     @cached_property
-    def _isotropic(self) -> bool:
-        """Whether a rotation of the reference leaves the energy as it is, at a generic strain."""
-        F = np.eye(3) + np.array([[0.11, 0.05, -0.07], [0.02, -0.09, 0.06], [0.04, -0.03, 0.08]])
-        Q, _ = np.linalg.qr(np.array([[3.0, 1, 2], [-1, 4, 1], [2, -2, 5]]))
-        rotations = np.eye(3), Q * np.linalg.det(Q), Q.T * np.linalg.det(Q)
-        energies = [
-            number(self._finite_energy(*minors(ufl.as_matrix((A @ R).tolist()))))
-            for A in (F, np.linalg.inv(F))
-            for R in rotations
-        ]
-        return bool(np.ptp(np.reshape(energies, (2, 3)), axis=1).max() < 1e-7 * self.shear_modulus)
+    def _traits(self) -> Traits:
+        return traits(self._convex_part, self.shear_modulus)
 
     def _with_constants(self, constant: Callable[[float], Expr]) -> Self:
         """A copy with `constant(x)` for each number x, so that kernels do not depend on them."""
@@ -100,7 +102,7 @@ class Material(Parameters, ABC):
             return constant(value) if isinstance(value, float) and math.isfinite(value) else value
 
         clone = copy.copy(self)
-        for name in ("shear_modulus", "bulk_modulus", "_isotropic"):
+        for name in ("shear_modulus", "bulk_modulus", "_traits"):
             vars(clone)[name] = getattr(self, name)
         for name, value in self._table().items():
             vars(clone)[name] = wrap(value)
@@ -137,20 +139,54 @@ class DecoupledMaterial(Material):
         return float(self.kappa)
 
     @property
-    def _finite_energy(self) -> Callable[[Expr, Expr, Expr], Expr]:
+    def _convex_part(self) -> Energy:
         return self.isochoric_energy
 
+    def _split(self) -> "Split":
+        return Split(Part(self.isochoric_energy, self), self.kappa, self.volumetric_function)
 
-def undeformed() -> tuple[Expr, Expr, Expr]:
+
+@dataclass(frozen=True)
+class Part(Material):
+    """Some terms of the energy of `whole`."""
+
+    terms: Energy
+    whole: Material
+
+    def energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
+        return self.terms(F, H, J)
+
+    @cached_property
+    def _traits(self) -> Traits:
+        return self.whole._traits
+
+
+class Split(NamedTuple):
+    """W = `rest` + `kappa` G(J)."""
+
+    rest: Material
+    kappa: Any
+    G: Callable[[Expr], Expr]
+
+    def slopes(self, J: Expr) -> tuple[Expr, Expr]:
+        """G'(J) and G''(J)."""
+        J = ufl.variable(J)
+        first = ufl.diff(self.G(J), J)
+        return first, ufl.diff(first, J)
+
+
+def undeformed() -> Triple:
     return ufl.Identity(3), ufl.Identity(3), ufl.as_ufl(1.0)
 
 
-def piola_from(stresses: tuple[Expr, Expr, Expr], F: Expr, H: Expr) -> Expr:
+def piola_from(stresses: Triple, F: Expr, H: Expr) -> Expr:
     """P = Σ_F + Σ_H × F + Σ_J H. Gil et al. 2016, eq. 9."""
     S_F, S_H, S_J = stresses
     return S_F + cross(S_H, F) + S_J * H
 
 
-def number(expression: Expr) -> float:
-    """The value of a scalar expression that has no fields in it."""
-    return float(ufl.as_ufl(expression)((0.0, 0.0, 0.0)))
+def cauchy_from(stresses: Triple, F: Expr, H: Expr, J: Expr) -> Expr:
+    """σ = P Fᵀ / J, arranged to stay symmetric where H and J are not exactly those of F."""
+    S_F, S_H, S_J = stresses
+    I = ufl.Identity(3)
+    return (ufl.dot(S_F, F.T) + cross(ufl.dot(S_H, H.T), I)) / J + S_J * I

@@ -5,7 +5,7 @@ from ufl.core.expr import Expr
 
 from fdsolid._parameters import NonNegative
 from fdsolid.errors import InputError
-from fdsolid.materials._base import Material
+from fdsolid.materials._base import Material, Part, Split
 
 
 @dataclass(frozen=True)
@@ -28,5 +28,13 @@ class CompressibleMooneyRivlin(Material):
             raise InputError("alpha and beta are both zero; make one of them positive")
 
     def energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
-        f = -4 * self.beta * J - 2 * self.alpha * ln(J) + self.lam / 2 * (J - 1) ** 2
-        return self.alpha * inner(F, F) + self.beta * inner(H, H) + f
+        return self._without_lam(F, H, J) + self.lam / 2 * (J - 1) ** 2
+
+    def _without_lam(self, F: Expr, H: Expr, J: Expr) -> Expr:
+        return self.alpha * (inner(F, F) - 2 * ln(J)) + self.beta * (inner(H, H) - 4 * J)
+
+    def _split(self) -> Split | None:
+        # A subclass may have another energy.
+        if float(self.lam) == 0 or type(self).energy is not CompressibleMooneyRivlin.energy:
+            return None
+        return Split(Part(self._without_lam, self), self.lam, lambda J: (J - 1) ** 2 / 2)

@@ -27,7 +27,7 @@ def fastest_wave_speed(material: Material, density: Expr, F: Expr, H: Expr, J: E
     other it is a bound, at most √3 too high: the acoustic tensors of three perpendicular
     normals add up to the same tensor whichever they are, and that exceeds each of them.
     """
-    if material._isotropic:
+    if material._traits.isotropic:
         stiffness = reduce(ufl.max_value, _principal_stiffnesses(material, F, H, J))
     else:
         Q = [acoustic_tensor(material, F, H, J, ufl.unit_vector(I, 3)) for I in range(3)]

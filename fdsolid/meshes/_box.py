@@ -1,4 +1,4 @@
-"""Structured meshes of a box or a rectangle."""
+"""Structured meshes of a box, a rectangle or an interval."""
 
 import math
 from collections.abc import Sequence
@@ -8,9 +8,9 @@ from typing import Any, Literal
 from fdsolid._parameters import Parameters, Positive, PositiveCount
 from fdsolid.errors import InputError
 
-Cell = Literal["triangle", "quadrilateral", "tetrahedron", "hexahedron"]
+Cell = Literal["interval", "triangle", "quadrilateral", "tetrahedron", "hexahedron"]
 # The dimension of each kind of cell, and how many of them fill a brick.
-_BRICKS = {"triangle": (2, 2), "quadrilateral": (2, 1), "tetrahedron": (3, 6), "hexahedron": (3, 1)}
+_BRICKS = {"interval": (1, 1), "triangle": (2, 2), "quadrilateral": (2, 1), "tetrahedron": (3, 6), "hexahedron": (3, 1)}
 MOST_CELLS = 100_000_000
 
 
@@ -23,13 +23,13 @@ class Box(Parameters):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        default = "triangle" if len(self.size) == 2 else "tetrahedron"
+        default = {1: "interval", 2: "triangle"}.get(len(self.size), "tetrahedron")
         object.__setattr__(self, "cell", self.cell or default)
         dimension, per_brick = _BRICKS[str(self.cell)]
         object.__setattr__(self, "origin", (0.0,) * dimension if self.origin is None else self.origin)
         for name in ("size", "cells", "origin"):
             if (length := len(getattr(self, name))) != dimension:
-                raise InputError(f"{name} has {length} entries, but a {self.cell} needs {dimension}")
+                raise InputError(f"{name} has {length} entries, but {self.cell} cells need {dimension}")
         if (count := per_brick * math.prod(self.cells)) > MOST_CELLS:
             raise InputError(f"cells asks for {count:,} cells; the limit is {MOST_CELLS:,}")
 
@@ -37,7 +37,9 @@ class Box(Parameters):
         import firedrake as fd
 
         comm = comm or fd.COMM_WORLD
-        if len(self.size) == 2:
+        if len(self.size) == 1:
+            mesh = fd.IntervalMesh(*self.cells, *self.size, comm=comm)
+        elif len(self.size) == 2:
             mesh = fd.RectangleMesh(
                 *self.cells, *self.size, quadrilateral=self.cell == "quadrilateral", comm=comm
             )

@@ -1,5 +1,6 @@
-"""The discrete body: linear fields, lumped masses, loads, and the constants of a step."""
+"""The discrete body: linear fields, nodal volumes, loads, and the constants of a step."""
 
+from itertools import groupby
 from typing import Any
 
 import firedrake as fd
@@ -7,14 +8,17 @@ import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives, extract_coefficients
 from ufl.core.expr import Expr
+from ufl.domain import extract_domains
 
 from fdsolid.errors import InputError
-from fdsolid.formulations._first_order.scheme import FirstOrderScheme
-from fdsolid.kernels import Assemble, Backend, Sweep, Update
+from fdsolid.kernels import Assemble, Backend, Program, Sweep, Update
+from fdsolid.kernels._sweeps import in_order
 from fdsolid.kinematics import deformation_gradient, embed, gradient
 from fdsolid.problem import Problem
+from fdsolid.problem._problem import Load
 
-Strains = tuple[Expr, Expr, Expr]
+# Sweeps, with calls to PETSc in between.
+Steps = list[Sweep | Program]
 
 
 def put(constant: fd.Constant, value: float) -> None:
@@ -22,22 +26,25 @@ def put(constant: fd.Constant, value: float) -> None:
     constant.dat.data[0] = value
 
 
+def get(constant: fd.Constant) -> float:
+    return constant.dat.data_ro.item()
+
+
 class Body:
-    def __init__(self, scheme: FirstOrderScheme, problem: Problem, backend: Backend) -> None:
+    """`step` is the step being taken, and `usual_step` its size if it were not cut short."""
+
+    def __init__(self, problem: Problem, backend: Backend) -> None:
         mesh, (region,) = problem.mesh, problem.regions
         if mesh.coordinates.ufl_element().degree() != 1:
-            raise InputError(f"{scheme.name} needs straight-sided cells; the mesh is curved")
-        self.scheme, self.problem, self.backend, self.mesh = scheme, problem, backend, mesh
+            raise InputError("this scheme needs cells with straight edges, but the mesh is curved")
+        self.problem, self.backend, self.mesh = problem, backend, mesh
         self.material = region.material._with_constants(fd.Constant)
         self.density = fd.Constant(float(region.density))
         self.vector = (problem.dimension,)
-        # One point integrates every flux against its adjoint exactly as it does the adjoint.
-        self.dx = ufl.dx(mesh, degree=1)
-
-        self.step, self.tau, self.tau_p = (fd.Constant(0.0) for _ in range(3))
-        softness = self.material.shear_modulus / self.material.bulk_modulus
-        self.zeta = fd.Constant(scheme.zeta)
-        self.zeta_j = fd.Constant(scheme.zeta_j * min(softness, 1))
+        self.simplex = mesh.ufl_cell().is_simplex
+        # Each is exact for the product of a linear field and a gradient, or of two fields.
+        self.dx, self.fine_dx = ufl.dx(mesh, degree=1 if self.simplex else 3), ufl.dx(mesh, degree=2)
+        self.step, self.usual_step = fd.Constant(0.0), fd.Constant(0.0)
 
         self.u = self.field(self.vector, "displacement")
         self.v = self.field(self.vector, "velocity")
@@ -59,39 +66,58 @@ class Body:
     def test(self, shape: tuple[int, ...] = ()) -> Expr:
         return fd.TestFunction(self.space(shape))
 
-    def tested(self, integrand: Expr) -> ufl.Form:
+    def tested(self, integrand: Expr, measure: ufl.Measure | None = None) -> ufl.Form:
         """∫ N_a `integrand` dV."""
-        return ufl.inner(integrand, self.test(integrand.ufl_shape)) * self.dx
+        return ufl.inner(integrand, self.test(integrand.ufl_shape)) * (measure or self.dx)
+
+    def stressed(self, P: Expr, measure: ufl.Measure | None = None) -> ufl.Form:
+        """The nodal forces of a stress, -∫ P ∇₀N_a dV."""
+        return -ufl.inner(P, gradient(self.test(self.vector))) * (measure or self.dx)
+
+    def ds(self, faces: tuple[int, ...] | str = "everywhere") -> ufl.Measure:
+        return ufl.ds(faces, domain=self.mesh, degree=3)
 
     def in_plane(self, vector: Expr) -> Expr:
         """The components of a three-dimensional vector that the mesh has."""
         return ufl.as_vector([vector[i] for i in range(self.problem.dimension)])
 
-    def run(self, *sweeps: Sweep) -> None:
-        self.backend.compile(*sweeps)()
+    def divergence(self, P: Expr) -> Expr:
+        slopes, axes = ufl.grad(P), range(self.problem.dimension)
+        return ufl.as_vector([sum(slopes[i, I, I] for I in axes) for i in axes])
 
-    def set_stabilisation(self, step: float) -> None:
-        put(self.tau, self.scheme.tau * step)
-        put(self.tau_p, self.scheme.tau_p * step)
+    def area(self) -> Expr:
+        """The current normal of an outer face, times its current area per reference area."""
+        normal = embed(ufl.FacetNormal(self.mesh))
+        return self.in_plane(ufl.dot(ufl.cofac(deformation_gradient(self.u)), normal))
+
+    def compile(self, *steps: Sweep | Program) -> Program:
+        programs: list[Any] = []
+        for is_call, group in groupby(steps, callable):
+            programs += group if is_call else [self.backend.compile(*group)]  # type: ignore[arg-type]
+        return in_order(programs)
+
+    def run(self, *steps: Sweep | Program) -> None:
+        self.compile(*steps)()
+
+    def weight(self) -> ufl.Form:
+        """The nodal forces of the body force."""
+        b = self.problem.body_force
+        return ufl.Form([]) if b is None else self.tested(self.density * b, self.fine_dx)
+
+    def tractions(self) -> list[Load]:
+        """Every surface load, per reference area."""
+        followers = [Load(faces, -p * self.area()) for faces, p in self.problem.pressures]
+        return self.problem.tractions + followers
 
     def loads(self) -> ufl.Form:
         """The external forces on the nodes."""
-        problem, w = self.problem, self.test(self.vector)
-        form = ufl.Form([])
-        if problem.body_force is not None:
-            form += self.density * ufl.inner(problem.body_force, w) * ufl.dx(self.mesh, degree=2)
-        for faces, traction in problem.tractions:
-            form += ufl.inner(traction, w) * ufl.ds(faces, domain=self.mesh, degree=3)
-        area = ufl.cofac(deformation_gradient(self.u)) * embed(ufl.FacetNormal(self.mesh))
-        for faces, pressure in problem.pressures:
-            form += -pressure * ufl.inner(area, embed(w)) * ufl.ds(faces, domain=self.mesh, degree=3)
-        return form
+        return sum((self.tested(t, self.ds(faces)) for faces, t in self.tractions()), self.weight())
 
     def cell_sizes(self) -> fd.Function:
         """At each vertex, the least height of the cells around it."""
         K = ufl.JacobianInverse(self.mesh)
         slopes = [K[i, :] for i in range(self.problem.dimension)]
-        if self.mesh.ufl_cell().is_simplex:
+        if self.simplex:
             slopes.append(sum(slopes[1:], slopes[0]))
         steepest = ufl.zero()
         for slope in slopes:
@@ -99,7 +125,7 @@ class Body:
         sizes = self.field().assign(np.finfo(float).max)
         return sizes.interpolate(1 / ufl.sqrt(steepest), access=fd.MIN)
 
-    def start(self, supports: list[Sweep]) -> fd.Function:
+    def start(self, supports: Steps) -> fd.Function:
         """Set the initial motion, which `supports` overrule, and return the nodal F.
 
         A displacement given as a formula brings its exact gradient. What is left of the nodal
@@ -110,7 +136,7 @@ class Body:
             zero if value is None else value
             for value in (problem.initial_displacement, problem.initial_velocity)
         )
-        formula = u0 if ufl.domain.extract_domains(u0) and not extract_coefficients(u0) else zero
+        formula = u0 if extract_domains(u0) and not extract_coefficients(u0) else zero
         exact = ufl.zero(3, 3) if formula is zero else expand_derivatives(gradient(formula))
         smooth, F = self.field(self.vector), self.field((3, 3))
         self.run(

@@ -9,37 +9,47 @@ from ufl.core.expr import Expr
 
 from fdsolid._text import point_text
 from fdsolid.formulations._base import Totals
-from fdsolid.formulations._first_order.body import Body, Strains
+from fdsolid.formulations._first_order.body import Body
+from fdsolid.formulations._first_order.mass import LumpedMass
+from fdsolid.formulations._first_order.variables import Variables
 from fdsolid.kernels import Assemble, Program, Update
-from fdsolid.kinematics import deformation_gradient, embed, von_mises
+from fdsolid.kinematics import Triple, deformation_gradient, embed, von_mises
 from fdsolid.materials import fastest_wave_speed
+from fdsolid.materials._base import cauchy_from, piola_from
 
 
 class Monitor:
-    def __init__(self, body: Body, strains: Strains) -> None:
-        self._body, self._strains = body, strains
+    """`stresses` are the whole conjugate stresses, and `energy` the whole strain energy."""
+
+    def __init__(
+        self, body: Body, mass: LumpedMass, variables: Variables, stresses: Triple, energy: Expr
+    ) -> None:
+        self._body, self._strains = body, variables.strains
+        self._stresses, self._energy = stresses, energy
         self._fields: dict[str, tuple[fd.Function, Program]] = {}
-        v, material = embed(body.v), body.material
-        self._crossing = body.cell_sizes() / fastest_wave_speed(material, body.density, *strains)
+        v, strains = embed(body.v), variables.strains
+        speed = fastest_wave_speed(variables.material, body.density, *strains)
+        self._crossing = fd.Constant(mass.reach) * body.cell_sizes() / speed
         self._J_x = ufl.det(deformation_gradient(body.u))
-        nodal = {
-            "kinetic_energy": body.mass * ufl.inner(v, v) / 2,
-            "strain_energy": body.volume * material.strain_energy(*strains),
-            "momentum": body.mass * v,
-            "angular_momentum": body.mass * ufl.cross(body.x, v),
-            # A minimum passes over NaN, but this sum does not.
-            "crossing": self._crossing,
-        }
-        integrals = {"volume": self._J_x, "inverted": ufl.conditional(self._J_x > 0, 0.0, 1.0)}
-        shapes = {name: e.ufl_shape for name, e in (nodal | integrals).items()}
-        self._sums = sums = {name: fd.Constant(np.zeros(shape)) for name, shape in shapes.items()}
+        nodal, integrals = mass.totals(
+            {
+                "kinetic_energy": body.density * ufl.inner(v, v) / 2,
+                "strain_energy": energy,
+                **{f"momentum{i}": body.density * v[i] for i in range(3)},
+                **{f"moment{i}": body.density * ufl.cross(body.x, v)[i] for i in range(3)},
+            }
+        )
+        nodal["crossing"] = self._crossing  # A minimum passes over NaN, but this sum does not.
+        integrals["volume"] = self._J_x * body.dx
+        integrals["inverted"] = ufl.conditional(self._J_x > 0, 0.0, 1.0) * body.dx
+        sums = {name: fd.Constant(0.0) for name in nodal | integrals}
         self._quickest, self._least_J = fd.Constant(0.0), fd.Constant(0.0)
         self.measure = body.backend.compile(
             Update(
                 sums={sums[name]: value for name, value in nodal.items()},
                 minima={self._quickest: self._crossing, self._least_J: strains[2]},
             ),
-            Assemble({sums[name]: value * body.dx for name, value in integrals.items()}),
+            Assemble({sums[name]: form for name, form in integrals.items()}),
         )
         self._values = {name: constant.values() for name, constant in sums.items()}
 
@@ -48,6 +58,14 @@ class Monitor:
         """The least time in which a wave crosses a cell."""
         return self._quickest.dat.data_ro.item()
 
+    @property
+    def energy(self) -> float:
+        return self._values["kinetic_energy"].item() + self._values["strain_energy"].item()
+
+    @property
+    def volume(self) -> float:
+        return self._values["volume"].item()
+
     def totals(self, work: float, dissipation: float) -> Totals:
         values = self._values
         return Totals(
@@ -55,9 +73,9 @@ class Monitor:
             strain_energy=values["strain_energy"].item(),
             external_work=work,
             dissipation=dissipation,
-            volume=values["volume"].item(),
-            momentum=values["momentum"].tolist(),
-            angular_momentum=values["angular_momentum"].tolist(),
+            volume=self.volume,
+            momentum=[values[f"momentum{i}"].item() for i in range(3)],
+            angular_momentum=[values[f"moment{i}"].item() for i in range(3)],
         )
 
     def fault(self) -> str | None:
@@ -74,8 +92,7 @@ class Monitor:
         if self._least_J.dat.data_ro.item() <= 0:
             return f"the volume ratio J is not positive near {self.lowest(self._strains[2])}"
         if not finite[2]:
-            energy = body.material.energy(*self._strains)
-            return f"the strain energy is not finite near {self.lowest(energy)}"
+            return f"the strain energy is not finite near {self.lowest(self._energy)}"
         if not finite[3]:
             return f"the material has no real wave speed near {self.fastest_place()}"
         return None
@@ -101,15 +118,15 @@ class Monitor:
     def field(self, name: str) -> fd.Function:
         body, (F, H, J) = self._body, self._strains
         for state in (body.u, body.v, F, H, J):
-            if isinstance(state, fd.Function) and state.name() == name:
+            if state.name() == name:
                 return state
         if name not in self._fields:
-            stress = body.material.cauchy_stress(F, H, J)
+            stress = cauchy_from(self._stresses, F, H, J)
             expression = {
                 "pressure": -ufl.tr(stress) / 3,
                 "cauchy_stress": stress,
                 "von_mises_stress": von_mises(stress),
-                "piola_stress": body.material.piola_stress(F, H, J),
+                "piola_stress": piola_from(self._stresses, F, H),
             }[name]
             field = body.field(expression.ufl_shape, name)
             self._fields[name] = field, body.backend.compile(Update({field: expression}))

@@ -15,14 +15,16 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from fdsolid.formulations._first_order.body import Body
-from fdsolid.kernels import Sweep, Update
+from fdsolid.formulations._first_order.body import Body, Steps
+from fdsolid.kernels import Update
 from fdsolid.kinematics import embed
 
 
 class TorqueCorrection:
-    def __init__(self, body: Body) -> None:
-        self._body = body
+    """Does nothing unless `wanted`, or on a line, where there is no torque."""
+
+    def __init__(self, body: Body, wanted: bool) -> None:
+        self._body, self._active = body, wanted and body.problem.dimension > 1
         self._mass = fd.Constant(0.0)
         self._first, self._torque = fd.Constant(np.zeros(3)), fd.Constant(np.zeros(3))
         self._second = fd.Constant(np.zeros((3, 3)))
@@ -30,21 +32,18 @@ class TorqueCorrection:
         # Moments about a point in the body lose no digits if it is far from the origin.
         self._origin = fd.Constant(self._first.values() / float(self._mass))
 
-    def measure(self, position: Expr, force: Expr) -> Sweep:
+    def balance(self, force: Expr, position: Expr) -> tuple[Steps, Expr]:
+        """The sweeps that measure the torque of `force`, and then the force without it."""
+        if not self._active:
+            return [], force
         r, mass = position - self._origin, self._body.mass
-        return Update(
-            sums={
-                self._first: mass * r,
-                self._second: mass * ufl.outer(r, r),
-                self._torque: ufl.cross(r, embed(force)),
-            }
-        )
-
-    def acceleration(self, position: Expr) -> Expr:
-        """What cancels the torque that was last measured."""
+        sums = {
+            self._first: mass * r,
+            self._second: mass * ufl.outer(r, r),
+            self._torque: ufl.cross(r, embed(force)),
+        }
         centre = self._first / self._mass
         spread = self._second - self._mass * ufl.outer(centre, centre)
         size = ufl.tr(spread)
-        inertia = ufl.Identity(3) - spread / size
-        spin = -ufl.dot(ufl.inv(inertia), self._torque) / size
-        return self._body.in_plane(ufl.cross(spin, position - self._origin - centre))
+        spin = ufl.dot(ufl.inv(ufl.Identity(3) - spread / size), self._torque) / size
+        return [Update(sums=sums)], force - mass * self._body.in_plane(ufl.cross(spin, r - centre))

@@ -1,0 +1,83 @@
+"""A PETSc KSP under its own options prefix, which keeps its preconditioner while that serves."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from firedrake import Function
+from firedrake.petsc import PETSc
+
+from fdsolid.errors import InputError, RunError
+
+POISSON = {
+    "ksp_type": "cg",
+    "ksp_rtol": 1e-9,
+    "ksp_max_it": 500,
+    "pc_type": "gamg",
+}
+MASS = {"ksp_type": "cg", "ksp_rtol": 1e-14, "ksp_max_it": 500, "pc_type": "jacobi"}
+
+
+class LinearSolver:
+    """Options from the command line or PETSC_OPTIONS win over `user`, and those over `preset`."""
+
+    def __init__(
+        self, matrix: Any, prefix: str, preset: Mapping[str, Any], user: Mapping[str, Any]
+    ) -> None:
+        self.iterations = 0
+        self._prefix = prefix
+        self._options = {prefix + key: value for key, value in preset.items()}
+        self._options |= {key: value for key, value in user.items() if key.startswith(prefix)}
+        self._fresh_iterations: int | None = None
+        self.ksp = PETSc.KSP().create(matrix.comm)
+        self.ksp.setOptionsPrefix(prefix)
+        self.ksp.setOperators(matrix)
+        with self._configured():
+            self.ksp.setFromOptions()
+
+    def solve(self, b: Function, x: Function) -> None:
+        """Solve for `x`, which also gives the first guess."""
+        ksp, stale = self.ksp, self._fresh_iterations is None
+        direct = ksp.getType() == "preonly"
+        ksp.setInitialGuessNonzero(not direct)
+        ksp.getPC().setReusePreconditioner(not (stale or direct))
+        with b.dat.vec_ro as rhs, x.dat.vec as solution:
+            if stale:
+                with self._configured():
+                    ksp.solve(rhs, solution)
+            else:
+                ksp.solve(rhs, solution)
+            count, reason = ksp.getIterationNumber(), ksp.getConvergedReason()
+            self.iterations += count
+            if reason < 0:
+                solution.zeroEntries()
+        if reason < 0:
+            self._fresh_iterations = None
+            if not stale:
+                return self.solve(b, x)
+            why = next(name for name, code in vars(PETSc.KSP.ConvergedReason).items() if code == reason)
+            raise RunError(
+                f"the {self._prefix.rstrip('_')} solve failed with {why} after {count} iterations; "
+                f"-{self._prefix}ksp_monitor shows them"
+            )
+        if not self._fresh_iterations:
+            self._fresh_iterations = count
+        elif count > 1.25 * self._fresh_iterations + 2:
+            self._fresh_iterations = None
+
+    @contextmanager
+    def _configured(self) -> Iterator[None]:
+        """Put our options in PETSc's database for a while, so that no other run sees them."""
+        database = PETSc.Options()
+        added = [key for key in self._options if key not in database]
+        for key in added:
+            value = self._options[key]
+            database[key] = None if value is True or value == "" else value
+        try:
+            yield
+        except PETSc.Error as error:
+            cause = next((line for line in reversed(str(error).splitlines()) if line.strip()), "")
+            raise InputError(f"PETSc refuses the {self._prefix} options: {cause.split('] ')[-1]}") from None
+        finally:
+            for key in added:
+                del database[key]

@@ -1,0 +1,190 @@
+"""The fractional step: explicit stages with a known pressure, then one correction of it.
+
+With δ = pⁿ⁺¹ - pⁿ and z the slope of the pressure over the step before, the momentum sees
+
+    p̄ = pⁿ + γ δ - (γ - ½) Δt z,
+
+and the rate of J at the end of the step is the second-order backward difference. Both are of
+second order, and with γ > ½ both damp the pressure waves that the step does not resolve. The
+paper's correction within each stage is backward Euler, which costs two solves for first order.
+Here p is positive in tension, as in Gil et al. 2016.
+"""
+
+from functools import partial
+
+import firedrake as fd
+import ufl
+from ufl.core.expr import Expr
+
+from fdsolid.formulations._base import Settings
+from fdsolid.formulations._first_order.body import Steps, get, put
+from fdsolid.formulations._first_order.poisson import Poisson
+from fdsolid.formulations._first_order.runge_kutta import RungeKutta
+from fdsolid.formulations._first_order.scheme import PetrovGalerkin
+from fdsolid.kernels import Assemble, Update
+from fdsolid.kinematics import Triple, cross, deformation_gradient, gradient
+from fdsolid.materials import Material
+from fdsolid.problem import Problem
+
+_GAMMA = 0.75  # Gives the strongest damping.
+_FIRST_PRESSURE_SOLVES = 8
+_MOST_ENCLOSED_CHANGE = 0.01
+
+
+class Projection(RungeKutta):
+    def __init__(self, scheme: PetrovGalerkin, problem: Problem, settings: Settings) -> None:
+        super().__init__(scheme, problem, settings)
+        body, (_, H, J) = self._body, self._variables.strains
+        self._first_volume, self._last_step = self._monitor.volume, 0.0
+        self._backward = fd.Constant(0.0)
+        self._increment, self._source = body.field(), body.field()
+        # dJ/dp, and the factor that gives K a unit weight.
+        self._give = self._softness / self._split.slopes(J)[1]
+        self._scale = body.density / (_GAMMA * body.usual_step**2)
+        compliance = self._scale * (1 + self._backward) * body.volume * self._give
+        self._poisson = Poisson(body, self._supports, H, compliance, settings.petsc)
+        self.forms = {**self.forms, "pressure": self._poisson.form}
+        self.solver = self._poisson.solver.ksp
+        self._correct = body.compile(*self._correction())
+        if body.material.incompressible:
+            self._find_first_pressure()
+
+    def _explicit_material(self) -> Material:
+        split = self._body.material._split()
+        assert split is not None
+        self._split = split
+        return split.rest
+
+    def _whole_state(self) -> tuple[Triple, Expr]:
+        body, split, J = self._body, self._split, self._variables.strains[2]
+        self._p, self._p_slope, self._J_slope = body.field(), body.field(), body.field()
+        self._lag = fd.Constant(0.0)
+        (S_F, S_H, S_J), energy = super()._whole_state()
+        if body.material.incompressible:
+            self._softness = fd.Constant(0.0)
+            body.run(*self._set_volume(ufl.as_ufl(1.0)))
+        else:
+            self._softness = 1 / split.kappa
+            body.run(Update({self._p: split.kappa * split.slopes(J)[0]}))
+            energy += split.kappa * split.G(J)
+        return (S_F, S_H, S_J + self._p - self._lag * self._p_slope), energy
+
+    def _set_volume(self, new: Expr) -> Steps:
+        """Move J, and with it any stresses that are unknowns. Gil et al. 2016, eq. 84."""
+        variables = self._variables
+        changes = variables.rates((ufl.zero(3, 3), ufl.zero(3, 3), new - variables.strains[2]))
+        moved = {U: U + change for U, change in changes.items() if not isinstance(change, ufl.classes.Zero)}
+        return [Update(moved), *variables.closure]
+
+    def _volume_rate(self, first: bool) -> tuple[Steps, Expr]:
+        """J goes on as it did. Its stabilisation is found where forces and pressure agree."""
+        fluxes = self._fluxes
+        stabilise = Assemble({fluxes.volume_source: fluxes.forms["J_stabilisation"]})
+        return [stabilise] if first else [], self._J_slope
+
+    def _dilatation(self, velocity: fd.Function) -> tuple[Assemble, Expr]:
+        """What to run, and then ∫ N_a H : ∇₀v dV."""
+        body, H = self._body, self._variables.strains[1]
+        if self._scheme.fluxes == "nodal":
+            slopes = body.field((3, 3))
+            return Assemble({slopes: body.tested(gradient(velocity))}), ufl.inner(H, slopes)
+        rate = body.field()
+        return Assemble({rate: body.tested(ufl.inner(H, gradient(velocity)), body.fine_dx)}), rate
+
+    def _solve(self, source: Expr, guess: Expr) -> Steps:
+        """Find the increment that takes up `source`, a rate of volume at each node."""
+        body, b, x = self._body, self._source, self._increment
+        solve = partial(self._poisson.solve, b, x)
+        weight = self._scale * body.step
+        if not self._poisson.enclosed:
+            return [Update({b: weight * source, x: guess}), solve]
+        # Nodal H is not exactly free of divergence, and κ would magnify what that leaks. The
+        # walls say what the total is.
+        leak, walls, mean = fd.Constant(0.0), fd.Constant(0.0), fd.Constant(0.0)
+        size = fd.Constant(body.mesh.comm.allreduce(body.volume.dat.data_ro.sum()))
+        steps: Steps = [Update({b: source, x: guess}, {leak: source})]
+        if body.material.incompressible:
+            level: Steps = [Update(sums={mean: body.volume * x}), Update({x: x - mean / size})]
+        else:
+            level, area = [], ufl.cofac(deformation_gradient(body.u))
+            inflow = ufl.inner(area, gradient(body.v)) + self._backward * self._J_slope
+            steps.append(Assemble({walls: inflow * body.dx}))
+        return [*steps, Update({b: weight * (b + body.volume * (walls - leak) / size)}), solve, *level]
+
+    def _correction(self) -> Steps:
+        body, supports, (_, H, J) = self._body, self._supports, self._variables.strains
+        p, delta, a = self._p, self._increment, self._mass.acceleration
+        measure, rate = self._dilatation(body.v)
+        source = rate + self._fluxes.volume_source + self._backward * body.volume * self._J_slope
+
+        stress, force = body.field((3, 3)), self._force
+        nodal = self._scheme.fluxes == "nodal"
+        push = body.stressed(stress) if nodal else body.stressed(_GAMMA * delta * H, body.fine_dx)
+        balance, balanced = self._torque.balance(force, body.x)
+        # One Newton step on p = κ G'(J) from the last state, so that neither drifts.
+        before = self._old[J]
+        slope, curvature = self._split.slopes(before)
+        new_J = before + (self._softness * (p + delta) - slope) / curvature
+        self._commit = body.compile(
+            Update({self._p_slope: delta / body.step, self._J_slope: (J - before) / body.step})
+        )
+        self._old[p] = body.field()
+        return [
+            measure,
+            *self._solve(source, body.step * self._p_slope),
+            *self._set_volume(new_J),
+            Update({stress: _GAMMA * delta * H, p: p + delta}),
+            Assemble({force: push}),
+            *balance,
+            Update({force: balanced, a: supports.where(ufl.zero(*body.vector), balanced / body.mass)}),
+            *supports.measure_power(-force),
+            Update({body.v: body.v + body.step * a}),
+        ]
+
+    def _find_first_pressure(self) -> None:
+        """The pressure with which an incompressible body starts to move without changing volume."""
+        body, fluxes, a = self._body, self._fluxes, self._mass.acceleration
+        measure, rate = self._dilatation(a)
+        turning = ufl.inner(cross(self._variables.strains[0], fluxes.dF), fluxes.dF)
+        source = _GAMMA * body.step * (rate + body.volume * turning)
+        improve = body.compile(
+            *self._accelerate(body.x, self._supports.prescribed_acceleration(a)),
+            measure,
+            *self._solve(source, ufl.zero()),
+            Update({self._p: self._p + self._increment}),
+        )
+        for constant in (body.step, body.usual_step):
+            put(constant, self.next_step())
+        for _ in range(_FIRST_PRESSURE_SOLVES):
+            improve()
+        self._poisson.solver.iterations = 0
+
+    def _take(self, time: float, step: float) -> float:
+        self._old[self._p].dat.data_with_halos[...] = self._p.dat.data_ro_with_halos
+        work = self._run_stage(0, time)
+        put(self._lag, (2 * _GAMMA - 1) * step)
+        try:
+            work += self._run_stage(1, time + step)
+        finally:
+            put(self._lag, 0.0)
+        put(self._backward, step / (step + self._last_step) if self._last_step else 0.0)
+        self._correct()
+        return work + step * get(self._supports.power)
+
+    def advance(self, time: float, step: float) -> None:
+        super().advance(time, step)
+        self._commit()
+        self._last_step = step
+
+    def _fault(self) -> str | None:
+        change = self._monitor.volume / self._first_volume - 1
+        held = self._poisson.enclosed and self._body.material.incompressible
+        if held and abs(change) > _MOST_ENCLOSED_CHANGE:
+            return (
+                f"the supports, which enclose this incompressible body, change its volume by "
+                f"{change:.1%}. Free a face, or give a finite kappa"
+            )
+        return super()._fault()
+
+    def _solvers(self) -> list:
+        return [self._poisson.solver]

@@ -1,0 +1,175 @@
+"""The two-stage TVD Runge-Kutta step. Bonet et al. 2015, eq. 92."""
+
+from collections.abc import Sequence
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from fdsolid.errors import InputError, RunError
+from fdsolid.formulations._base import Settings, Stepper, Totals
+from fdsolid.formulations._first_order.body import Body, Steps, get, put
+from fdsolid.formulations._first_order.fluxes import Fluxes
+from fdsolid.formulations._first_order.mass import ConsistentMass, LumpedMass
+from fdsolid.formulations._first_order.monitor import Monitor
+from fdsolid.formulations._first_order.scheme import PetrovGalerkin
+from fdsolid.formulations._first_order.supports import Supports
+from fdsolid.formulations._first_order.torque import TorqueCorrection
+from fdsolid.formulations._first_order.variables import EntropyVariables, Variables
+from fdsolid.kernels import Program, Update
+from fdsolid.kinematics import Triple, embed
+from fdsolid.materials import Material
+from fdsolid.problem import Problem
+
+_LEAST_STEP = 1e-3  # Of the first. A run whose step falls below this would never end.
+
+
+class RungeKutta(Stepper):
+    """The explicit schemes. The others override the methods that say what is stepped and how."""
+
+    _fluxes_kind = Fluxes
+
+    def __init__(self, scheme: PetrovGalerkin, problem: Problem, settings: Settings) -> None:
+        self._scheme, self._settings = scheme, settings
+        self._body = body = Body(problem, settings.backend)
+        self._supports = supports = Supports(body)
+        consistent = getattr(scheme, "mass", "") == "consistent"
+        self._mass = ConsistentMass(body, supports, settings.petsc) if consistent else LumpedMass(body)
+
+        material, F = self._explicit_material(), body.start(supports.start())
+        self._variables = variables = (
+            EntropyVariables(body, material, F, given_volume=material is not body.material)
+            if scheme._entropy
+            else Variables(body, material, F, getattr(scheme, "system", "FHJ"))
+        )
+        stresses, energy = self._whole_state()
+        self._monitor = monitor = Monitor(body, self._mass, variables, stresses, energy)
+        monitor.measure()
+        if fault := monitor.fault():
+            raise InputError(f"in the initial state {fault}; check the initial values and supports")
+        self._first_crossing, self._first_energy = monitor.crossing_time, monitor.energy
+
+        self._fluxes = self._fluxes_kind(scheme, body, self._mass, variables, stresses)
+        self._torque = TorqueCorrection(body, scheme.conserve_angular_momentum)
+        self._force, self._load_power = body.field(body.vector), fd.Constant(0.0)
+        self._reactions = self._mass.inertia - self._force
+        self._old: dict[fd.Function, fd.Function] = {}
+        self._work = 0.0
+        self._stages = body.compile(*self._stage(first=True)), body.compile(*self._stage(first=False))
+        self._reaction_sums: dict[tuple[int, ...], tuple[Program, fd.Constant]] = {}
+        self.forms = self._fluxes.forms
+        self.unknowns = sum(U.function_space().dim() for U in (body.u, body.v, *variables.unknowns))
+        self.solver = next((solver.ksp for solver in self._mass.solvers), None)
+
+    def _explicit_material(self) -> Material:
+        return self._body.material
+
+    def _whole_state(self) -> tuple[Triple, Expr]:
+        """The conjugate stresses and the strain energy, with any implicit part."""
+        variables = self._variables
+        return variables.stresses, variables.material.strain_energy(*variables.strains)
+
+    def _volume_rate(self, first: bool) -> tuple[Steps, Expr]:
+        return self._fluxes.volume_rate()
+
+    def _closure(self) -> Steps:
+        return self._variables.closure
+
+    def _accelerate(self, position: Expr, hold: Steps) -> Steps:
+        """From the state to its acceleration, in which `hold` sets that of the supports."""
+        body, fluxes, mass = self._body, self._fluxes, self._mass
+        measure, internal = self._torque.balance(fluxes.internal, position)
+        force = internal + fluxes.external
+        power = {self._load_power: ufl.inner(fluxes.external, body.v)}
+        update = Update({self._force: force, mass.acceleration: force / body.mass}, power)
+        return [*fluxes.forces(), *measure, update, *hold, *mass.refine(self._force)]
+
+    def _stage(self, first: bool) -> Steps:
+        body, supports, old, a = self._body, self._supports, self._old, self._mass.acceleration
+        volume_steps, dJ = self._volume_rate(first)
+        rates = {body.u: body.v, body.v: a}
+        rates |= self._variables.rates((self._fluxes.dF, self._fluxes.dH, dJ))
+        new = {U: U + body.step * rate for U, rate in rates.items()}
+        if first:
+            old.update({U: body.field(U.ufl_shape) for U in rates})
+            new |= {before: U for U, before in old.items()}
+        else:
+            new = {U: (old[U] + value) / 2 for U, value in new.items()}
+        position = body.x if first else embed(ufl.SpatialCoordinate(body.mesh) + new[body.u])
+        hold = supports.overrule(a, supports.needed(None if first else old[body.v]))
+        return [
+            *(supports.aim() if first else []),
+            *self._accelerate(position, hold),
+            *supports.measure_power(self._reactions),
+            *volume_steps,
+            Update(new),
+            *self._closure(),
+        ]
+
+    def next_step(self) -> float:
+        return self._settings.step or self._scheme.cfl * self._monitor.crossing_time
+
+    def advance(self, time: float, step: float) -> None:
+        body, monitor = self._body, self._monitor
+        crossing = monitor.crossing_time
+        if not self._settings.step and crossing < _LEAST_STEP * self._first_crossing:
+            raise RunError(
+                f"the wave speed near {monitor.fastest_place()} has grown so much that the step "
+                f"is under {_LEAST_STEP:g} of the first"
+            )
+        put(body.usual_step, max(step, self.next_step()))
+        put(body.step, step)
+        put(self._supports.arrival, time + step)
+        try:
+            work = self._take(time, step)
+            monitor.measure()
+            if fault := self._fault():
+                raise RunError(fault)
+        except RunError as error:
+            self._undo()
+            put(body.problem.time, time)
+            monitor.measure()
+            hint = f". The step has the CFL number {step / crossing:.2g}; try 0.3"
+            raise RunError(f"{error}{hint * (step > 0.5 * crossing)}") from None
+        self._work += work
+        self.linear_iterations = sum(solver.iterations for solver in self._solvers())
+
+    def _take(self, time: float, step: float) -> float:
+        """Take a step, and return the external work."""
+        return sum(self._run_stage(k, moment) for k, moment in enumerate((time, time + step)))
+
+    def _run_stage(self, number: int, time: float) -> float:
+        put(self._body.problem.time, time)
+        self._stages[number]()
+        return get(self._body.step) / 2 * (get(self._load_power) + get(self._supports.power))
+
+    def _fault(self) -> str | None:
+        return self._monitor.fault()
+
+    def _undo(self) -> None:
+        for unknown, before in self._old.items():
+            unknown.assign(before)
+        self._body.run(*self._variables.closure)
+
+    def _solvers(self) -> list:
+        return self._mass.solvers
+
+    def totals(self) -> Totals:
+        lost = self._first_energy + self._work - self._monitor.energy
+        return self._monitor.totals(self._work, lost)
+
+    def field(self, name: str) -> fd.Function:
+        return self._monitor.field(name)
+
+    def reaction(self, faces: tuple[int, ...]) -> Sequence[float]:
+        body, supports = self._body, self._supports
+        if faces not in self._reaction_sums:
+            total = fd.Constant(np.zeros(3))
+            hold = supports.prescribed_acceleration(self._mass.acceleration)
+            steps = *self._accelerate(body.x, hold), supports.add_up(faces, self._reactions, total)
+            self._reaction_sums[faces] = body.compile(*steps), total
+        put(body.usual_step, self.next_step())
+        measure, total = self._reaction_sums[faces]
+        measure()
+        return total.values().tolist()

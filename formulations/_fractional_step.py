@@ -1,0 +1,49 @@
+"""The Petrov-Galerkin schemes whose pressure is implicit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from fdsolid._parameters import Fraction
+from fdsolid.formulations._base import Settings, Stepper
+from fdsolid.formulations._first_order.scheme import PetrovGalerkin
+from fdsolid.materials import Material
+from fdsolid.problem import Problem
+
+
+@dataclass(frozen=True, kw_only=True)
+class _FractionalStep(PetrovGalerkin):
+    tau_p: Fraction = 0.2
+
+    def objection(self, materials: Sequence[Material], cell: str | None) -> str | None:
+        if any(material._split() is None for material in materials):
+            return "needs a material with a volumetric term of its own: a kappa, or a positive lam"
+        return super().objection(materials, cell)
+
+    def discretise(self, problem: Problem, settings: Settings) -> Stepper:
+        from fdsolid.formulations._first_order.projection import Projection
+
+        return Projection(self, problem, settings)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConservationFractionalStep(_FractionalStep):
+    """Conservation variables and an implicit pressure, for any kappa up to inf.
+
+    Gil et al. 2016, section 5.2.
+    """
+
+    name = "conservation-fractional-step"
+
+    system: Literal["p-F-H-J", "p-F-J"] = "p-F-H-J"
+
+
+@dataclass(frozen=True, kw_only=True)
+class EntropyFractionalStep(_FractionalStep):
+    """Conjugate stresses and an implicit pressure, for any kappa up to inf.
+
+    Gil et al. 2016, section 6.2.
+    """
+
+    name = "entropy-fractional-step"
+    _entropy = True
