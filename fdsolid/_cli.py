@@ -185,7 +185,9 @@ def _start_petsc(from_case: dict[str, Any], from_command: list[str]) -> None:
     for key, value in from_case.items():
         # PETSc reads these when it starts; a solver takes the rest from the simulation.
         if key.startswith(("log_", "info", "malloc_", "memory_")) and f"-{key}" not in environment:
-            words += [] if value is False else [f"-{key}"] + [str(value)] * (value not in (True, ""))
+            words += (
+                [] if value is False else [f"-{key}"] + [str(value)] * (value not in (True, ""))
+            )
     sys.argv[1:] = words + from_command
     importlib.import_module("firedrake")
 

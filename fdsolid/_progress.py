@@ -37,7 +37,9 @@ class Progress:
             return
         self._last, self._tenths = now, int(10 * done)
         spent = now - self._began
-        clock = f"{_duration(spent * (1 - done) / done)} left" if done < 1 else f"in {_duration(spent)}"
+        clock = (
+            f"{_duration(spent * (1 - done) / done)} left" if done < 1 else f"in {_duration(spent)}"
+        )
         text = f"{int(100 * done):3d}%  t = {time:<9.4g} step {steps}  {clock}"
         if not self._terminal:
             self._write(text + "\n")

@@ -39,7 +39,9 @@ class Simulation:
     ) -> None:
         start = perf_counter()
         if not isinstance(formulation, Formulation):
-            raise InputError(f"expected a formulation, such as ConservationPG(), not {formulation!r}")
+            raise InputError(
+                f"expected a formulation, such as ConservationPG(), not {formulation!r}"
+            )
         materials = [region.material for region in problem.regions]
         formulation._require(materials, problem.mesh.ufl_cell().cellname)
         self.problem, self.formulation = problem, formulation
@@ -93,18 +95,21 @@ class Simulation:
         output = Output(fields=fields, history_every=history_every)
         comm = self.problem.mesh.comm
         recorder = Recorder(self, end, output, None if out is None else Path(out), overwrite)
-        with Progress(self.time, end, progress and comm.rank == 0) as bar, recorder:
-            with deferred_interrupts(comm) as interrupted:
-                start, first = self.time, self.steps
-                while self.time < end:
-                    before = perf_counter()
-                    self._step_to(self._arrival(start, self.steps - first, end))
-                    recorder.record(perf_counter() - before)
-                    bar.update(self.time, self.steps)
-                    if callback:
-                        callback(self)
-                    if interrupted():
-                        raise KeyboardInterrupt(f"interrupted at t = {self.time:g}")
+        start, first = self.time, self.steps
+        with (
+            deferred_interrupts(comm) as interrupted,
+            recorder,
+            Progress(start, end, progress and comm.rank == 0) as bar,
+        ):
+            while self.time < end:
+                before = perf_counter()
+                self._step_to(self._arrival(start, self.steps - first, end))
+                recorder.record(perf_counter() - before)
+                bar.update(self.time, self.steps)
+                if callback:
+                    callback(self)
+                if interrupted():
+                    raise KeyboardInterrupt(f"interrupted at t = {self.time:g}")
         return recorder.result()
 
     def _row(self) -> list[float]:

@@ -12,8 +12,11 @@ from fdsolid.problem import Problem
 
 
 @dataclass(frozen=True, kw_only=True)
-class _FractionalStep(PetrovGalerkin):
+class FractionalStep(PetrovGalerkin):
+    """`volume_feedback` is the part of any drift of the true volume that a step takes back."""
+
     tau_p: Fraction = 0.2
+    volume_feedback: Fraction = 0.1
 
     def objection(self, materials: Sequence[Material], cell: str | None) -> str | None:
         if any(material._split() is None for material in materials):
@@ -27,7 +30,7 @@ class _FractionalStep(PetrovGalerkin):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ConservationFractionalStep(_FractionalStep):
+class ConservationFractionalStep(FractionalStep):
     """Conservation variables and an implicit pressure, for any kappa up to inf.
 
     Gil et al. 2016, section 5.2.
@@ -39,7 +42,7 @@ class ConservationFractionalStep(_FractionalStep):
 
 
 @dataclass(frozen=True, kw_only=True)
-class EntropyFractionalStep(_FractionalStep):
+class EntropyFractionalStep(FractionalStep):
     """Conjugate stresses and an implicit pressure, for any kappa up to inf.
 
     Gil et al. 2016, section 6.2.

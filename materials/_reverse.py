@@ -30,7 +30,10 @@ def reverse_step(
     slopes = ufl.diff(material.energy(sizes[0] * unit, sizes[1] * unit, sizes[2]), sizes)
     residual = ufl.as_vector(
         [
-            *(sizes[k] - 1 if S is None else slopes[k] - _norm(S) for k, S in enumerate((S_F, S_H))),
+            *(
+                sizes[k] - 1 if S is None else slopes[k] - _norm(S)
+                for k, S in enumerate((S_F, S_H))
+            ),
             volume_residual(slopes[2], sizes[2]),
         ]
     )

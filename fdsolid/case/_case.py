@@ -86,7 +86,9 @@ class Case:
                 problem, self.formulation, step=self._time.step, backend=backend, petsc=self.petsc
             )
         mesh = self._mesh
-        simulation._case["mesh"] = {"box": mesh._table()} if isinstance(mesh, Box) else {"file": mesh}
+        simulation._case["mesh"] = (
+            {"box": mesh._table()} if isinstance(mesh, Box) else {"file": mesh}
+        )
         for section in ("initial", "load"):
             vectors = simulation._case[section].items()
             simulation._case[section] = {k: v or [0] * problem.dimension for k, v in vectors}

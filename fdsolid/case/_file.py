@@ -41,7 +41,9 @@ def read_tables(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         found = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1].strip()[:200] if found else ""
-        raise InputError(f"{path} is not valid TOML: {error}" + f": {line!r}" * bool(line)) from None
+        raise InputError(
+            f"{path} is not valid TOML: {error}" + f": {line!r}" * bool(line)
+        ) from None
     return {
         key: [value] if key.lower() in REPEATED and isinstance(value, dict) else value
         for key, value in tables.items()

@@ -48,7 +48,10 @@ def read_material(table: Any) -> Region:
     if any(key in table for key in engineering):
         if "mu" in table or "kappa" in table or not all(key in table for key in engineering):
             raise InputError("give either mu and kappa, or young and poisson")
-        E, nu = checked("young", table["young"], Positive), checked("poisson", table["poisson"], _Poisson)
+        E, nu = (
+            checked("young", table["young"], Positive),
+            checked("poisson", table["poisson"], _Poisson),
+        )
         constants["mu"] = E / (2 * (1 + nu))
         constants["kappa"] = E / (3 * (1 - 2 * nu)) if nu < 0.5 else math.inf
     if isinstance(constants.get("kappa"), str) and constants["kappa"].lower() == "inf":
@@ -101,7 +104,9 @@ def _selector(table: Any, key: str, known: dict[str, Any]) -> Any:
     for name, value in table.items():
         if name.strip().lower() == key:
             return checked(key, value, str)
-    raise InputError(f"missing: {key}, one of {', '.join(known)}. Found: {', '.join(table) or 'no keys'}")
+    raise InputError(
+        f"missing: {key}, one of {', '.join(known)}. Found: {', '.join(table) or 'no keys'}"
+    )
 
 
 def _check_scalar(value: Any) -> None:

@@ -49,7 +49,10 @@ class PyOP2Backend(Backend):
             for function in sweep.values:
                 data = function.dat.data
                 data[nodes] = next(columns).reshape(len(nodes), *data.shape[1:])
-            for targets, local, op in ((sweep.sums, np.add, MPI.SUM), (sweep.minima, np.fmin, MPI.MIN)):
+            for targets, local, op in (
+                (sweep.sums, np.add, MPI.SUM),
+                (sweep.minima, np.fmin, MPI.MIN),
+            ):
                 for constant in targets:
                     value = local.reduce(next(columns), initial=0.0 if op is MPI.SUM else np.inf)
                     comm.Allreduce(MPI.IN_PLACE, value, op)
@@ -61,4 +64,6 @@ class PyOP2Backend(Backend):
 def components(expression: Expr) -> list[Expr]:
     """The scalar entries of an expression, in the order in which Firedrake stores them."""
     expression = ufl.as_ufl(expression)
-    return [expression[index] if index else expression for index in np.ndindex(expression.ufl_shape)]
+    return [
+        expression[index] if index else expression for index in np.ndindex(expression.ufl_shape)
+    ]

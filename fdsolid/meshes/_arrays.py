@@ -152,11 +152,15 @@ def _label(plex: Any, clean: _Clean, source: str) -> tuple[Names, Names]:
     faces: Names = {}
     regions: Names = {}
     for group, members in clean.labelled:
-        names, label = (regions, "Cell Sets") if group.dimension == dimension else (faces, "Face Sets")
+        names, label = (
+            (regions, "Cell Sets") if group.dimension == dimension else (faces, "Face Sets")
+        )
         if group.name:
             names[group.name] = (group.number,)
         for vertices in members:
-            found = plex.getFullJoin((vertices + first_vertex).tolist()) if min(vertices) >= 0 else ()
+            found = (
+                plex.getFullJoin((vertices + first_vertex).tolist()) if min(vertices) >= 0 else ()
+            )
             if len(found) != 1:
                 raise InputError(
                     f"{source}: the group {group.name or group.number!r} has a face that belongs "

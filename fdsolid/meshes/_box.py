@@ -10,7 +10,13 @@ from fdsolid.errors import InputError
 
 Cell = Literal["interval", "triangle", "quadrilateral", "tetrahedron", "hexahedron"]
 # The dimension of each kind of cell, and how many of them fill a brick.
-_BRICKS = {"interval": (1, 1), "triangle": (2, 2), "quadrilateral": (2, 1), "tetrahedron": (3, 6), "hexahedron": (3, 1)}
+_BRICKS = {
+    "interval": (1, 1),
+    "triangle": (2, 2),
+    "quadrilateral": (2, 1),
+    "tetrahedron": (3, 6),
+    "hexahedron": (3, 1),
+}
 MOST_CELLS = 100_000_000
 
 
@@ -26,10 +32,14 @@ class Box(Parameters):
         default = {1: "interval", 2: "triangle"}.get(len(self.size), "tetrahedron")
         object.__setattr__(self, "cell", self.cell or default)
         dimension, per_brick = _BRICKS[str(self.cell)]
-        object.__setattr__(self, "origin", (0.0,) * dimension if self.origin is None else self.origin)
+        object.__setattr__(
+            self, "origin", (0.0,) * dimension if self.origin is None else self.origin
+        )
         for name in ("size", "cells", "origin"):
             if (length := len(getattr(self, name))) != dimension:
-                raise InputError(f"{name} has {length} entries, but {self.cell} cells need {dimension}")
+                raise InputError(
+                    f"{name} has {length} entries, but {self.cell} cells need {dimension}"
+                )
         if (count := per_brick * math.prod(self.cells)) > MOST_CELLS:
             raise InputError(f"cells asks for {count:,} cells; the limit is {MOST_CELLS:,}")
 

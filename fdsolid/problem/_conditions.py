@@ -90,7 +90,9 @@ class Probe(Parameters):
         object.__setattr__(self, "field", choose("field", self.field, [*FIELDS, "reaction"]))
         # A spreadsheet would take a heading that starts with one of these for a formula.
         if self.name.strip()[:1] in ("", *"=+-@") or not self.name.isprintable():
-            raise InputError(f"name must be one line that does not start with = + - @: {self.name!r}")
+            raise InputError(
+                f"name must be one line that does not start with = + - @: {self.name!r}"
+            )
         wanted, unwanted = ("on", "point") if self.field == "reaction" else ("point", "on")
         if getattr(self, wanted) is None or getattr(self, unwanted) is not None:
             raise InputError(f"a {self.field} probe needs {wanted!r}, and takes no {unwanted!r}")

@@ -99,7 +99,11 @@ class Problem:
         covered = np.zeros(self.mesh.cell_set.size, dtype=int)
         for number, region in enumerate(material, start=1):
             with _located(f"material {number}"):
-                part = "everywhere" if region.name is None else _names.resolve("region", region.name, *known)
+                part = (
+                    "everywhere"
+                    if region.name is None
+                    else _names.resolve("region", region.name, *known)
+                )
             covered[owned_items(self.mesh, "cell", part)] += 1
         for wrong, what in ((covered == 0, "no material"), (covered > 1, "more than one material")):
             if count := self.mesh.comm.allreduce(int(wrong.sum())):
@@ -118,7 +122,9 @@ class Problem:
             case Pressure(on, value):
                 self.pressures.append(Load(self.faces(on), self._scalar(value)))
             case _:
-                raise InputError(f"expected Fixed, Displacement, Traction or Pressure: {boundary!r}")
+                raise InputError(
+                    f"expected Fixed, Displacement, Traction or Pressure: {boundary!r}"
+                )
 
     def _optional(self, name: str, value: Any) -> Expr | None:
         self._given[name] = value
@@ -134,7 +140,9 @@ class Problem:
         value = self._called(value)
         if isinstance(value, str):
             X = [*ufl.SpatialCoordinate(self.mesh), self._constant(0.0), self._constant(0.0)]
-            return parse(value, {**dict(zip("xyz", X, strict=False)), "t": self.time}, self._constant)
+            return parse(
+                value, {**dict(zip("xyz", X, strict=False)), "t": self.time}, self._constant
+            )
         if not isinstance(value, Expr):
             return self._constant(checked("a value", value, float))
         if value.ufl_shape:

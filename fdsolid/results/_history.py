@@ -24,7 +24,9 @@ class Columns:
         self._probes = []
         for probe in problem.probes:
             with _located(f"probe {probe.name!r}"):
-                self._probes.append(self._reaction(probe) if probe.point is None else self._point(probe))
+                self._probes.append(
+                    self._reaction(probe) if probe.point is None else self._point(probe)
+                )
                 self.names += probe.columns(problem.dimension)
                 name, count = Counter(self.names).most_common(1)[0]
                 if count > 1:
@@ -41,7 +43,9 @@ class Columns:
     def _reaction(self, probe: Probe) -> Callable[[Stepper], Sequence[float]]:
         problem, faces = self._problem, self._problem.faces(probe.on)
         if not any(set(faces) & set(s.faces) for s in problem.supports if s.components):
-            raise InputError(f"nothing holds {probe.on!r}, so it has no reaction; give it a displacement")
+            raise InputError(
+                f"nothing holds {probe.on!r}, so it has no reaction; give it a displacement"
+            )
         return lambda stepper: stepper.reaction(faces)[: problem.dimension]
 
     def _point(self, probe: Probe) -> Callable[[Stepper], Sequence[float]]:
@@ -54,7 +58,9 @@ class _Point:
 
     def __init__(self, mesh: Any, point: Sequence[float]) -> None:
         if len(point) != mesh.geometric_dimension:
-            raise InputError(f"point needs {mesh.geometric_dimension} coordinates, not {len(point)}")
+            raise InputError(
+                f"point needs {mesh.geometric_dimension} coordinates, not {len(point)}"
+            )
         self._comm = mesh.comm
         (cell,), (self._local,), (distance,) = mesh.locate_cells_ref_coords_and_dists([point])
         distances = self._comm.allgather(distance if cell >= 0 else np.inf)
@@ -73,9 +79,12 @@ class _Point:
         return values.tolist()
 
     def _stencil(self, space: Any) -> tuple[np.ndarray, np.ndarray]:
+        from finat.point_set import PointSingleton
+        from gem.interpreter import evaluate
+
         cells = space.cell_node_map().values_with_halo
         if self._comm.rank != self._rank:
             return np.empty(0, dtype=int), np.empty(0)
         element = getattr(space.finat_element, "base_element", space.finat_element)
-        (table,) = element.fiat_equivalent.tabulate(0, [self._local]).values()
-        return cells[self._cell], table[:, 0]
+        (basis,) = element.basis_evaluation(0, PointSingleton(self._local)).values()
+        return cells[self._cell], evaluate([basis])[0].arr.ravel()

@@ -71,7 +71,9 @@ def draw_body(axes: Any, surface: Skin, limits: tuple[float, float] | None = Non
         polygons += [*pieces[face], screen[face, :, :2]]
         faces += [*fills[face], (0.0, 0.0, 0.0, 0.0)]
         edges += [*fills[face], line]
-    axes.add_collection(PolyCollection(polygons, facecolors=faces, edgecolors=edges, linewidths=0.3))
+    axes.add_collection(
+        PolyCollection(polygons, facecolors=faces, edgecolors=edges, linewidths=0.3)
+    )
     axes.autoscale_view()
     axes.set_aspect("equal")
     axes.set_axis_off()

@@ -37,7 +37,12 @@ class Recorder:
     """Snapshots fall on the first step that reaches their time, so they never change the answer."""
 
     def __init__(
-        self, simulation: "Simulation", end: float, output: Output, folder: Path | None, overwrite: bool
+        self,
+        simulation: "Simulation",
+        end: float,
+        output: Output,
+        folder: Path | None,
+        overwrite: bool,
     ) -> None:
         self._simulation, self._output, self._folder = simulation, output, folder
         self._comm = simulation.problem.mesh.comm
@@ -81,7 +86,9 @@ class Recorder:
         self._snapshot_if_due()
 
     def result(self) -> Result:
-        fields = {name: self._simulation.field(name).copy(deepcopy=True) for name in SNAPSHOT_FIELDS}
+        fields = {
+            name: self._simulation.field(name).copy(deepcopy=True) for name in SNAPSHOT_FIELDS
+        }
         return Result(
             history=self._history(), fields=fields, summary=self._summary, folder=self._folder
         )

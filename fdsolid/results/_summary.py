@@ -26,7 +26,9 @@ def describe(problem: Problem, formulation: Formulation, settings: Settings) -> 
         "time": {"step": settings.step},
         "initial": {key: problem._given[f"initial {key}"] for key in ("displacement", "velocity")},
         "load": {"body_force": problem._given["body_force"]},
-        "boundary": [boundary_table(boundary, problem.dimension) for boundary in problem.boundaries],
+        "boundary": [
+            boundary_table(boundary, problem.dimension) for boundary in problem.boundaries
+        ],
         "probe": [probe._table() for probe in problem.probes],
         "petsc": settings.petsc,
     }

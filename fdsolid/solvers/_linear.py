@@ -55,7 +55,9 @@ class LinearSolver:
             self._fresh_iterations = None
             if not stale:
                 return self.solve(b, x)
-            why = next(name for name, code in vars(PETSc.KSP.ConvergedReason).items() if code == reason)
+            why = next(
+                name for name, code in vars(PETSc.KSP.ConvergedReason).items() if code == reason
+            )
             raise RunError(
                 f"the {self._prefix.rstrip('_')} solve failed with {why} after {count} iterations; "
                 f"-{self._prefix}ksp_monitor shows them"
@@ -77,7 +79,9 @@ class LinearSolver:
             yield
         except PETSc.Error as error:
             cause = next((line for line in reversed(str(error).splitlines()) if line.strip()), "")
-            raise InputError(f"PETSc refuses the {self._prefix} options: {cause.split('] ')[-1]}") from None
+            raise InputError(
+                f"PETSc refuses the {self._prefix} options: {cause.split('] ')[-1]}"
+            ) from None
         finally:
             for key in added:
                 del database[key]

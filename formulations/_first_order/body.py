@@ -43,7 +43,10 @@ class Body:
         self.vector = (problem.dimension,)
         self.simplex = mesh.ufl_cell().is_simplex
         # Each is exact for the product of a linear field and a gradient, or of two fields.
-        self.dx, self.fine_dx = ufl.dx(mesh, degree=1 if self.simplex else 3), ufl.dx(mesh, degree=2)
+        self.dx, self.fine_dx = (
+            ufl.dx(mesh, degree=1 if self.simplex else 3),
+            ufl.dx(mesh, degree=2),
+        )
         self.step, self.usual_step = fd.Constant(0.0), fd.Constant(0.0)
 
         self.u = self.field(self.vector, "displacement")

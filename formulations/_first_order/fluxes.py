@@ -67,7 +67,10 @@ class Fluxes:
             return [], galerkin
         form = self.forms["J_stabilisation"]
         solve, rate = self._mass.divide(self.volume_source)
-        steps = [Assemble({self.volume_source: form if self._nodal else form + self.forms["J"]}), *solve]
+        steps = [
+            Assemble({self.volume_source: form if self._nodal else form + self.forms["J"]}),
+            *solve,
+        ]
         return steps, rate + galerkin if self._nodal else rate
 
     def _internal_force(self) -> ufl.Form:
@@ -94,7 +97,11 @@ class Fluxes:
         S_J = material._stress_change(strains, (none, none, dJ))[2]
         if material is not whole and (split := whole._split()):
             # The implicit term's share, ζ_J κ G'', has a limit as κ grows.
-            share = scheme.zeta_j * whole.shear_modulus if whole.incompressible else zeta_j * float(split.kappa)
+            share = (
+                scheme.zeta_j * whole.shear_modulus
+                if whole.incompressible
+                else zeta_j * float(split.kappa)
+            )
             S_J += fd.Constant(share) * split.slopes(J)[1] * (J_x - J)
         return piola_from((S_F, S_H, S_J), F, H)
 

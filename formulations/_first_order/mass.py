@@ -5,7 +5,9 @@ from functools import partial
 from typing import Any
 
 import firedrake as fd
+import numpy as np
 import ufl
+from firedrake.petsc import PETSc
 from ufl.core.expr import Expr
 
 from fdsolid.formulations._first_order.body import Body, Steps
@@ -56,7 +58,9 @@ class ConsistentMass(LumpedMass):
         body, a = self._body, self.acceleration
         residual, change = body.field(body.vector), body.field(body.vector)
         measure = Assemble({self.inertia: body.tested(body.density * a, body.fine_dx)})
-        unbalanced = self._supports.where(ufl.zero(*body.vector), (force - self.inertia) / body.density)
+        unbalanced = self._supports.where(
+            ufl.zero(*body.vector), (force - self.inertia) / body.density
+        )
         return [
             measure,
             Update({residual: unbalanced, change: ufl.zero(*body.vector)}),
@@ -78,8 +82,15 @@ class ConsistentMass(LumpedMass):
                 for i in support.components
             ]
             form = body.tested(fd.TrialFunction(space), body.fine_dx)
-            matrix = fd.assemble(form, bcs=held, mat_type="aij").petscmat
-            matrix.eliminateZeros(keep=False)  # The components are not coupled.
+            matrix = _without_zeros(fd.assemble(form, bcs=held, mat_type="aij").petscmat)
             self._solvers[shape] = LinearSolver(matrix, "mass_", MASS, self._options)
             self.solvers.append(self._solvers[shape])
         return self._solvers[shape]
+
+
+def _without_zeros(matrix: Any) -> Any:
+    """Firedrake stores full blocks, although a mass matrix does not couple the components."""
+    starts, columns, values = matrix.getValuesCSR()
+    kept = np.flatnonzero(values)
+    csr = np.searchsorted(kept, starts).astype(starts.dtype), columns[kept], values[kept]
+    return PETSc.Mat().createAIJ(matrix.getSizes(), csr=csr, comm=matrix.comm)

@@ -86,7 +86,9 @@ class Monitor:
             for name in ("kinetic_energy", "volume", "strain_energy", "crossing")
         ]
         if not all(finite[:2]):
-            return f"the motion is not finite near {self.lowest(ufl.inner(body.v, body.v + body.u))}"
+            return (
+                f"the motion is not finite near {self.lowest(ufl.inner(body.v, body.v + body.u))}"
+            )
         if values["inverted"].item() > 0:
             return f"a cell is turned inside out near {self.lowest(self._J_x, 'DG', 0)}"
         if self._least_J.dat.data_ro.item() <= 0:

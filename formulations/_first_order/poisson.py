@@ -30,7 +30,12 @@ class Poisson:
     """Solves (K + diag(`compliance`)) x = b, where K includes the Robin term."""
 
     def __init__(
-        self, body: Body, supports: Supports, H: fd.Function, compliance: Expr, options: Mapping[str, Any]
+        self,
+        body: Body,
+        supports: Supports,
+        H: fd.Function,
+        compliance: Expr,
+        options: Mapping[str, Any],
     ) -> None:
         q, p = body.test(), fd.TrialFunction(body.space())
         self.form = ufl.dot(ufl.dot(H, gradient(p)), ufl.dot(H, gradient(q))) * body.dx
@@ -56,7 +61,8 @@ class Poisson:
         drift = -ufl.inner(change, change) / ufl.inner(metric, metric)
         self._update = body.compile(
             Update(
-                {self._diagonal: self._laplacian + self._robin + compliance}, minima={self._drift: drift}
+                {self._diagonal: self._laplacian + self._robin + compliance},
+                minima={self._drift: drift},
             )
         )
         self._assemble()

@@ -20,23 +20,23 @@ from fdsolid.formulations._base import Settings
 from fdsolid.formulations._first_order.body import Steps, get, put
 from fdsolid.formulations._first_order.poisson import Poisson
 from fdsolid.formulations._first_order.runge_kutta import RungeKutta
-from fdsolid.formulations._first_order.scheme import PetrovGalerkin
-from fdsolid.kernels import Assemble, Update
-from fdsolid.kinematics import Triple, cross, deformation_gradient, gradient
+from fdsolid.formulations._fractional_step import FractionalStep
+from fdsolid.kernels import Assemble, Program, Update
+from fdsolid.kinematics import Triple, cross, deformation_gradient, gradient, minors
 from fdsolid.materials import Material
 from fdsolid.problem import Problem
 
 _GAMMA = 0.75  # Gives the strongest damping.
-_FIRST_PRESSURE_SOLVES = 8
+_STARTING_SOLVES = 8
 _MOST_ENCLOSED_CHANGE = 0.01
 
 
 class Projection(RungeKutta):
-    def __init__(self, scheme: PetrovGalerkin, problem: Problem, settings: Settings) -> None:
+    def __init__(self, scheme: FractionalStep, problem: Problem, settings: Settings) -> None:
         super().__init__(scheme, problem, settings)
         body, (_, H, J) = self._body, self._variables.strains
         self._first_volume, self._last_step = self._monitor.volume, 0.0
-        self._backward = fd.Constant(0.0)
+        self._backward, self._feedback = fd.Constant(0.0), fd.Constant(scheme.volume_feedback)
         self._increment, self._source = body.field(), body.field()
         # dJ/dp, and the factor that gives K a unit weight.
         self._give = self._softness / self._split.slopes(J)[1]
@@ -45,9 +45,15 @@ class Projection(RungeKutta):
         self._poisson = Poisson(body, self._supports, H, compliance, settings.petsc)
         self.forms = {**self.forms, "pressure": self._poisson.form}
         self.solver = self._poisson.solver.ksp
+        self._apply = body.compile(*self._push())
         self._correct = body.compile(*self._correction())
-        if body.material.incompressible:
-            self._find_first_pressure()
+        # The pressure and the slopes change only once a step is known to be good.
+        delta, change = self._increment, J - self._old[J]
+        slopes = {self._p_slope: delta / body.step, self._J_slope: change / body.step}
+        self._commit = body.compile(Update({self._p: self._p + delta, **slopes}))
+        self._starters = self._start_incompressible() if body.material.incompressible else None
+        if self._starters:
+            self._iterate(self._starters[1])
 
     def _explicit_material(self) -> Material:
         split = self._body.material._split()
@@ -59,7 +65,9 @@ class Projection(RungeKutta):
         body, split, J = self._body, self._split, self._variables.strains[2]
         self._p, self._p_slope, self._J_slope = body.field(), body.field(), body.field()
         self._lag = fd.Constant(0.0)
-        (S_F, S_H, S_J), energy = super()._whole_state()
+        S_F, S_H, S_J = self._variables.stresses
+        # J follows the pressure and not det F. Ŵ would take their difference for strain energy.
+        energy = split.rest.strain_energy(*minors(self._variables.strains[0]))
         if body.material.incompressible:
             self._softness = fd.Constant(0.0)
             body.run(*self._set_volume(ufl.as_ufl(1.0)))
@@ -73,7 +81,11 @@ class Projection(RungeKutta):
         """Move J, and with it any stresses that are unknowns. Gil et al. 2016, eq. 84."""
         variables = self._variables
         changes = variables.rates((ufl.zero(3, 3), ufl.zero(3, 3), new - variables.strains[2]))
-        moved = {U: U + change for U, change in changes.items() if not isinstance(change, ufl.classes.Zero)}
+        moved = {
+            U: U + change
+            for U, change in changes.items()
+            if not isinstance(change, ufl.classes.Zero)
+        }
         return [Update(moved), *variables.closure]
 
     def _volume_rate(self, first: bool) -> tuple[Steps, Expr]:
@@ -109,58 +121,80 @@ class Projection(RungeKutta):
             level, area = [], ufl.cofac(deformation_gradient(body.u))
             inflow = ufl.inner(area, gradient(body.v)) + self._backward * self._J_slope
             steps.append(Assemble({walls: inflow * body.dx}))
-        return [*steps, Update({b: weight * (b + body.volume * (walls - leak) / size)}), solve, *level]
-
-    def _correction(self) -> Steps:
-        body, supports, (_, H, J) = self._body, self._supports, self._variables.strains
-        p, delta, a = self._p, self._increment, self._mass.acceleration
-        measure, rate = self._dilatation(body.v)
-        source = rate + self._fluxes.volume_source + self._backward * body.volume * self._J_slope
-
-        stress, force = body.field((3, 3)), self._force
-        nodal = self._scheme.fluxes == "nodal"
-        push = body.stressed(stress) if nodal else body.stressed(_GAMMA * delta * H, body.fine_dx)
-        balance, balanced = self._torque.balance(force, body.x)
-        # One Newton step on p = κ G'(J) from the last state, so that neither drifts.
-        before = self._old[J]
-        slope, curvature = self._split.slopes(before)
-        new_J = before + (self._softness * (p + delta) - slope) / curvature
-        self._commit = body.compile(
-            Update({self._p_slope: delta / body.step, self._J_slope: (J - before) / body.step})
-        )
-        self._old[p] = body.field()
         return [
-            measure,
-            *self._solve(source, body.step * self._p_slope),
-            *self._set_volume(new_J),
-            Update({stress: _GAMMA * delta * H, p: p + delta}),
-            Assemble({force: push}),
-            *balance,
-            Update({force: balanced, a: supports.where(ufl.zero(*body.vector), balanced / body.mass)}),
+            *steps,
+            Update({b: weight * (b + body.volume * (walls - leak) / size)}),
+            solve,
+            *level,
+        ]
+
+    def _push(self) -> Steps:
+        """Let the increment of the pressure act on the velocity for a step."""
+        body, supports, force, a = self._body, self._supports, self._force, self._mass.acceleration
+        P = _GAMMA * self._increment * self._variables.strains[1]
+        if self._scheme.fluxes == "nodal":
+            stress = self._fluxes.stress
+            steps: Steps = [Update({stress: P}), Assemble({force: body.stressed(stress)})]
+        else:
+            steps = [Assemble({force: body.stressed(P, body.fine_dx)})]
+        measure, balanced = self._torque.balance(force, body.x)
+        free = supports.where(ufl.zero(*body.vector), balanced / body.mass)
+        return [
+            *steps,
+            *measure,
+            Update({force: balanced, a: free}),
             *supports.measure_power(-force),
             Update({body.v: body.v + body.step * a}),
         ]
 
-    def _find_first_pressure(self) -> None:
-        """The pressure with which an incompressible body starts to move without changing volume."""
+    def _correction(self) -> Steps:
+        body, p, J = self._body, self._p, self._variables.strains[2]
+        measure, rate = self._dilatation(body.v)
+        source = rate + self._fluxes.volume_source + self._backward * body.volume * self._J_slope
+
+        # The gap between the true volume of each node and its J, beyond what it was at the start.
+        volumes, first_gap = body.field(), body.field()
+        true_volumes = {volumes: body.tested(ufl.det(deformation_gradient(body.u)))}
+        gap = volumes - body.volume * J
+        body.run(Assemble(true_volumes), Update({first_gap: gap}))
+        source += self._feedback / body.usual_step * (gap - first_gap)
+
+        # One Newton step on p = κ G'(J) from the last state, so that neither drifts.
+        slope, curvature = self._split.slopes(self._old[J])
+        new_J = self._old[J] + (self._softness * (p + self._increment) - slope) / curvature
+        return [
+            Assemble({**measure.forms, **true_volumes}),
+            *self._solve(source, body.step * self._p_slope),
+            *self._set_volume(new_J),
+            self._apply,
+        ]
+
+    def _start_incompressible(self) -> tuple[Program, Program]:
+        """One iteration each towards a velocity, and towards an acceleration, that keep the volume."""
         body, fluxes, a = self._body, self._fluxes, self._mass.acceleration
+        measure, rate = self._dilatation(body.v)
+        impulse = body.compile(measure, *self._solve(rate, ufl.zero()), self._apply)
         measure, rate = self._dilatation(a)
         turning = ufl.inner(cross(self._variables.strains[0], fluxes.dF), fluxes.dF)
-        source = _GAMMA * body.step * (rate + body.volume * turning)
-        improve = body.compile(
+        pressure = body.compile(
             *self._accelerate(body.x, self._supports.prescribed_acceleration(a)),
             measure,
-            *self._solve(source, ufl.zero()),
+            *self._solve(_GAMMA * body.step * (rate + body.volume * turning), ufl.zero()),
             Update({self._p: self._p + self._increment}),
         )
-        for constant in (body.step, body.usual_step):
+        return impulse, pressure
+
+    def _iterate(self, program: Program) -> float:
+        """Repeat a solve, since K is only nearly exact, and return the work of the supports."""
+        work = 0.0
+        for constant in (self._body.step, self._body.usual_step):
             put(constant, self.next_step())
-        for _ in range(_FIRST_PRESSURE_SOLVES):
-            improve()
-        self._poisson.solver.iterations = 0
+        for _ in range(_STARTING_SOLVES):
+            program()
+            work += self.next_step() * get(self._supports.power)
+        return work
 
     def _take(self, time: float, step: float) -> float:
-        self._old[self._p].dat.data_with_halos[...] = self._p.dat.data_ro_with_halos
         work = self._run_stage(0, time)
         put(self._lag, (2 * _GAMMA - 1) * step)
         try:
@@ -172,6 +206,11 @@ class Projection(RungeKutta):
         return work + step * get(self._supports.power)
 
     def advance(self, time: float, step: float) -> None:
+        if self._starters and not self._last_step:
+            # A velocity that would change the volume is an impact, which takes no time.
+            impulse, pressure = self._starters
+            self._work += self._iterate(impulse)
+            self._iterate(pressure)
         super().advance(time, step)
         self._commit()
         self._last_step = step

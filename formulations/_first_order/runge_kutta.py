@@ -35,7 +35,9 @@ class RungeKutta(Stepper):
         self._body = body = Body(problem, settings.backend)
         self._supports = supports = Supports(body)
         consistent = getattr(scheme, "mass", "") == "consistent"
-        self._mass = ConsistentMass(body, supports, settings.petsc) if consistent else LumpedMass(body)
+        self._mass = (
+            ConsistentMass(body, supports, settings.petsc) if consistent else LumpedMass(body)
+        )
 
         material, F = self._explicit_material(), body.start(supports.start())
         self._variables = variables = (
@@ -56,7 +58,10 @@ class RungeKutta(Stepper):
         self._reactions = self._mass.inertia - self._force
         self._old: dict[fd.Function, fd.Function] = {}
         self._work = 0.0
-        self._stages = body.compile(*self._stage(first=True)), body.compile(*self._stage(first=False))
+        self._stages = (
+            body.compile(*self._stage(first=True)),
+            body.compile(*self._stage(first=False)),
+        )
         self._reaction_sums: dict[tuple[int, ...], tuple[Program, fd.Constant]] = {}
         self.forms = self._fluxes.forms
         self.unknowns = sum(U.function_space().dim() for U in (body.u, body.v, *variables.unknowns))

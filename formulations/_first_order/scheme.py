@@ -31,7 +31,9 @@ class PetrovGalerkin(Formulation):
         (material,) = materials
         name, traits = material.name or type(material).__name__, material._traits
         if self._entropy and not traits.invariant_based:
-            return f"cannot recover the strains of {name}, whose energy is not one of F:F, H:H and J"
+            return (
+                f"cannot recover the strains of {name}, whose energy is not one of F:F, H:H and J"
+            )
         if (self._entropy or self.require_polyconvex) and (limit := traits.convexity_limit):
             where = "even when undeformed" if limit == 1 else f"at a stretch of {limit:g}"
             need = (

@@ -71,7 +71,9 @@ class Symmetric(RungeKutta):
         (S_F, _, S_J), H = self._variables.stresses, _plane(body, self._variables.strains[1])
         strong, slope = body.field(body.vector), body.field(body.vector)
         # The strong form, less the weak one that the internal force already has.
-        difference = body.tested(body.divergence(S_F)) + body.weight() - body.stressed(fluxes.stress)
+        difference = (
+            body.tested(body.divergence(S_F)) + body.weight() - body.stressed(fluxes.stress)
+        )
         free = fluxes.internal + strong + ufl.dot(H, slope)
         # On held components the weak form stays, since it gives the reaction.
         values = {self._force: fluxes.internal + fluxes.external, a: free / body.mass}
@@ -103,7 +105,7 @@ class Symmetric(RungeKutta):
         projectors, inverses = zip(*(self._normals(i) for i in range(d)), strict=True)
 
         def by_row(operators: tuple[Expr, ...], A: Expr) -> Expr:
-            return ufl.as_matrix([ufl.dot(operators[i], A[i, :]) for i in range(d)])
+            return ufl.as_tensor([ufl.dot(operators[i], A[i, :]) for i in range(d)])
 
         gap = by_row(inverses, loads) - by_row(projectors, _plane(body, S_F) + S_J * H)
         normal_H = by_row(projectors, H)

@@ -25,7 +25,7 @@ from fdsolid.kernels._simd.machine import this_machine
 from fdsolid.kernels._sweeps import Assemble, Backend, Program, Sweep, Update, in_order
 from fdsolid.meshes._surface import owned_items
 
-_PLAIN_FAMILIES = {"Lagrange", "Q", "Discontinuous Lagrange", "DQ", "Quadrature", "Real"}
+_PLAIN_FAMILIES = {"Lagrange", "Q", "Discontinuous Lagrange", "DQ", "Real"}
 
 
 class SimdBackend(Backend):
@@ -49,7 +49,9 @@ class SimdBackend(Backend):
             return PyOP2Backend(self.mesh).compile(sweep)
         fields = [target for target in sweep.forms if isinstance(target, fd.Function)]
         sums = _Reduction(self._comm, [t for t in sweep.forms if isinstance(t, fd.Constant)], "sum")
-        groups: dict[tuple[str, Any], dict[Expr, list[Any]]] = defaultdict(lambda: defaultdict(list))
+        groups: dict[tuple[str, Any], dict[Expr, list[Any]]] = defaultdict(
+            lambda: defaultdict(list)
+        )
         for target, form in sweep.forms.items():
             for integral in form.integrals():
                 # The kernel is the same whichever faces it runs on.
@@ -109,7 +111,9 @@ class SimdBackend(Backend):
         kept = [] if sweep.nodes is None else list(sweep.values)
         return self._guarded(steps, [*read.values(), *kept], sweep.values)
 
-    def _guarded(self, steps: list[Program], read: Iterable[Any], written: Iterable[Any]) -> Program:
+    def _guarded(
+        self, steps: list[Program], read: Iterable[Any], written: Iterable[Any]
+    ) -> Program:
         """`steps`, with PyOP2 kept informed, so that other code may touch the fields in between."""
         fields = [self.mesh.coordinates if x is self.mesh else x for x in read]
         halos = [x.dat for x in fields if _is_field(x)] if self._comm.size > 1 else []

@@ -92,7 +92,11 @@ class _Row:
         self._taken: set[int] = set()
 
     def take(self, count: int) -> int:
-        start = next(k for k in range(0, self.length + 1, count) if self._taken.isdisjoint(range(k, k + count)))
+        start = next(
+            k
+            for k in range(0, self.length + 1, count)
+            if self._taken.isdisjoint(range(k, k + count))
+        )
         self._taken.update(range(start, start + count))
         self.length = max(self.length, start - start % 4 + 4)
         return start

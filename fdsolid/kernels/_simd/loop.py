@@ -134,6 +134,8 @@ def _arguments(
         ),
         kernel_args.ConstantKernelArg: iter(values[1 + coefficients :]),
         kernel_args.ExteriorFacetKernelArg: iter([[facet]]),
+        # An orientation only orders the quadrature points, which a sum does not notice.
+        kernel_args.OrientationsExteriorFacetKernelArg: iter([[0]]),
     }
     return [next(queues[type(argument)]) for argument in kernel.arguments[1:]]
 

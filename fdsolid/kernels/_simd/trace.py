@@ -44,7 +44,9 @@ class _Interpreter(Mapper):
         super().__init__()
         self.graph, self.arrays = graph, arrays
         self.indices: dict[str, int] = {}
-        self.extents = {name: kernel.get_constant_iname_length(name) for name in kernel.all_inames()}
+        self.extents = {
+            name: kernel.get_constant_iname_length(name) for name in kernel.all_inames()
+        }
         self.lengths = Counter(name for i in kernel.instructions for name in i.within_inames)
 
     def run(self, instructions: Sequence[Any]) -> None:
