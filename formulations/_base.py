@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from ufl import Form
 
-from fdsolid._parameters import Parameters
+from fdsolid._parameters import Parameters, choose
 from fdsolid.errors import InputError
 from fdsolid.kernels import Backend
 from fdsolid.materials import Material
@@ -98,6 +98,11 @@ class Formulation(Parameters, ABC):
         ]
         advice = f" Formulations that can take it: {', '.join(others)}." if others else ""
         raise InputError(f"{self.name or type(self).__name__} {objection}.{advice}")
+
+
+def named(name: str) -> type[Formulation]:
+    """The formulation that a case file selects by `name`."""
+    return FORMULATIONS[choose("formulation", name, FORMULATIONS)]
 
 
 def _accepts(kind: type[Formulation], materials: Sequence[Material], cell: str | None) -> bool:

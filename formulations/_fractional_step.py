@@ -13,10 +13,7 @@ from fdsolid.problem import Problem
 
 @dataclass(frozen=True, kw_only=True)
 class FractionalStep(PetrovGalerkin):
-    """`volume_feedback` is the part of any drift of the true volume that a step takes back."""
-
     tau_p: Fraction = 0.2
-    volume_feedback: Fraction = 0.1
 
     def objection(self, materials: Sequence[Material], cell: str | None) -> str | None:
         if any(material._split() is None for material in materials):

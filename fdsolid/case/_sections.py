@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from fdsolid._parameters import Parameters, Positive, Range, checked, choose, keyed
 from fdsolid.errors import InputError, _located
-from fdsolid.formulations import Formulation
+from fdsolid.formulations import Formulation, named
 from fdsolid.formulations._base import FORMULATIONS
 from fdsolid.materials._base import MATERIALS
 from fdsolid.meshes._box import Box
@@ -60,7 +60,7 @@ def read_material(table: Any) -> Region:
 
 
 def read_formulation(table: Any) -> Formulation:
-    kind = FORMULATIONS[choose("formulation", _selector(table, "name", FORMULATIONS), FORMULATIONS)]
+    kind = named(_selector(table, "name", FORMULATIONS))
     options = keyed(table, ["name", *kind._keys()])
     del options["name"]
     return kind._from_table(options)

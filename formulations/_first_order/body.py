@@ -1,5 +1,6 @@
 """The discrete body: linear fields, nodal volumes, loads, and the constants of a step."""
 
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
@@ -116,6 +117,7 @@ class Body:
         """The external forces on the nodes."""
         return sum((self.tested(t, self.ds(faces)) for faces, t in self.tractions()), self.weight())
 
+    @cached_property
     def cell_sizes(self) -> fd.Function:
         """At each vertex, the least height of the cells around it."""
         K = ufl.JacobianInverse(self.mesh)

@@ -10,6 +10,7 @@ from ufl.core.expr import Expr
 from fdsolid._text import point_text
 from fdsolid.formulations._base import Totals
 from fdsolid.formulations._first_order.body import Body
+from fdsolid.formulations._first_order.drift import Drift
 from fdsolid.formulations._first_order.mass import LumpedMass
 from fdsolid.formulations._first_order.variables import Variables
 from fdsolid.kernels import Assemble, Program, Update
@@ -22,14 +23,14 @@ class Monitor:
     """`stresses` are the whole conjugate stresses, and `energy` the whole strain energy."""
 
     def __init__(
-        self, body: Body, mass: LumpedMass, variables: Variables, stresses: Triple, energy: Expr
+        self, body: Body, mass: LumpedMass, variables: Variables, stresses: Triple, energy: Expr, drift: Drift
     ) -> None:
         self._body, self._strains = body, variables.strains
         self._stresses, self._energy = stresses, energy
         self._fields: dict[str, tuple[fd.Function, Program]] = {}
         v, strains = embed(body.v), variables.strains
         speed = fastest_wave_speed(variables.material, body.density, *strains)
-        self._crossing = fd.Constant(mass.reach) * body.cell_sizes() / speed
+        self._crossing = fd.Constant(mass.reach) * body.cell_sizes / speed
         self._J_x = ufl.det(deformation_gradient(body.u))
         nodal, integrals = mass.totals(
             {
@@ -44,12 +45,14 @@ class Monitor:
         integrals["inverted"] = ufl.conditional(self._J_x > 0, 0.0, 1.0) * body.dx
         sums = {name: fd.Constant(0.0) for name in nodal | integrals}
         self._quickest, self._least_J = fd.Constant(0.0), fd.Constant(0.0)
-        self.measure = body.backend.compile(
+        self.measure = body.compile(
+            Assemble({sums[name]: form for name, form in integrals.items()} | drift.forms),
+            *drift.solve,
             Update(
+                drift.values,
                 sums={sums[name]: value for name, value in nodal.items()},
                 minima={self._quickest: self._crossing, self._least_J: strains[2]},
             ),
-            Assemble({sums[name]: form for name, form in integrals.items()}),
         )
         self._values = {name: constant.values() for name, constant in sums.items()}
 

@@ -36,7 +36,7 @@ class Projection(RungeKutta):
         super().__init__(scheme, problem, settings)
         body, (_, H, J) = self._body, self._variables.strains
         self._first_volume, self._last_step = self._monitor.volume, 0.0
-        self._backward, self._feedback = fd.Constant(0.0), fd.Constant(scheme.volume_feedback)
+        self._backward = fd.Constant(0.0)
         self._increment, self._source = body.field(), body.field()
         # dJ/dp, and the factor that gives K a unit weight.
         self._give = self._softness / self._split.slopes(J)[1]
@@ -151,19 +151,13 @@ class Projection(RungeKutta):
         body, p, J = self._body, self._p, self._variables.strains[2]
         measure, rate = self._dilatation(body.v)
         source = rate + self._fluxes.volume_source + self._backward * body.volume * self._J_slope
-
-        # The gap between the true volume of each node and its J, beyond what it was at the start.
-        volumes, first_gap = body.field(), body.field()
-        true_volumes = {volumes: body.tested(ufl.det(deformation_gradient(body.u)))}
-        gap = volumes - body.volume * J
-        body.run(Assemble(true_volumes), Update({first_gap: gap}))
-        source += self._feedback / body.usual_step * (gap - first_gap)
+        source += body.volume * self._drift.rate
 
         # One Newton step on p = κ G'(J) from the last state, so that neither drifts.
         slope, curvature = self._split.slopes(self._old[J])
         new_J = self._old[J] + (self._softness * (p + self._increment) - slope) / curvature
         return [
-            Assemble({**measure.forms, **true_volumes}),
+            measure,
             *self._solve(source, body.step * self._p_slope),
             *self._set_volume(new_J),
             self._apply,

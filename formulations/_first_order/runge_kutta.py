@@ -10,6 +10,7 @@ from ufl.core.expr import Expr
 from fdsolid.errors import InputError, RunError
 from fdsolid.formulations._base import Settings, Stepper, Totals
 from fdsolid.formulations._first_order.body import Body, Steps, get, put
+from fdsolid.formulations._first_order.drift import Drift
 from fdsolid.formulations._first_order.fluxes import Fluxes
 from fdsolid.formulations._first_order.mass import ConsistentMass, LumpedMass
 from fdsolid.formulations._first_order.monitor import Monitor
@@ -46,8 +47,10 @@ class RungeKutta(Stepper):
             else Variables(body, material, F, getattr(scheme, "system", "FHJ"))
         )
         stresses, energy = self._whole_state()
-        self._monitor = monitor = Monitor(body, self._mass, variables, stresses, energy)
+        self._drift = drift = Drift(scheme, body, self._mass, variables.strains[2])
+        self._monitor = monitor = Monitor(body, self._mass, variables, stresses, energy, drift)
         monitor.measure()
+        drift.zero()
         if fault := monitor.fault():
             raise InputError(f"in the initial state {fault}; check the initial values and supports")
         self._first_crossing, self._first_energy = monitor.crossing_time, monitor.energy
@@ -76,7 +79,8 @@ class RungeKutta(Stepper):
         return variables.stresses, variables.material.strain_energy(*variables.strains)
 
     def _volume_rate(self, first: bool) -> tuple[Steps, Expr]:
-        return self._fluxes.volume_rate()
+        steps, rate = self._fluxes.volume_rate()
+        return steps, rate + self._drift.rate
 
     def _closure(self) -> Steps:
         return self._variables.closure

@@ -21,6 +21,7 @@ class PetrovGalerkin(Formulation):
     tau_p: NonNegative = 0.2
     zeta: Fraction = 0.0
     zeta_j: NonNegative = 0.5
+    volume_relaxation: NonNegative = 8.0
     fluxes: Literal["nodal", "integrated"] = "nodal"
     conserve_angular_momentum: bool = True
     require_polyconvex: bool = True

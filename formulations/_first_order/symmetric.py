@@ -40,21 +40,20 @@ def _plane(body: Body, A: Expr) -> Expr:
 class SymmetricFluxes(Fluxes):
     def _subscale_stress(self) -> Expr:
         body, (mu, chi) = self._body, _moduli(self._variables)
-        self._sizes = body.cell_sizes()
         R, H = gradient(body.v) - self.dF, embed(_plane(body, self._variables.strains[1]))
         size = ufl.inner(H, H)
         shear, pressure = (ufl.sqrt(body.density * m) for m in (mu, mu + chi * size))
-        return self._sizes / 2 * (shear * R + (pressure - shear) * ufl.inner(H, R) / size * H)
+        return body.cell_sizes / 2 * (shear * R + (pressure - shear) * ufl.inner(H, R) / size * H)
 
     def _subscale_velocity(self, residual: Expr) -> Expr:
         body, (mu, chi) = self._body, _moduli(self._variables)
         d, H = body.problem.dimension, _plane(body, self._variables.strains[1])
         A = (d * mu * ufl.Identity(d) + chi * ufl.dot(H, H.T)) / body.density
         if d == 1:
-            return self._sizes / 2 * residual / ufl.sqrt(A[0, 0])
+            return body.cell_sizes / 2 * residual / ufl.sqrt(A[0, 0])
         s = ufl.sqrt(ufl.det(A))
         root = (A + s * ufl.Identity(2)) / ufl.sqrt(ufl.tr(A) + 2 * s)
-        return self._sizes / 2 * ufl.dot(ufl.inv(root), residual)
+        return body.cell_sizes / 2 * ufl.dot(ufl.inv(root), residual)
 
 
 class Symmetric(RungeKutta):
@@ -64,7 +63,7 @@ class Symmetric(RungeKutta):
 
     def __init__(self, scheme: EntropySUPG, problem: Problem, settings: Settings) -> None:
         self._projection: Steps = []
-        super().__init__(EntropyPG(cfl=scheme.cfl), problem, settings)
+        super().__init__(EntropyPG(cfl=scheme.cfl, volume_relaxation=0), problem, settings)
 
     def _accelerate(self, position: Expr, hold: Steps) -> Steps:
         body, fluxes, a = self._body, self._fluxes, self._mass.acceleration

@@ -1,0 +1,61 @@
+"""Bending column: tip and stress histories. Bonet section 6.3, Gil section 8.3.
+
+--poisson 0.3 is Bonet's material and compares the reduced systems; 0.45 compares Gil's four
+schemes; 0.5 his two fractional steps. The end time is ours.
+"""
+
+from typing import Any
+
+import common
+import numpy as np
+
+import fdsolid
+
+PROBES = [
+    {"name": "tip", "field": "displacement", "point": [1, 1, 6]},
+    {"name": "P", "field": "piola_stress", "point": [1 / 3, 1 / 3, 3]},
+]
+
+
+def spread(films: list[common.Film], end: float) -> float:
+    """The largest difference between the tip histories, over their amplitude."""
+    times = np.linspace(0, end, 1000)
+    tips = np.array([np.interp(times, f.history["time"], f.history["tip_x"]) for f in films])
+    return float(np.ptp(tips, axis=0).max() / np.abs(tips).max())
+
+
+def main(arguments: list[str]) -> dict[str, Any]:
+    parser = common.parser(__doc__, cells=[2, 3, 4], end=2)
+    parser.add_argument("--poisson", type=float, default=0.45)
+    options = parser.parse_args(arguments)
+    if options.poisson <= 0.3:
+        material = common.compressible(17e6, options.poisson, 1100, areas=0.5)
+        schemes = ["conservation-pg", *common.REDUCED]
+    else:
+        material = common.nearly_incompressible(17e6, options.poisson, 1100)
+        schemes = common.EXPLICIT * (options.poisson < 0.5) + common.FRACTIONAL
+
+    figure = common.new_figure(12, 4 + 3 * len(options.scheme or schemes))
+    top, bottom = figure.subfigures(2, height_ratios=[4, figure.get_figheight() - 4])
+    panels = dict(zip(("tip_x", "P_yy"), top.subplots(1, 2), strict=True))
+    measures: dict[str, Any] = {}
+    for n in options.cells:
+        films = {}
+        for scheme in options.scheme or schemes:
+            changes = {"mesh.box.cells": [n, n, 6 * n], "material": material, "probe": PROBES}
+            case = fdsolid.load_case("bending-column", changes | {"formulation": common.formulation(scheme)})
+            label = f"{scheme}\n{n} cells"
+            films[label] = film = common.Film(case.simulation(), options.end)
+            measures[label] = film.measures
+            for column, axes in panels.items():
+                axes.plot(film.history["time"], film.history[column], label=label.replace("\n", ", "))
+        measures[f"spread, {n} cells"] = spread(list(films.values()), options.end)
+    panels["tip_x"].set(title="horizontal displacement at (1, 1, 6)", xlabel="time")
+    panels["P_yy"].set(title="P_22 at (1/3, 1/3, 3)", xlabel="time")
+    panels["P_yy"].legend(fontsize="x-small", loc="upper left", bbox_to_anchor=(1, 1))
+    common.draw_films(bottom, films)
+    return common.save(figure, measures, options.out, "bending-column")
+
+
+if __name__ == "__main__":
+    common.launch(main)
