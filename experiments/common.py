@@ -79,15 +79,20 @@ def nearly_incompressible(young: float, poisson: float, density: float) -> dict[
 
 
 def roughness(pressure: Any) -> float:
-    """The part of |∇p|² that averaging at the nodes loses: 0 if p is linear, 1 for a checkerboard."""
+    """The size of the wiggles from node to node, over the size of the pressure.
+
+    It is ‖h (∇p - g)‖ / ‖p‖, where g is ∇p averaged at the nodes and h the size of a cell. That
+    is 0 if p is linear, falls like h² if p is smooth, and is of order 1 for a checkerboard.
+    """
     import firedrake as fd
 
     mesh, slope = pressure.function_space().mesh(), fd.grad(pressure)
-    w, dx = fd.TestFunction(fd.VectorFunctionSpace(mesh, "CG", 1)), fd.dx(mesh, degree=2)
-    sums = fd.assemble(fd.inner(slope, w) * dx).dat.data_ro
-    volumes = fd.assemble(fd.TestFunction(pressure.function_space()) * dx).dat.data_ro
-    kept = WORLD.allreduce(np.sum(sums.T**2 / volumes))
-    return float(1 - kept / fd.assemble(fd.inner(slope, slope) * dx))
+    mean, dx = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 1)), fd.dx(mesh, degree=2)
+    sums = fd.assemble(fd.inner(slope, fd.TestFunction(mean.function_space())) * dx)
+    volumes = fd.assemble(fd.TestFunction(pressure.function_space()) * dx)
+    mean.dat.data[...] = sums.dat.data_ro / volumes.dat.data_ro[:, None]
+    wiggle = fd.CellVolume(mesh) ** (1 / mesh.geometric_dimension) * (slope - mean)
+    return float(np.sqrt(fd.assemble(fd.inner(wiggle, wiggle) * dx) / fd.assemble(pressure**2 * dx)))
 
 
 class Film:

@@ -63,7 +63,15 @@ def in_time(scheme: str, options: Any) -> tuple[list[float], list[tuple[float, f
     states = []
     for step in steps:
         run = simulation(scheme, options.cells[0], options, {"time.step": step, **fixed})
-        states.append([run.field(name).dat.data_ro.copy() for name in ("velocity", "piola_stress")])
+        u, fields = run.problem.initial_displacement, map(run.field, ("velocity", "piola_stress"))
+        states.append(
+            [
+                np.array(fd.assemble(fd.inner(field, shape) * fd.dx(degree=4)))
+                if options.mode
+                else field.dat.data_ro.copy()
+                for field, shape in zip(fields, (u, fd.sym(fd.grad(u))), strict=True)
+            ]
+        )
 
     def distance(a: np.ndarray, b: np.ndarray) -> float:
         change, size = common.WORLD.allreduce(np.array([np.sum((a - b) ** 2), np.sum(b**2)]))
@@ -80,6 +88,7 @@ def main(arguments: list[str]) -> dict[str, Any]:
     parser.add_argument("--cell", choices=["tetrahedron", "hexahedron"], default="tetrahedron")
     parser.add_argument("--steps", nargs="+", type=int, help="numbers of steps, each twice the last")
     parser.add_argument("--stabilised", action="store_true", help="with --steps, keep tau and tau_p")
+    parser.add_argument("--mode", action="store_true", help="with --steps, only the wave's amplitude")
     options = parser.parse_args(arguments)
 
     figure, measures = common.new_figure(10, 4), {}
