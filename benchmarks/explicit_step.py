@@ -43,7 +43,9 @@ def main(arguments: list[str]) -> list[dict[str, float]]:
         cells = 36 * n**3
         calls = min(40, max(3, 100_000 // cells))
         rounds = [[seconds_per_call(step, calls) for step in steps] for _ in range(options.rounds)]
-        plain, ours = (1e9 * statistics.median(times) / cells for times in zip(*rounds, strict=True))
+        plain, ours = (
+            1e9 * statistics.median(times) / cells for times in zip(*rounds, strict=True)
+        )
         ratio = statistics.median(a / b for a, b in rounds)
         PETSc.Sys.Print(f"{cells:8d} {plain:15.0f} {ours:17.0f} {ratio:6.1f}")
         rows.append({"cells": cells, "plain": plain, "fdsolid": ours, "ratio": ratio})

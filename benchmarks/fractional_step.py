@@ -33,7 +33,9 @@ def main(arguments: list[str]) -> dict[str, Any]:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cells", nargs="+", type=int, default=[4, 8, 16], help="for iterations")
     parser.add_argument("--race-cells", type=int, default=4)
-    parser.add_argument("--end", type=float, default=0.3, help="of the race; a tenth for iterations")
+    parser.add_argument(
+        "--end", type=float, default=0.3, help="of the race; a tenth for iterations"
+    )
     options = parser.parse_args(arguments)
 
     from firedrake import PETSc

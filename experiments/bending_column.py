@@ -43,12 +43,16 @@ def main(arguments: list[str]) -> dict[str, Any]:
         films = {}
         for scheme in options.scheme or schemes:
             changes = {"mesh.box.cells": [n, n, 6 * n], "material": material, "probe": PROBES}
-            case = fdsolid.load_case("bending-column", changes | {"formulation": common.formulation(scheme)})
+            case = fdsolid.load_case(
+                "bending-column", changes | {"formulation": common.formulation(scheme)}
+            )
             label = f"{scheme}\n{n} cells"
             films[label] = film = common.Film(case.simulation(), options.end)
             measures[label] = film.measures
             for column, axes in panels.items():
-                axes.plot(film.history["time"], film.history[column], label=label.replace("\n", ", "))
+                axes.plot(
+                    film.history["time"], film.history[column], label=label.replace("\n", ", ")
+                )
         measures[f"spread, {n} cells"] = spread(list(films.values()), options.end)
     panels["tip_x"].set(title="horizontal displacement at (1, 1, 6)", xlabel="time")
     panels["P_yy"].set(title="P_22 at (1/3, 1/3, 3)", xlabel="time")

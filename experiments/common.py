@@ -92,7 +92,9 @@ def roughness(pressure: Any) -> float:
     volumes = fd.assemble(fd.TestFunction(pressure.function_space()) * dx)
     mean.dat.data[...] = sums.dat.data_ro / volumes.dat.data_ro[:, None]
     wiggle = fd.CellVolume(mesh) ** (1 / mesh.geometric_dimension) * (slope - mean)
-    return float(np.sqrt(fd.assemble(fd.inner(wiggle, wiggle) * dx) / fd.assemble(pressure**2 * dx)))
+    return float(
+        np.sqrt(fd.assemble(fd.inner(wiggle, wiggle) * dx) / fd.assemble(pressure**2 * dx))
+    )
 
 
 class Film:

@@ -68,7 +68,9 @@ def main(arguments: list[str]) -> dict[str, Any]:
         for axes, name in ((linear, "momentum"), (angular, "angular_momentum")):
             axes.plot(history["time"], np.transpose([history[f"{name}_{i}"] for i in "xyz"]))
             axes.set(title=name.replace("_", " "), xlabel="time")
-        energy.plot(history["time"], history["kinetic_energy"] + history["strain_energy"], label=label)
+        energy.plot(
+            history["time"], history["kinetic_energy"] + history["strain_energy"], label=label
+        )
     energy.set(title="kinetic + strain energy", xlabel="time")
     energy.legend()
     common.draw_films(bottom, films)

@@ -86,9 +86,15 @@ def main(arguments: list[str]) -> dict[str, Any]:
     parser.add_argument("--poisson", type=float, default=0.3)
     parser.add_argument("--amplitude", type=float, default=5e-7)
     parser.add_argument("--cell", choices=["tetrahedron", "hexahedron"], default="tetrahedron")
-    parser.add_argument("--steps", nargs="+", type=int, help="numbers of steps, each twice the last")
-    parser.add_argument("--stabilised", action="store_true", help="with --steps, keep tau and tau_p")
-    parser.add_argument("--mode", action="store_true", help="with --steps, only the wave's amplitude")
+    parser.add_argument(
+        "--steps", nargs="+", type=int, help="numbers of steps, each twice the last"
+    )
+    parser.add_argument(
+        "--stabilised", action="store_true", help="with --steps, keep tau and tau_p"
+    )
+    parser.add_argument(
+        "--mode", action="store_true", help="with --steps, only the wave's amplitude"
+    )
     options = parser.parse_args(arguments)
 
     figure, measures = common.new_figure(10, 4), {}
@@ -100,11 +106,15 @@ def main(arguments: list[str]) -> dict[str, Any]:
             measures[f"{scheme} {name}"] = {
                 "errors": values.tolist(),
                 "orders": common.orders(values, sizes),
-                "fitted_order": np.polyfit(np.log(sizes), np.log(values), 1)[0] if sizes[1:] else None,
+                "fitted_order": np.polyfit(np.log(sizes), np.log(values), 1)[0]
+                if sizes[1:]
+                else None,
             }
     for (name, axes), values in zip(panels.items(), np.transpose(errors), strict=True):
         axes.loglog(sizes, values[0] / 2 * (np.array(sizes) / sizes[0]) ** 2, "k:", label="order 2")
-        axes.set(title=name, xlabel="step" if options.steps else "cell size", ylabel="relative error")
+        axes.set(
+            title=name, xlabel="step" if options.steps else "cell size", ylabel="relative error"
+        )
         axes.legend()
     return common.save(figure, measures, options.out, "low-dispersion-cube")
 

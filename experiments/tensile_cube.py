@@ -21,7 +21,12 @@ def main(arguments: list[str]) -> dict[str, Any]:
         material = common.compressible(21e9, options.poisson, 7000)
         schemes, settings = ["conservation-pg", *common.REDUCED], {}
     elif options.poisson < 0.5:
-        material = {"model": "neo-hookean", "density": 7000, "young": 21e9, "poisson": options.poisson}
+        material = {
+            "model": "neo-hookean",
+            "density": 7000,
+            "young": 21e9,
+            "poisson": options.poisson,
+        }
     else:
         material, schemes = common.nearly_incompressible(21e9, 0.5, 7000), common.FRACTIONAL
 

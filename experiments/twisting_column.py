@@ -16,7 +16,9 @@ def runs(options: Any) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
     """The material, and the formulation of each run by its label."""
     if options.zeta_study:
         return common.compressible(17e6, options.poisson, 1100, areas=1), {
-            f"{scheme}\n{fluxes} fluxes, zeta {zeta}": common.formulation(scheme, fluxes=fluxes, zeta=zeta)
+            f"{scheme}\n{fluxes} fluxes, zeta {zeta}": common.formulation(
+                scheme, fluxes=fluxes, zeta=zeta
+            )
             for scheme in options.scheme or ["conservation-pg"]
             for fluxes in ("integrated", "nodal")
             for zeta in (0, 0.1)
@@ -26,7 +28,9 @@ def runs(options: Any) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
         material = common.compressible(17e6, options.poisson, 1100, areas=0.5)
         return material, {s: common.formulation(s, zeta=0.2 * (s == "p-F")) for s in schemes}
     material = common.nearly_incompressible(17e6, options.poisson, 1100)
-    return material, {s: common.formulation(s, zeta=0.2) for s in options.scheme or common.FRACTIONAL}
+    return material, {
+        s: common.formulation(s, zeta=0.2) for s in options.scheme or common.FRACTIONAL
+    }
 
 
 def main(arguments: list[str]) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from fdsolid.formulations._base import FORMULATIONS
 from fdsolid.kernels._choice import backend_name
 from fdsolid.materials._base import MATERIALS
 from fdsolid.results import _folder
+from fdsolid.solvers._options import STARTUP_PREFIXES
 
 _PETSC_OPTION = re.compile(r"-[A-Za-z]\w+")
 _LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK", "SLURM_STEP_NUM_TASKS")
@@ -183,8 +184,7 @@ def _start_petsc(from_case: dict[str, Any], from_command: list[str]) -> None:
     environment = os.environ.get("PETSC_OPTIONS", "").split()
     words = []
     for key, value in from_case.items():
-        # PETSc reads these when it starts; a solver takes the rest from the simulation.
-        if key.startswith(("log_", "info", "malloc_", "memory_")) and f"-{key}" not in environment:
+        if key.startswith(STARTUP_PREFIXES) and f"-{key}" not in environment:
             words += (
                 [] if value is False else [f"-{key}"] + [str(value)] * (value not in (True, ""))
             )

@@ -1,6 +1,7 @@
 """A problem under a formulation, stepped by hand or run to an end time."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from time import perf_counter
@@ -18,6 +19,7 @@ from fdsolid.results import Result
 from fdsolid.results._history import Columns
 from fdsolid.results._recorder import Output, Recorder
 from fdsolid.results._summary import describe
+from fdsolid.solvers import Options
 
 
 class Simulation:
@@ -48,7 +50,7 @@ class Simulation:
         self.settings = Settings(
             backend=make_backend(backend or formulation.backend, problem.mesh),
             step=checked("step", step, Positive | None),
-            petsc=dict(petsc or {}),
+            petsc=Options(petsc),
         )
         self.time, self.steps = 0.0, 0
         self._columns = Columns(problem)
@@ -138,3 +140,6 @@ class Simulation:
             when = f"step {self.steps + 1}, from t = {self.time:.6g} to {arrival:.6g}"
             raise RunError(f"the run stopped in {when}: {error}") from None
         self.time, self.steps = arrival, self.steps + 1
+        if self.steps == 1 and self.problem.mesh.comm.rank == 0:
+            for key in self.settings.petsc.unused():
+                warnings.warn(f"nothing used the PETSc option {key}", stacklevel=3)

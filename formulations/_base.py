@@ -12,6 +12,7 @@ from fdsolid.errors import InputError
 from fdsolid.kernels import Backend
 from fdsolid.materials import Material
 from fdsolid.problem import Problem
+from fdsolid.solvers import Options
 
 FORMULATIONS: dict[str, type["Formulation"]] = {}
 
@@ -22,7 +23,7 @@ class Settings:
 
     backend: Backend
     step: float | None = None
-    petsc: Mapping[str, Any] = field(default_factory=dict)
+    petsc: Options = field(default_factory=Options)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,8 @@
 import io
 import re
 from collections import defaultdict
-from contextlib import redirect_stderr
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -21,23 +22,46 @@ def read_mesh(path: str | Path, comm: Any = None) -> Any:
 
 
 def _arrays(path: Path) -> MeshArrays:
-    data = _parse(path)
+    with _entity_groups() as entities:
+        data = _parse(path)
     names = {(int(d), int(tag)): name.strip() for name, (tag, d) in data.field_data.items()}
-    physical = data.cell_data.get("gmsh:physical")
     members: dict[tuple[int, int], list[tuple[int, np.ndarray]]] = defaultdict(list)
-    for b, block in enumerate(data.cells):
-        for tag in np.unique(physical[b]) if physical else ():
-            members[block.dim, int(tag)].append((b, np.flatnonzero(physical[b] == tag)))
-        # Format 4 has its further groups of the same entity here.
-        for name, (tag, dimension) in data.field_data.items():
-            if name in data.cell_sets and len(rows := data.cell_sets[name][b]):
-                members[int(dimension), int(tag)].append((b, rows))
+    for b, physical in enumerate(data.cell_data.get("gmsh:physical", ())):
+        dimension = data.cells[b].dim
+        if entities and len(physical):
+            for tag in entities[dimension][data.cell_data["gmsh:geometrical"][b][0]]:
+                members[dimension, abs(int(tag))].append((b, np.arange(len(physical))))
+        else:
+            for tag in np.unique(physical):
+                members[dimension, int(tag)].append((b, np.flatnonzero(physical == tag)))
     groups = [
         Group(dimension, tag, names.get((dimension, tag)), rows)
         for (dimension, tag), rows in members.items()
         if tag > 0
     ]
     return MeshArrays(data.points, data.cells, groups)
+
+
+@contextmanager
+def _entity_groups() -> Iterator[list[dict[int, list[int]]]]:
+    """Yields a list that receives, for each dimension, the groups of each entity in format 4.1.
+
+    meshio keeps only an entity's first group, and fails if some entities have none.
+    """
+    from meshio.gmsh import _gmsh41
+
+    read, groups = _gmsh41._read_entities, []
+
+    def spy(*arguments: Any) -> Any:
+        found, bounds = read(*arguments)
+        groups.extend({entity: tags or [0] for entity, tags in of.items()} for of in found)
+        return groups, bounds
+
+    _gmsh41._read_entities = spy
+    try:
+        yield groups
+    finally:
+        _gmsh41._read_entities = read
 
 
 def _parse(path: Path) -> Any:

@@ -40,9 +40,29 @@ def markers(mesh: Any, kind: str) -> list[int]:
     """The numbers that label at least one cell, or at least one outer face."""
     plex, label = mesh.topology_dm, "Cell Sets" if kind == "cell" else "Face Sets"
     local = plex.getLabelIdIS(label).indices.tolist() if plex.hasLabel(label) else []
-    labelled = sorted(set().union(*mesh.comm.allgather(local)))
-    counts = np.array([len(owned_items(mesh, kind, marker)) for marker in labelled])
-    return [marker for marker, n in zip(labelled, mesh.comm.allreduce(counts), strict=True) if n]
+    if kind != "cell":
+        outer = mesh.exterior_facets.facets
+        local = [n for n in local if np.isin(plex.getStratumIS(label, n).indices, outer).any()]
+    return sorted(set().union(*mesh.comm.allgather(local)))
+
+
+def disjoint(mesh: Any, faces: tuple[int, ...]) -> tuple[int, ...]:
+    """Those of `faces` that cover each outer face once. A measure counts it once per number."""
+    items = {marker: owned_items(mesh, "exterior_facet", marker) for marker in faces}
+    sizes = {marker: mesh.comm.allreduce(len(mine)) for marker, mine in items.items()}
+    covered = np.zeros(mesh.exterior_facets.set.size, dtype=bool)
+    kept: list[int] = []
+    for marker in sorted(faces, key=lambda marker: -sizes[marker]):
+        shared = mesh.comm.allreduce(int(covered[items[marker]].sum()))
+        if 0 < shared < sizes[marker]:
+            raise InputError(
+                f"the face group {marker} partly overlaps {', '.join(map(str, kept))}; give their "
+                "union a group of its own"
+            )
+        if not shared:
+            covered[items[marker]] = True
+            kept.append(marker)
+    return tuple(sorted(kept))
 
 
 def resolve(kind: str, place: Place, names: Names, known: list[int]) -> tuple[int, ...]:

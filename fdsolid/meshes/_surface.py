@@ -29,5 +29,7 @@ def face_vertices(mesh: Any) -> np.ndarray:
 
 def owned_items(mesh: Any, kind: str, marker: int | tuple[int, ...] | str) -> np.ndarray:
     """This rank's own cells or outer faces that carry `marker`, which may be "everywhere"."""
+    if isinstance(marker, tuple):
+        return np.unique(np.concatenate([owned_items(mesh, kind, number) for number in marker]))
     items = mesh.measure_set(kind, marker)
     return np.arange(items.size) if marker == "everywhere" else items.owned_indices

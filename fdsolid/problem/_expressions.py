@@ -39,7 +39,8 @@ _UNARY = {
     "exp": ufl.exp,
     "log": ufl.ln,
     "sqrt": ufl.sqrt,
-    "abs": abs,
+    # UFL makes a cycle of abs(abs(x)).
+    "abs": lambda x: x if isinstance(x, ufl.classes.Abs) else abs(x),
 }
 _EXTREMES = {"min": ufl.min_value, "max": ufl.max_value}
 # What word processors and PDF files put in place of the plain characters.

@@ -90,6 +90,9 @@ class Problem:
         """The numbers of the outer faces that a name, a number or a list stands for."""
         return _names.resolve("boundary", on, *self._faces)
 
+    def _loaded(self, on: _names.Place) -> tuple[int, ...]:
+        return _names.disjoint(self.mesh, self.faces(on))
+
     def _regions(self, material: Any, density: Any) -> tuple[Region, ...]:
         if not isinstance(material, list | tuple):
             return (Region(None, material, density),)
@@ -118,9 +121,9 @@ class Problem:
             case Displacement(on, value):
                 self.supports.append(Support(self.faces(on), self._components(value)))
             case Traction(on, value):
-                self.tractions.append(Load(self.faces(on), self._vector(value)))
+                self.tractions.append(Load(self._loaded(on), self._vector(value)))
             case Pressure(on, value):
-                self.pressures.append(Load(self.faces(on), self._scalar(value)))
+                self.pressures.append(Load(self._loaded(on), self._scalar(value)))
             case _:
                 raise InputError(
                     f"expected Fixed, Displacement, Traction or Pressure: {boundary!r}"

@@ -1,13 +1,14 @@
 """A PETSc KSP under its own options prefix, which keeps its preconditioner while that serves."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from firedrake import Function
 from firedrake.petsc import PETSc
 
-from fdsolid.errors import InputError, RunError
+from fdsolid.errors import RunError
+from fdsolid.solvers._options import Options
 
 POISSON = {
     "ksp_type": "cg",
@@ -19,15 +20,12 @@ MASS = {"ksp_type": "cg", "ksp_rtol": 1e-14, "ksp_max_it": 500, "pc_type": "jaco
 
 
 class LinearSolver:
-    """Options from the command line or PETSC_OPTIONS win over `user`, and those over `preset`."""
-
     def __init__(
-        self, matrix: Any, prefix: str, preset: Mapping[str, Any], user: Mapping[str, Any]
+        self, matrix: Any, prefix: str, preset: Mapping[str, Any], options: Options
     ) -> None:
-        self.iterations = 0
+        self.iterations, self.reused = 0, False
         self._prefix = prefix
-        self._options = {prefix + key: value for key, value in preset.items()}
-        self._options |= {key: value for key, value in user.items() if key.startswith(prefix)}
+        self._configured = partial(options.applied, prefix, preset)
         self._fresh_iterations: int | None = None
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOptionsPrefix(prefix)
@@ -40,7 +38,8 @@ class LinearSolver:
         ksp, stale = self.ksp, self._fresh_iterations is None
         direct = ksp.getType() == "preonly"
         ksp.setInitialGuessNonzero(not direct)
-        ksp.getPC().setReusePreconditioner(not (stale or direct))
+        self.reused = not (stale or direct)
+        ksp.getPC().setReusePreconditioner(self.reused)
         with b.dat.vec_ro as rhs, x.dat.vec as solution:
             if stale:
                 with self._configured():
@@ -66,22 +65,3 @@ class LinearSolver:
             self._fresh_iterations = count
         elif count > 1.25 * self._fresh_iterations + 2:
             self._fresh_iterations = None
-
-    @contextmanager
-    def _configured(self) -> Iterator[None]:
-        """Put our options in PETSc's database for a while, so that no other run sees them."""
-        database = PETSc.Options()
-        added = [key for key in self._options if key not in database]
-        for key in added:
-            value = self._options[key]
-            database[key] = None if value is True or value == "" else value
-        try:
-            yield
-        except PETSc.Error as error:
-            cause = next((line for line in reversed(str(error).splitlines()) if line.strip()), "")
-            raise InputError(
-                f"PETSc refuses the {self._prefix} options: {cause.split('] ')[-1]}"
-            ) from None
-        finally:
-            for key in added:
-                del database[key]

@@ -20,12 +20,16 @@ _MOST_PER_STEP = 0.5
 class Drift:
     """`forms`, `solve` and `values` measure the gap after a step; `rate` adds to that of J."""
 
-    def __init__(self, scheme: PetrovGalerkin, body: Body, mass: LumpedMass, J: fd.Function) -> None:
+    def __init__(
+        self, scheme: PetrovGalerkin, body: Body, mass: LumpedMass, J: fd.Function
+    ) -> None:
         volumes, self._gap, self._first_gap = body.field(), body.field(), body.field()
         self.forms = {volumes: body.tested(ufl.det(deformation_gradient(body.u)))}
         self.solve, true_J = mass.divide(volumes)
         self.values = {self._gap: true_J - J - self._first_gap}
-        strength = fd.Constant(scheme.volume_relaxation * scheme.tau_p * body.material.shear_modulus)
+        strength = fd.Constant(
+            scheme.volume_relaxation * scheme.tau_p * body.material.shear_modulus
+        )
         speed = strength * body.usual_step / (body.density * body.cell_sizes**2)
         self.rate = ufl.min_value(speed, _MOST_PER_STEP / body.usual_step) * self._gap
 

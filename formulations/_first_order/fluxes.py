@@ -10,12 +10,13 @@ import ufl
 from ufl.core.expr import Expr
 
 from fdsolid.formulations._first_order.body import Body, Steps
+from fdsolid.formulations._first_order.confinement import Confinement
 from fdsolid.formulations._first_order.mass import LumpedMass
 from fdsolid.formulations._first_order.scheme import PetrovGalerkin
 from fdsolid.formulations._first_order.variables import Variables
 from fdsolid.kernels import Assemble, Update
 from fdsolid.kinematics import Triple, cross, deformation_gradient, embed, gradient, minors
-from fdsolid.materials._base import piola_from
+from fdsolid.materials._base import cauchy_from, piola_from
 
 
 class Fluxes:
@@ -28,13 +29,16 @@ class Fluxes:
         mass: LumpedMass,
         variables: Variables,
         stresses: Triple,
+        confinement: Confinement,
     ) -> None:
         self._scheme, self._body, self._mass, self._variables = scheme, body, mass, variables
         F, H, J = variables.strains
         self._nodal = scheme.fluxes == "nodal"
         self._has_volume_law = getattr(scheme, "system", "") != "p-F"
         self._dx = body.dx if self._nodal else body.fine_dx
-        self._piola = piola_from(stresses, F, H)
+        self._find_level, level = confinement.level(ufl.tr(cauchy_from(stresses, F, H, J)) / 3)
+        self._piola = piola_from(stresses, F, H) - level * H
+        self.confining_stress = level * confinement.area
         self.stress, self.dF = body.field((3, 3)), body.field((3, 3))
         self.dH = cross(F, self.dF) if self._nodal else body.field((3, 3))
         self.internal, self.external = body.field(body.vector), body.field(body.vector)
@@ -52,7 +56,7 @@ class Fluxes:
     def forces(self) -> Steps:
         """Find the rates of F and H, then the `internal` and `external` nodal forces."""
         rates = {self.dF: self.forms["F"]} | ({} if self._nodal else {self.dH: self.forms["H"]})
-        steps: Steps = [Assemble(rates)]
+        steps: Steps = [Assemble(rates), *self._find_level]
         values = {self.stress: self._piola}
         for rate in rates:
             solve, values[rate] = self._mass.divide(rate)
@@ -75,7 +79,7 @@ class Fluxes:
 
     def _internal_force(self) -> ufl.Form:
         P = self.stress if self._nodal else self._piola
-        return self._body.stressed(P + self._subscale_stress(), self._dx)
+        return self._body.stressed(P + self.confining_stress + self._subscale_stress(), self._dx)
 
     def _subscale_stress(self) -> Expr:
         """P^st - P. Gil et al. 2016, eqs. 57 and 58, linearised as in eq. 80."""

@@ -13,6 +13,7 @@ from ufl.core.expr import Expr
 from fdsolid.formulations._first_order.body import Body, Steps
 from fdsolid.formulations._first_order.supports import Supports
 from fdsolid.kernels import Assemble, Update
+from fdsolid.solvers import Options
 from fdsolid.solvers._linear import MASS, LinearSolver
 
 
@@ -41,7 +42,7 @@ class LumpedMass:
 
 
 class ConsistentMass(LumpedMass):
-    def __init__(self, body: Body, supports: Supports, options: Mapping[str, Any]) -> None:
+    def __init__(self, body: Body, supports: Supports, options: Options) -> None:
         super().__init__(body)
         self._supports, self._options = supports, options
         self._solvers: dict[tuple[int, ...], LinearSolver] = {}

@@ -23,7 +23,13 @@ class Monitor:
     """`stresses` are the whole conjugate stresses, and `energy` the whole strain energy."""
 
     def __init__(
-        self, body: Body, mass: LumpedMass, variables: Variables, stresses: Triple, energy: Expr, drift: Drift
+        self,
+        body: Body,
+        mass: LumpedMass,
+        variables: Variables,
+        stresses: Triple,
+        energy: Expr,
+        drift: Drift,
     ) -> None:
         self._body, self._strains = body, variables.strains
         self._stresses, self._energy = stresses, energy

@@ -8,9 +8,6 @@ loaded faces and zero on fixed, roller and moving ones, and it is exact for a un
 If it is zero everywhere the body is enclosed, and K has the constants as its null space.
 """
 
-from collections.abc import Mapping
-from typing import Any
-
 import firedrake as fd
 import ufl
 from firedrake.assemble import get_assembler
@@ -21,6 +18,7 @@ from fdsolid.formulations._first_order.body import Body, get
 from fdsolid.formulations._first_order.supports import Supports
 from fdsolid.kernels import Assemble, Update
 from fdsolid.kinematics import gradient
+from fdsolid.solvers import Options
 from fdsolid.solvers._linear import POISSON, LinearSolver
 
 _STALE = 0.02  # The relative change of HᵀH, at any node, at which K is assembled again.
@@ -35,7 +33,8 @@ class Poisson:
         supports: Supports,
         H: fd.Function,
         compliance: Expr,
-        options: Mapping[str, Any],
+        singular: bool,
+        options: Options,
     ) -> None:
         q, p = body.test(), fd.TrialFunction(body.space())
         self.form = ufl.dot(ufl.dot(H, gradient(p)), ufl.dot(H, gradient(q))) * body.dx
@@ -44,15 +43,11 @@ class Poisson:
         self._laplacian, self._robin, self._diagonal = body.field(), body.field(), body.field()
 
         push, slopes, metric = body.field(body.vector), body.field((3, 3)), body.field((3, 3))
-        whole, free = fd.Constant(0.0), fd.Constant(0.0)
         moved = supports.where(ufl.zero(*body.vector), push)
         current = ufl.dot(H.T, H)
         self._boundary = body.compile(
             Assemble({push: body.tested(body.area(), body.ds())}),
-            Update(
-                {push: moved / body.volume, metric: current},
-                {whole: ufl.inner(push, push), free: ufl.inner(moved, moved)},
-            ),
+            Update({push: moved / body.volume, metric: current}),
             Assemble({slopes: body.tested(gradient(push))}),
             Update({self._robin: ufl.max_value(ufl.inner(H, slopes), 0)}),
         )
@@ -66,9 +61,8 @@ class Poisson:
             )
         )
         self._assemble()
-        self.enclosed = get(free) < 1e-20 * get(whole)
         matrix = self._matrix.petscmat
-        if self.enclosed and body.material.incompressible:
+        if singular:
             constants = PETSc.NullSpace().create(constant=True, comm=matrix.comm)
             matrix.setNullSpace(constants)
             matrix.setTransposeNullSpace(constants)

@@ -22,7 +22,7 @@ from fdsolid.formulations._first_order.poisson import Poisson
 from fdsolid.formulations._first_order.runge_kutta import RungeKutta
 from fdsolid.formulations._fractional_step import FractionalStep
 from fdsolid.kernels import Assemble, Program, Update
-from fdsolid.kinematics import Triple, cross, deformation_gradient, gradient, minors
+from fdsolid.kinematics import Triple, cross, gradient, minors
 from fdsolid.materials import Material
 from fdsolid.problem import Problem
 
@@ -42,7 +42,8 @@ class Projection(RungeKutta):
         self._give = self._softness / self._split.slopes(J)[1]
         self._scale = body.density / (_GAMMA * body.usual_step**2)
         compliance = self._scale * (1 + self._backward) * body.volume * self._give
-        self._poisson = Poisson(body, self._supports, H, compliance, settings.petsc)
+        self._held = self._confinement.enclosed and body.material.incompressible
+        self._poisson = Poisson(body, self._supports, H, compliance, self._held, settings.petsc)
         self.forms = {**self.forms, "pressure": self._poisson.form}
         self.solver = self._poisson.solver.ksp
         self._apply = body.compile(*self._push())
@@ -108,35 +109,40 @@ class Projection(RungeKutta):
         body, b, x = self._body, self._source, self._increment
         solve = partial(self._poisson.solve, b, x)
         weight = self._scale * body.step
-        if not self._poisson.enclosed:
+        confinement = self._confinement
+        if not confinement.enclosed:
             return [Update({b: weight * source, x: guess}), solve]
-        # Nodal H is not exactly free of divergence, and κ would magnify what that leaks. The
-        # walls say what the total is.
-        leak, walls, mean = fd.Constant(0.0), fd.Constant(0.0), fd.Constant(0.0)
-        size = fd.Constant(body.mesh.comm.allreduce(body.volume.dat.data_ro.sum()))
-        steps: Steps = [Update({b: source, x: guess}, {leak: source})]
+        # The mean of the source is only what nodal H leaks, which κ would magnify. The mean of
+        # the increment follows from the motion of the walls, or is zero if there is no κ.
+        find_leak, leak = confinement.level(source / body.volume)
+        find_mean, mean = confinement.level(x)
+        find_guess, guessed = confinement.level(guess)
+        balanced = {b: weight * (source - body.volume * leak), x: guess - guessed}
+        steps: Steps = [*find_leak, *find_guess, Update(balanced), solve, *find_mean]
         if body.material.incompressible:
-            level: Steps = [Update(sums={mean: body.volume * x}), Update({x: x - mean / size})]
-        else:
-            level, area = [], ufl.cofac(deformation_gradient(body.u))
-            inflow = ufl.inner(area, gradient(body.v)) + self._backward * self._J_slope
-            steps.append(Assemble({walls: inflow * body.dx}))
+            return [*steps, Update({x: x - mean})]
+        walls = fd.Constant(0.0)
+        inflow = ufl.inner(confinement.area, gradient(body.v)) + self._backward * self._J_slope
+        find_give, give = confinement.level(self._give)
+        rise = body.step * walls / (confinement.size * (1 + self._backward) * give)
         return [
             *steps,
-            Update({b: weight * (b + body.volume * (walls - leak) / size)}),
-            solve,
-            *level,
+            *find_give,
+            Assemble({walls: inflow * body.dx}),
+            Update({x: x - mean + rise}),
         ]
 
     def _push(self) -> Steps:
         """Let the increment of the pressure act on the velocity for a step."""
         body, supports, force, a = self._body, self._supports, self._force, self._mass.acceleration
-        P = _GAMMA * self._increment * self._variables.strains[1]
+        steps, level = self._confinement.level(self._increment)
+        P = _GAMMA * (self._increment - level) * self._variables.strains[1]
+        confining = _GAMMA * level * self._confinement.area
         if self._scheme.fluxes == "nodal":
             stress = self._fluxes.stress
-            steps: Steps = [Update({stress: P}), Assemble({force: body.stressed(stress)})]
+            steps += [Update({stress: P}), Assemble({force: body.stressed(stress + confining)})]
         else:
-            steps = [Assemble({force: body.stressed(P, body.fine_dx)})]
+            steps += [Assemble({force: body.stressed(P + confining, body.fine_dx)})]
         measure, balanced = self._torque.balance(force, body.x)
         free = supports.where(ufl.zero(*body.vector), balanced / body.mass)
         return [
@@ -172,8 +178,12 @@ class Projection(RungeKutta):
         turning = ufl.inner(cross(self._variables.strains[0], fluxes.dF), fluxes.dF)
         pressure = body.compile(
             *self._accelerate(body.x, self._supports.prescribed_acceleration(a)),
+            *self._volume_rate(first=True)[0],
             measure,
-            *self._solve(_GAMMA * body.step * (rate + body.volume * turning), ufl.zero()),
+            *self._solve(
+                _GAMMA * body.step * (rate + body.volume * turning) + fluxes.volume_source,
+                ufl.zero(),
+            ),
             Update({self._p: self._p + self._increment}),
         )
         return impulse, pressure
@@ -211,8 +221,7 @@ class Projection(RungeKutta):
 
     def _fault(self) -> str | None:
         change = self._monitor.volume / self._first_volume - 1
-        held = self._poisson.enclosed and self._body.material.incompressible
-        if held and abs(change) > _MOST_ENCLOSED_CHANGE:
+        if self._held and abs(change) > _MOST_ENCLOSED_CHANGE:
             return (
                 f"the supports, which enclose this incompressible body, change its volume by "
                 f"{change:.1%}. Free a face, or give a finite kappa"

@@ -10,6 +10,7 @@ from ufl.core.expr import Expr
 from fdsolid.errors import InputError, RunError
 from fdsolid.formulations._base import Settings, Stepper, Totals
 from fdsolid.formulations._first_order.body import Body, Steps, get, put
+from fdsolid.formulations._first_order.confinement import Confinement
 from fdsolid.formulations._first_order.drift import Drift
 from fdsolid.formulations._first_order.fluxes import Fluxes
 from fdsolid.formulations._first_order.mass import ConsistentMass, LumpedMass
@@ -55,7 +56,8 @@ class RungeKutta(Stepper):
             raise InputError(f"in the initial state {fault}; check the initial values and supports")
         self._first_crossing, self._first_energy = monitor.crossing_time, monitor.energy
 
-        self._fluxes = self._fluxes_kind(scheme, body, self._mass, variables, stresses)
+        self._confinement = confinement = Confinement(body, supports)
+        self._fluxes = self._fluxes_kind(scheme, body, self._mass, variables, stresses, confinement)
         self._torque = TorqueCorrection(body, scheme.conserve_angular_momentum)
         self._force, self._load_power = body.field(body.vector), fd.Constant(0.0)
         self._reactions = self._mass.inertia - self._force
@@ -136,11 +138,13 @@ class RungeKutta(Stepper):
             if fault := self._fault():
                 raise RunError(fault)
         except RunError as error:
+            monitor.measure()  # A solver that failed may have been handed a broken state.
+            cause = self._fault() or error
             self._undo()
             put(body.problem.time, time)
             monitor.measure()
             hint = f". The step has the CFL number {step / crossing:.2g}; try 0.3"
-            raise RunError(f"{error}{hint * (step > 0.5 * crossing)}") from None
+            raise RunError(f"{cause}{hint * (step > 0.5 * crossing)}") from None
         self._work += work
         self.linear_iterations = sum(solver.iterations for solver in self._solvers())
 

@@ -71,7 +71,9 @@ class Symmetric(RungeKutta):
         strong, slope = body.field(body.vector), body.field(body.vector)
         # The strong form, less the weak one that the internal force already has.
         difference = (
-            body.tested(body.divergence(S_F)) + body.weight() - body.stressed(fluxes.stress)
+            body.tested(body.divergence(S_F))
+            + body.weight()
+            - body.stressed(fluxes.stress + fluxes.confining_stress)
         )
         free = fluxes.internal + strong + ufl.dot(H, slope)
         # On held components the weak form stays, since it gives the reaction.
@@ -101,6 +103,8 @@ class Symmetric(RungeKutta):
             (body.tested(ufl.outer(t, N), body.ds(faces)) for faces, t in body.tractions()),
             ufl.Form([]),
         )
+        # Both stages end at the end of the step.
+        form = ufl.replace(form, {body.problem.time: self._supports.arrival})
         projectors, inverses = zip(*(self._normals(i) for i in range(d)), strict=True)
 
         def by_row(operators: tuple[Expr, ...], A: Expr) -> Expr:
@@ -124,7 +128,7 @@ class Symmetric(RungeKutta):
         projector, inverse = body.field((d, d)), body.field((d, d))
         forms = {projector: body.tested(ufl.outer(N, N), body.ds())}
         if held:
-            forms[inverse] = body.tested(ufl.outer(N, N), body.ds(tuple(sorted(held))))
+            forms[inverse] = body.tested(ufl.outer(N, N), body.ds(body.problem._loaded(held)))
         body.run(Assemble(forms))
         every, fixed = (f.dat.data_ro_with_halos.reshape(-1, d, d) for f in (projector, inverse))
         values, vectors = np.linalg.eigh(every - fixed)

@@ -1,0 +1,54 @@
+"""A user's PETSc options, which reach PETSc's database only while a solver reads them."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from fdsolid.errors import InputError
+
+# PETSc reads these when it starts, so the command hands them over before that.
+STARTUP_PREFIXES = ("log_", "info", "malloc_", "memory_")
+
+
+class Options(Mapping[str, Any]):
+    """The command line and PETSC_OPTIONS win over these, and these over a solver's preset."""
+
+    def __init__(self, values: Mapping[str, Any] | None = None) -> None:
+        self._values = {str(key).lstrip("-"): value for key, value in (values or {}).items()}
+        self._used: set[str] = set()
+
+    def __getitem__(self, key: str) -> Any:
+        return self._values[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def unused(self) -> list[str]:
+        """The options that no solver has read, and that PETSc has from nowhere else."""
+        from firedrake.petsc import PETSc
+
+        return [key for key in self if key not in self._used and key not in PETSc.Options()]
+
+    @contextmanager
+    def applied(self, prefix: str, preset: Mapping[str, Any]) -> Iterator[None]:
+        """Let PETSc see these options over `preset`, whose keys lack the `prefix`."""
+        from firedrake.petsc import PETSc
+
+        database = PETSc.Options()
+        merged = {prefix + key: value for key, value in preset.items()} | self._values
+        added = [key for key in merged if key not in database]
+        for key in added:
+            database[key] = None if merged[key] is True or merged[key] == "" else merged[key]
+        try:
+            yield
+        except PETSc.Error as error:
+            cause = [line for line in str(error).splitlines() if line.strip()][-1].split("] ")[-1]
+            raise InputError(f"PETSc refuses the solver's options: {cause}") from None
+        finally:
+            for key in added:
+                if database.used(key):
+                    self._used.add(key)
+                del database[key]

@@ -1,0 +1,122 @@
+import json
+import os
+import pty
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from helpers import CASE, command, command_line, environment, read_history, write_case
+
+from fdsolid.case import shipped_cases
+
+
+def test_the_main_job_says_where_its_results_are_and_never_reuses_a_folder():
+    arguments = "run", "twisting-column", "--set", "time.end=0.01", "--set=mesh.box.cells=[2,2,12]"
+    for name in ("twisting-column", "twisting-column-2"):
+        done = command(*arguments)
+        assert done.returncode == 0, done.stderr
+        assert done.stdout.splitlines()[-1] == f"Results are in {Path('results', name).absolute()}"
+        assert read_history(Path("results", name))["time"][-1] == 0.01
+    assert "\r" not in done.stderr
+    assert "left" in done.stderr.splitlines()[0] and "100%" in done.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_terminal_gets_a_bar(ranks):
+    screen, terminal = pty.openpty()
+    line = command_line("-m", "fdsolid", "run", write_case(), ranks=ranks)
+    process = subprocess.Popen(line, env=environment(), stdin=subprocess.DEVNULL, stderr=terminal)
+    os.close(terminal)
+    shown = b""
+    with suppress(OSError):
+        while chunk := os.read(screen, 4096):
+            shown += chunk
+    assert process.wait() == 0
+    assert b"\r[####" in shown and b" left" in shown
+
+
+def test_list():
+    listing = command("list").stdout
+    for name in (*shipped_cases(), "neo-hookean", "alpha beta lam", "conservation-pg", "cfl=0.3"):
+        assert name in listing
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--set", "material.kapa=1"], "did you mean 'kappa'"),
+        (["--set", "boundary.on=bottom"], "Known: xmin, xmax, ymin, ymax, zmin, zmax"),
+        (["--set", "material.mu=-1"], "mu must be positive"),
+        (["--set", "material.kappa=inf"], "Give a finite kappa"),
+        (["--set", "time.end"], "KEY=VALUE"),
+        (["--backend", "cuda"], "no cuda back end"),
+        (["--out", "case.toml/inside"], "cannot use case.toml/inside for results"),
+        (["--outt", "x"], "unrecognized arguments"),
+        (["--plugin", "case.toml"], "the plugin case.toml"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_line(arguments, message):
+    done = command("run", write_case(), *arguments)
+    assert done.returncode == 2
+    (line,) = done.stderr.splitlines()
+    assert message in line
+    assert os.listdir() == ["case.toml"]
+
+
+def test_an_unknown_case():
+    done = command("run", "twisting-colum")
+    assert (done.returncode, "did you mean 'twisting-column'" in done.stderr) == (2, True)
+
+
+def test_a_failed_run_exits_with_1():
+    done = command("run", write_case(), "--out", "out", "--set", "time={end=40, step=0.4}")
+    assert (done.returncode, "Traceback" in done.stderr) == (1, False)
+    assert "The results up to then are in out" in done.stderr
+    assert "Results are in" not in done.stdout
+
+
+def test_petsc_options_from_each_source():
+    case = write_case(CASE + '[petsc]\npressure_ksp_type = "gmres"\nlog_view = ":log.txt"\n')
+    arguments = "run", case, "--set", "formulation.name=conservation-fractional-step"
+    arguments += "--set", "time.end=0.01", "-pressure_ksp_view"
+    assert "type: gmres" in command(*arguments).stdout
+    assert "KSPSolve" in Path("log.txt").read_text()
+    done = command(
+        *arguments, "-pressure_pc_type", "jacobi", PETSC_OPTIONS="-pressure_ksp_type bcgs"
+    )
+    assert "type: bcgs" in done.stdout and "type: jacobi" in done.stdout
+
+
+def test_a_case_option_that_nothing_used_is_reported():
+    done = command("run", write_case(CASE + "[petsc]\npresure_ksp_rtol = 1e-3\n"))
+    assert done.returncode == 0
+    assert "warning: nothing used the PETSc option presure_ksp_rtol" in done.stderr
+
+
+def test_a_plugin_adds_a_material():
+    Path("materials.py").write_text(
+        "from dataclasses import dataclass\n"
+        "import fdsolid, ufl\n"
+        "@dataclass(frozen=True)\n"
+        "class Mine(fdsolid.DecoupledMaterial):\n"
+        "    name = 'mine'\n"
+        "    mu: float\n"
+        "    def isochoric_energy(self, F, H, J):\n"
+        "        return self.mu / 2 * ufl.inner(F, F) / J ** (2 / 3)\n"
+    )
+    command("run", write_case(), "--out", "ours")
+    command(
+        "run",
+        "case.toml",
+        "--out",
+        "mine",
+        "--plugin",
+        "materials.py",
+        "--set",
+        "material.model=mine",
+    )
+    assert read_history("mine")["tip_x"] == pytest.approx(read_history("ours")["tip_x"])
+    assert (
+        json.loads(Path("mine/summary.json").read_text())["case"]["material"][0]["model"] == "mine"
+    )

@@ -1,0 +1,144 @@
+"""Each experiment and benchmark at a small size, with what it is there to show."""
+
+import json
+from pathlib import Path
+
+import bending_column
+import common
+import explicit_step
+import firedrake as fd
+import fractional_step
+import l_shaped_block
+import low_dispersion_cube
+import numpy as np
+import pytest
+import taylor_bar
+import tensile_cube
+import tensile_plate
+import twisting_column
+from helpers import EXPLICIT, FRACTIONAL, ROOT, python
+from plain_firedrake import PlainColumn
+
+import fdsolid
+
+
+def run(experiment, arguments):
+    measures = experiment.main(arguments.split())
+    assert list(Path("results").glob("*.png"))
+    return measures
+
+
+def column(measures, key):
+    return np.array([values[key] for values in measures.values() if isinstance(values, dict)])
+
+
+def assert_smooth_to_the_end(measures):
+    assert not any(column(measures, "stopped"))
+    assert column(measures, "roughness").max() < 0.8
+
+
+def test_roughness_tells_a_checkerboard_from_a_smooth_field():
+    mesh = fdsolid.box_mesh([1, 1, 1], [6, 6, 6])
+    (x, y, z), space = fd.SpatialCoordinate(mesh), fd.FunctionSpace(mesh, "CG", 1)
+    fields = 1 + x - 2 * z, fd.sin(2 * x + y), fd.cos(6 * np.pi * (x + y + z))
+    linear, smooth, checkerboard = (
+        common.roughness(fd.Function(space).interpolate(p)) for p in fields
+    )
+    assert linear < 1e-13 and smooth < 0.03 and checkerboard > 2
+
+
+@pytest.mark.parametrize("poisson", [0.3, 0.5])
+def test_the_cube_converges_at_second_order(poisson):
+    measures = run(low_dispersion_cube, f"--cells 8 16 --poisson {poisson}")
+    assert len(measures) == (8 if poisson < 0.5 else 4)
+    assert column(measures, "orders").min() >= 1.9
+
+
+def test_the_cube_in_time():
+    measures = run(low_dispersion_cube, "--cells 4 --steps 64 128 256 --end 6e-3")
+    assert column(measures, "orders").min() >= 1.9
+
+
+def test_the_block_keeps_its_momenta_and_gains_no_energy():
+    measures = run(l_shaped_block, f"--cells 2 --scheme {' '.join(EXPLICIT + FRACTIONAL)}")
+    assert column(measures, "momentum_drift").max() < 1e-10
+    assert column(measures, "angular_momentum_drift").max() < 1e-10
+    assert column(measures, "energy_growth").max() <= 0
+    assert_smooth_to_the_end(measures)
+
+
+def test_four_schemes_agree_on_the_bending_column():
+    measures = run(bending_column, "--cells 2 3")
+    assert measures["spread, 3 cells"] < measures["spread, 2 cells"] < 0.03
+    assert_smooth_to_the_end(measures)
+
+
+@pytest.mark.parametrize("poisson", [0.3, 0.5])
+def test_the_other_bending_columns(poisson):
+    assert_smooth_to_the_end(run(bending_column, f"--cells 2 --end 1 --poisson {poisson}"))
+
+
+@pytest.mark.parametrize("poisson", [0.3, 0.495])
+def test_twisting_column(poisson):
+    assert_smooth_to_the_end(run(twisting_column, f"--cells 4 --poisson {poisson}"))
+
+
+def test_twisting_column_without_alpha():
+    measures = run(twisting_column, "--cells 4 --zeta-study")
+    assert (
+        "inside out"
+        in measures.pop("conservation-pg\nintegrated fluxes, zeta 0\n4 cells")["stopped"]
+    )
+    assert_smooth_to_the_end(measures)
+
+
+def test_the_incompressible_column_keeps_its_true_volume():
+    coarse, fine = column(
+        run(twisting_column, "--cells 3 4 --poisson 0.5"), "volume_change"
+    ).reshape(2, 2)
+    assert np.all(fine < coarse) and np.all(coarse < 0.01)
+
+
+@pytest.mark.parametrize("arguments", ["--poisson 0.3", "--poisson 0.5", "--bonet"])
+def test_tensile_cube(arguments):
+    measures = run(tensile_cube, arguments)
+    assert_smooth_to_the_end(measures)
+    assert np.ptp(column(measures, "peak")) < 0.02 * column(measures, "peak").max()
+
+
+def test_tensile_plate():
+    measures = run(tensile_plate, "")
+    assert_smooth_to_the_end(measures)
+    assert np.ptp(column(measures, "peak")) < 0.02 * column(measures, "peak").max()
+
+
+def test_the_taylor_bar_under_mpiexec():
+    done = python(ROOT / "experiments" / Path(taylor_bar.__file__).name, "--cells", 2, ranks=2)
+    assert done.returncode == 0, done.stderr
+    bare, stabilised = column(json.loads(Path("results/taylor-bar.json").read_text()), "roughness")
+    assert stabilised < 0.6 * bare
+
+
+def test_the_baseline_solves_the_same_problem():
+    plain = PlainColumn(2)
+    changes = {"mesh.box.cells": [2, 2, 12], "time.step": plain.dt}
+    options = {"fluxes": "integrated", "conserve_angular_momentum": False, "volume_relaxation": 0}
+    changes["formulation"] = {"name": "conservation-pg", **options}
+    ours = fdsolid.load_case("twisting-column", changes).simulation()
+    for _ in range(20):
+        plain.step()
+        ours.step()
+    u = plain.u.dat.data_ro
+    # The two linearise the stabilisation differently.
+    np.testing.assert_allclose(
+        ours.field("displacement").dat.data_ro, u, atol=0.01 * np.abs(u).max()
+    )
+
+
+def test_the_benchmarks_run():
+    (row,) = explicit_step.main(["--cells", "1", "--rounds", "1"])
+    assert row["cells"] == 36
+    coarse, fine = fractional_step.main(
+        ["--cells", "4", "8", "--race-cells", "1", "--end", "0.03"]
+    )["iterations"]
+    assert fine < 1.5 * coarse

@@ -1,0 +1,188 @@
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+import firedrake as fd
+import numpy as np
+import pytest
+import ufl
+from helpers import (
+    EXPLICIT,
+    FRACTIONAL,
+    assert_same_history,
+    command_line,
+    environment,
+    python,
+    small_case,
+)
+
+import fdsolid
+from fdsolid.kernels import Assemble, Update, make_backend
+from fdsolid.kernels._simd.machine import Machine
+
+
+def random_field(space, seed):
+    field = fd.Function(space)
+    field.dat.data[...] = np.random.default_rng(seed).uniform(0.5, 1.5, field.dat.data.shape)
+    return field
+
+
+@pytest.mark.parametrize(
+    ("cell", "width"),
+    [
+        ("tetrahedron", 2),
+        ("tetrahedron", 4),
+        ("tetrahedron", 8),
+        ("hexahedron", 4),
+        ("triangle", 4),
+    ],
+)
+def test_vectorised_assembly_is_firedrakes(cell, width, monkeypatch):
+    monkeypatch.setenv("FDSOLID_SIMD_WIDTH", str(width))
+    d = 2 if cell == "triangle" else 3
+    mesh = fdsolid.box_mesh([1, 2, 1][:d], [3, 1, 3][:d], cell=cell)  # Leaves a partial vector.
+    mesh.coordinates.dat.data[...] += (
+        0.1 * random_field(mesh.coordinates.function_space(), 0).dat.data
+    )
+    V = fd.VectorFunctionSpace(mesh, "CG", 1)
+    u, p = random_field(V, 1), random_field(fd.FunctionSpace(mesh, "CG", 2), 2)
+    w, x, c = fd.TestFunction(V), fd.SpatialCoordinate(mesh), fd.Constant(0.7)
+    switch = fd.conditional(fd.And(x[0] > 0.5, fd.Not(p > 1)), fd.exp(p), abs(u[0] - 1) ** c)
+    linear = fd.inner(switch * fd.grad(u), fd.grad(w)) * fd.dx(degree=2)
+    linear += fd.ln(p) * fd.inner(fd.FacetNormal(mesh), w) * fd.ds((1, 4), degree=2)
+    functional = fd.max_value(p ** (-2 / 3), fd.sin(x[1])) * fd.dx(degree=2)
+    vector, total = fd.Function(V), fd.Constant(0.0)
+    program = make_backend("simd", mesh).compile(Assemble({vector: linear, total: functional}))
+    for _ in range(2):
+        program()
+        np.testing.assert_allclose(vector.dat.data_ro, fd.assemble(linear).dat.data_ro, atol=1e-13)
+        assert float(total) == pytest.approx(fd.assemble(functional), rel=1e-13)
+        c.assign(1.3)
+        u.assign(2 * u)
+
+
+@pytest.mark.parametrize("backend", ["simd", "pyop2"])
+def test_updates_see_old_values_and_only_their_nodes(backend):
+    mesh = fdsolid.box_mesh([1, 1], [4, 2])
+    a, b = (random_field(fd.VectorFunctionSpace(mesh, "CG", 1), seed) for seed in (1, 2))
+    old_a, old_b, X = a.dat.data_ro.copy(), b.dat.data_ro.copy(), mesh.coordinates.dat.data_ro
+    total, least, nodes = fd.Constant([0.0, 0.0]), fd.Constant(0.0), np.array([0, 3, 4, 9, 14])
+    values = {a: b + fd.SpatialCoordinate(mesh), b: a / a[0]}
+    make_backend(backend, mesh).compile(Update(values, {total: a}, {least: b[1]}, nodes))()
+    assert total.values() == pytest.approx(old_a[nodes].sum(axis=0))
+    assert float(least) == pytest.approx(old_b[nodes, 1].min())
+    old_a[nodes], old_b[nodes] = (old_b + X)[nodes], (old_a / old_a[:, :1])[nodes]
+    np.testing.assert_allclose([a.dat.data_ro, b.dat.data_ro], [old_a, old_b], rtol=1e-14)
+
+
+def test_what_cannot_be_batched_goes_to_pyop2():
+    mesh = fdsolid.box_mesh([1, 1], [3, 3])
+    x, y = fd.SpatialCoordinate(mesh)
+    quadratic = fd.Function(fd.FunctionSpace(mesh, "CG", 2)).interpolate(x * y)
+    slope, total = fd.Function(fd.FunctionSpace(mesh, "CG", 1)), fd.Constant(0.0)
+    sweeps = Update({slope: quadratic.dx(0)}), Assemble({total: fd.avg(slope) * fd.dS})
+    make_backend("simd", mesh).compile(*sweeps)()
+    np.testing.assert_allclose(slope.dat.data_ro, mesh.coordinates.dat.data_ro[:, 1], atol=1e-14)
+    assert float(total) == pytest.approx((4 + 3 * 2**0.5) / 2)
+
+
+LOADED = {
+    "material": {
+        "model": "polyconvex-mooney-rivlin",
+        "density": 1,
+        "varsigma": 1,
+        "xi": 0.2,
+        "kappa": 20,
+    },
+    "load.body_force": [0, "sin(t)", -0.5],
+    "boundary": [
+        {"on": "zmin", "displacement": ["0.1*t**2", 0, "free"]},
+        {"on": "zmax", "traction": ["y*t", 0, 0.3]},
+        {"on": ["xmin", "ymax"], "pressure": "0.5*t"},
+    ],
+    "probe": [
+        {"name": "stress", "field": "cauchy_stress", "point": [0.1, 0.2, 0.7]},
+        {"name": "tip", "field": "velocity", "point": [0.5, 0.5, 2]},
+        {"name": "base", "field": "reaction", "on": "zmin"},
+    ],
+    "petsc.pressure_ksp_rtol": 1e-13,
+    "time.end": 1.0,
+}
+
+
+@pytest.mark.parametrize("scheme", [EXPLICIT[0], FRACTIONAL[1]])
+def test_simd_equals_pyop2(scheme):
+    case = small_case(**LOADED, formulation={"name": scheme, "zeta": 0.1})
+    fast, reference = (case.run(backend=name, progress=False) for name in ("simd", "pyop2"))
+    assert (fast.summary["backend"], reference.summary["backend"]) == ("simd", "pyop2")
+    assert fast.summary["steps"] > 25
+    assert_same_history(reference.history, fast.history, 1e-10)
+    for name, field in reference.fields.items():
+        values = field.dat.data_ro
+        np.testing.assert_allclose(
+            fast.fields[name].dat.data_ro, values, atol=1e-10 * abs(values).max(), rtol=0
+        )
+
+
+def test_other_constants_steps_and_sizes_compile_nothing(monkeypatch):
+    small_case(**LOADED).run(progress=False)
+    monkeypatch.setattr(Machine, "build", lambda *_: pytest.fail("a kernel was compiled"))
+    changes = {"material.xi": 0, "material.density": 3, "time.step": 1e-2, "time.end": 0.05}
+    changes |= {"formulation.zeta": 0.2, "formulation.tau": 0, "mesh.box.cells": [3, 2, 3]}
+    changes |= {"boundary.1.traction": ["y*t", 1, 2], "boundary.2.pressure": "7*t"}
+    assert small_case(**LOADED | changes).run(progress=False).summary["steps"] == 5
+
+
+@dataclass(frozen=True)
+class Stiffening(fdsolid.DecoupledMaterial):
+    a: float
+    b: float
+
+    def isochoric_energy(self, F, H, J):
+        return self.a / (2 * self.b) * ufl.exp(self.b * (J ** (-2 / 3) * ufl.inner(F, F) - 3))
+
+
+def test_a_users_material_runs_vectorised(monkeypatch):
+    monkeypatch.setattr("fdsolid.kernels._simd.backend.PyOP2Backend", None)
+    shear = fdsolid.Displacement(["xmin", "xmax", "ymin", "ymax"], ["0.8*t*y", 0])
+    problem = fdsolid.Problem(
+        fdsolid.box_mesh([1, 1], [3, 3]),
+        Stiffening(2, 0.5, kappa=10),
+        1,
+        boundaries=[shear],
+        initial_velocity=["0.8*y", 0],
+    )
+    stress = (
+        fdsolid.Simulation(problem, fdsolid.ConservationPG())
+        .run(1, progress=False)
+        .fields["cauchy_stress"]
+    )
+    np.testing.assert_allclose(
+        stress.dat.data_ro[:, 0, 1], 2 * 0.8 * np.exp(0.5 * 0.8**2), rtol=1e-10
+    )
+
+
+SUM = """
+import firedrake as fd, fdsolid
+from fdsolid.kernels import Assemble, make_backend
+mesh, total = fd.UnitSquareMesh(4, 4), fd.Constant(0.0)
+make_backend("simd", mesh).compile(Assemble({total: fd.SpatialCoordinate(mesh)[0] * fd.dx}))()
+fd.PETSc.Sys.Print(round(float(total), 12))
+"""
+
+
+def test_runs_share_a_cold_cache_and_mend_a_damaged_one(tmp_path):
+    cache = {"PYOP2_CACHE_DIR": str(tmp_path / "cache")}
+    runs = [
+        subprocess.Popen(
+            command_line("-c", SUM, ranks=ranks),
+            env=environment(**cache),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+        )
+        for ranks in (1, 2, 1)
+    ]
+    assert [run.communicate(timeout=300)[0] for run in runs] == [b"0.5\n"] * 3
+    (library,) = Path("cache/fdsolid").glob("*.so")
+    library.write_bytes(b"")
+    assert python("-c", SUM, **cache).stdout == "0.5\n"
