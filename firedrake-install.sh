@@ -96,7 +96,8 @@ make_venv() {
 }
 
 configure_petsc() {
-  local lib=/usr/lib/$(gcc -print-multiarch)
+  local lib
+  lib=/usr/lib/$(gcc -print-multiarch)
   rm -rf "$PETSC_DIR"
   env -u PETSC_DIR -u PETSC_ARCH venv/bin/python -m pip download --no-deps --no-build-isolation --no-binary :all: "petsc==$PETSC_VERSION"
   tar xf "petsc-$PETSC_VERSION.tar.gz"
@@ -179,8 +180,8 @@ PYTHON
   bin/python -m pip --version || bin/python -m ensurepip
   local install=(bin/python -m pip install)
   [[ $base != "$build/venv/bin/python" ]] || install+=(--constraint "$pins")
-  "${install[@]}" --no-build-isolation --editable "$checkout[dev]" ||
-    "${install[@]}" --editable "$checkout[dev]" ||
+  "${install[@]}" --no-build-isolation --editable "${checkout}[dev]" ||
+    "${install[@]}" --editable "${checkout}[dev]" ||
     "${install[@]}" --no-build-isolation --editable "$checkout"
   # An fdsolid that is installed in the environment below would be found first.
   if [[ $(bin/python -c 'import importlib.util as u; print(u.find_spec("fdsolid").origin)') != "$checkout"/* ]]; then

@@ -116,7 +116,7 @@ class Film:
                 break
         self.history = {name: np.array([row[name] for row in rows]) for name in rows[0]}
         volume = self.history["volume"]
-        self.measures = {
+        self.measures: dict[str, Any] = {
             "steps": simulation.steps,
             "roughness": float(np.mean(rough)),
             "volume_change": float(np.abs(volume / volume[0] - 1).max()),
@@ -157,7 +157,7 @@ def compare(films: Mapping[str, Film], column: str, folder: Path, name: str) -> 
     return save(figure, measures, folder, name)
 
 
-def new_figure(width: float, height: float) -> Figure:
+def new_figure(width: float, height: float) -> Any:
     return Figure(figsize=(width, height), layout="constrained")
 
 

@@ -52,7 +52,7 @@ class _Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status 0 is success, 2 is bad input and 1 is a run that failed."""
     comm = _world()
-    warnings.formatwarning = lambda message, *_, **__: f"fdsolid: warning: {message}\n"  # type: ignore[assignment]
+    warnings.formatwarning = lambda message, *_, **__: f"fdsolid: warning: {message}\n"
     try:
         own, petsc = _split(sys.argv[1:] if arguments is None else arguments)
         with ExitStack() as quiet:

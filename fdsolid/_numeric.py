@@ -50,7 +50,7 @@ def symbol(shape: tuple[int, ...] = ()) -> Expr:
 
 
 def evaluate(expression: Expr, symbols: Mapping[Expr, Any] | None = None) -> np.ndarray:
-    """`expression` at each point. The values of `symbols`, and the result, have the points first."""
+    """`expression` at each point. The result and the `symbols` have the points first."""
     given = {
         s.label(): np.moveaxis(np.asarray(v, float), 0, -1) for s, v in (symbols or {}).items()
     }

@@ -77,7 +77,9 @@ def test_manufactured_large_motion(formulation, cell, kappa):
             [norm(run.field("displacement") - u), norm(run.field("velocity") - v), norm(stress - P)]
         )
     ((displacement, velocity, stress),) = orders(errors)
-    assert min(displacement, velocity) > 1.9
+    assert displacement > 1.9
+    # Where two faces meet, the projection of the stresses is only of first order.
+    assert velocity > (1.75 if formulation.name == "entropy-supg" else 1.9)
     # The strains at boundary nodes are one-sided averages, which are of first order.
     assert stress > 1.5
 

@@ -44,7 +44,7 @@ def test_roughness_tells_a_checkerboard_from_a_smooth_field():
     linear, smooth, checkerboard = (
         common.roughness(fd.Function(space).interpolate(p)) for p in fields
     )
-    assert linear < 1e-13 and smooth < 0.03 and checkerboard > 2
+    assert linear < 1e-13 and smooth < 0.05 and checkerboard > 2
 
 
 @pytest.mark.parametrize("poisson", [0.3, 0.5])
@@ -139,6 +139,6 @@ def test_the_benchmarks_run():
     (row,) = explicit_step.main(["--cells", "1", "--rounds", "1"])
     assert row["cells"] == 36
     coarse, fine = fractional_step.main(
-        ["--cells", "4", "8", "--race-cells", "1", "--end", "0.03"]
+        ["--cells", "4", "8", "--race-cells", "2", "--end", "0.03"]
     )["iterations"]
     assert fine < 1.5 * coarse

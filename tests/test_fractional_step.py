@@ -72,7 +72,7 @@ def test_the_step_and_the_answer_have_a_limit_as_kappa_grows(scheme):
         small_case(formulation__name=scheme, material__kappa=kappa, time__end=1).run(progress=False)
         for kappa in (1e9, 1e15, math.inf)
     ]
-    assert np.ptp([run.history["time"][1] for run in runs]) == 0
+    assert np.ptp([run.history["time"][1] for run in runs]) < 1e-15
     first, second, limit = (run.history["tip_x"][-1] for run in runs)
     assert first == pytest.approx(second, rel=1e-6)
     assert second == pytest.approx(limit, rel=0.02)

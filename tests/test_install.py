@@ -14,7 +14,10 @@ WHERE = "import fdsolid, os; print(os.path.realpath(fdsolid.__file__), os.getcwd
 
 
 def clone(folder):
-    ignored = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "results", "build")
+    def ignored(place, names):
+        litter = ["results", "build"] if Path(place) == ROOT else []
+        return [*litter, *shutil.ignore_patterns(".*", "__pycache__", "*.egg-info")(place, names)]
+
     return Path(shutil.copytree(ROOT, folder, symlinks=True, ignore=ignored)).absolute()
 
 

@@ -96,7 +96,8 @@ def test_a_write_that_fails_on_one_rank_stops_both():
         "def block(run):\n"
         "    os.makedirs('out/fields/fields_1_1.vtu', exist_ok=True)\n"
         "try:\n"
-        "    fdsolid.load_case('case.toml').simulation().run(0.2, out='out', fields=2, callback=block)\n"
+        "    run = fdsolid.load_case('case.toml').simulation()\n"
+        "    run.run(0.2, out='out', fields=2, callback=block)\n"
         "except fdsolid.RunError as error:\n"
         "    print(error)\n"
     )

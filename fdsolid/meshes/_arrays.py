@@ -159,7 +159,7 @@ def _label(plex: Any, clean: _Clean, source: str) -> tuple[Names, Names]:
             names[group.name] = (group.number,)
         for vertices in members:
             found = (
-                plex.getFullJoin((vertices + first_vertex).tolist()) if min(vertices) >= 0 else ()
+                plex.getFullJoin((vertices + first_vertex).tolist()) if min(vertices) >= 0 else []
             )
             if len(found) != 1:
                 raise InputError(

@@ -50,7 +50,8 @@ def _entity_groups() -> Iterator[list[dict[int, list[int]]]]:
     """
     from meshio.gmsh import _gmsh41
 
-    read, groups = _gmsh41._read_entities, []
+    read = _gmsh41._read_entities
+    groups: list[dict[int, list[int]]] = []
 
     def spy(*arguments: Any) -> Any:
         found, bounds = read(*arguments)

@@ -61,14 +61,16 @@ class Problem:
     ) -> None:
         import firedrake as fd
 
+        from fdsolid._constant import Constant
+
         if not isinstance(mesh, fd.MeshGeometry):
             raise InputError(f"mesh must be a Firedrake mesh, not {mesh!r}; see fdsolid.read_mesh")
         if mesh.extruded or mesh.topological_dimension != mesh.geometric_dimension:
             raise InputError("the mesh must fill its space, and not be a surface or be extruded")
         self.mesh = mesh
         self.dimension: int = mesh.geometric_dimension
-        self.time = fd.Constant(0.0) if time is None else time
-        self._constant = fd.Constant
+        self.time = Constant(0.0) if time is None else time
+        self._constant = Constant
         self._faces = _names.boundary_names(mesh), _names.markers(mesh, "exterior_facet")
         self.regions = self._regions(material, density)
 

@@ -11,6 +11,7 @@ from ufl.algorithms import expand_derivatives, extract_coefficients
 from ufl.core.expr import Expr
 from ufl.domain import extract_domains
 
+from fdsolid._constant import Constant
 from fdsolid.errors import InputError
 from fdsolid.kernels import Assemble, Backend, Program, Sweep, Update
 from fdsolid.kernels._sweeps import in_order
@@ -22,12 +23,12 @@ from fdsolid.problem._problem import Load
 Steps = list[Sweep | Program]
 
 
-def put(constant: fd.Constant, value: float) -> None:
+def put(constant: Constant, value: float) -> None:
     """`constant.assign(value)` at a tenth of the cost, which small meshes notice."""
     constant.dat.data[0] = value
 
 
-def get(constant: fd.Constant) -> float:
+def get(constant: Constant) -> float:
     return constant.dat.data_ro.item()
 
 
@@ -39,8 +40,8 @@ class Body:
         if mesh.coordinates.ufl_element().degree() != 1:
             raise InputError("this scheme needs cells with straight edges, but the mesh is curved")
         self.problem, self.backend, self.mesh = problem, backend, mesh
-        self.material = region.material._with_constants(fd.Constant)
-        self.density = fd.Constant(float(region.density))
+        self.material = region.material._with_constants(Constant)
+        self.density = Constant(float(region.density))
         self.vector = (problem.dimension,)
         self.simplex = mesh.ufl_cell().is_simplex
         # Each is exact for the product of a linear field and a gradient, or of two fields.
@@ -48,7 +49,7 @@ class Body:
             ufl.dx(mesh, degree=1 if self.simplex else 3),
             ufl.dx(mesh, degree=2),
         )
-        self.step, self.usual_step = fd.Constant(0.0), fd.Constant(0.0)
+        self.step, self.usual_step = Constant(0.0), Constant(0.0)
 
         self.u = self.field(self.vector, "displacement")
         self.v = self.field(self.vector, "velocity")
@@ -97,7 +98,8 @@ class Body:
     def compile(self, *steps: Sweep | Program) -> Program:
         programs: list[Any] = []
         for is_call, group in groupby(steps, callable):
-            programs += group if is_call else [self.backend.compile(*group)]  # type: ignore[arg-type]
+            run: list[Any] = list(group)
+            programs += run if is_call else [self.backend.compile(*run)]
         return in_order(programs)
 
     def run(self, *steps: Sweep | Program) -> None:

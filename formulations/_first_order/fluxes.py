@@ -5,10 +5,10 @@ quadrature that also lumps the mass. The unstabilised equations then conserve en
 commute with a rigid rotation. With integrated fluxes they are formed at Gauss points.
 """
 
-import firedrake as fd
 import ufl
 from ufl.core.expr import Expr
 
+from fdsolid._constant import Constant
 from fdsolid.formulations._first_order.body import Body, Steps
 from fdsolid.formulations._first_order.confinement import Confinement
 from fdsolid.formulations._first_order.mass import LumpedMass
@@ -85,14 +85,14 @@ class Fluxes:
         """P^st - P. Gil et al. 2016, eqs. 57 and 58, linearised as in eq. 80."""
         scheme, body, material = self._scheme, self._body, self._variables.material
         strains = F, H, J = self._variables.strains
-        tau, zeta = fd.Constant(scheme.tau) * body.usual_step, fd.Constant(scheme.zeta)
+        tau, zeta = Constant(scheme.tau) * body.usual_step, Constant(scheme.zeta)
         F_x, H_x, J_x = minors(deformation_gradient(body.u))
         R_F = gradient(body.v) - self.dF
         R_H = cross(F, R_F) if self._nodal else cross(F, gradient(body.v)) - self.dH
 
         whole = body.material
         zeta_j = scheme.zeta_j * min(whole.shear_modulus / whole.bulk_modulus, 1)
-        dJ = fd.Constant(zeta_j) * (J_x - J)
+        dJ = Constant(zeta_j) * (J_x - J)
         if not self._has_volume_law:
             dJ = tau * ufl.inner(H, R_F) + zeta * (J_x - J)
         none, nothing = ufl.zero(3, 3), ufl.zero()
@@ -106,11 +106,11 @@ class Fluxes:
                 if whole.incompressible
                 else zeta_j * float(split.kappa)
             )
-            S_J += fd.Constant(share) * split.slopes(J)[1] * (J_x - J)
+            S_J += Constant(share) * split.slopes(J)[1] * (J_x - J)
         return piola_from((S_F, S_H, S_J), F, H)
 
     def _subscale_velocity(self, residual: Expr) -> Expr:
-        return fd.Constant(self._scheme.tau_p) * self._body.usual_step * residual
+        return Constant(self._scheme.tau_p) * self._body.usual_step * residual
 
     def _volume_stabilisation(self) -> ufl.Form:
         body, H = self._body, self._variables.strains[1]

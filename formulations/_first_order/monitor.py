@@ -7,6 +7,7 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
+from fdsolid._constant import Constant
 from fdsolid._text import point_text
 from fdsolid.formulations._base import Totals
 from fdsolid.formulations._first_order.body import Body
@@ -36,7 +37,7 @@ class Monitor:
         self._fields: dict[str, tuple[fd.Function, Program]] = {}
         v, strains = embed(body.v), variables.strains
         speed = fastest_wave_speed(variables.material, body.density, *strains)
-        self._crossing = fd.Constant(mass.reach) * body.cell_sizes / speed
+        self._crossing = Constant(mass.reach) * body.cell_sizes / speed
         self._J_x = ufl.det(deformation_gradient(body.u))
         nodal, integrals = mass.totals(
             {
@@ -49,8 +50,8 @@ class Monitor:
         nodal["crossing"] = self._crossing  # A minimum passes over NaN, but this sum does not.
         integrals["volume"] = self._J_x * body.dx
         integrals["inverted"] = ufl.conditional(self._J_x > 0, 0.0, 1.0) * body.dx
-        sums = {name: fd.Constant(0.0) for name in nodal | integrals}
-        self._quickest, self._least_J = fd.Constant(0.0), fd.Constant(0.0)
+        sums = {name: Constant(0.0) for name in nodal | integrals}
+        self._quickest, self._least_J = Constant(0.0), Constant(0.0)
         self.measure = body.compile(
             Assemble({sums[name]: form for name, form in integrals.items()} | drift.forms),
             *drift.solve,

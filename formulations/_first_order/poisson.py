@@ -14,6 +14,7 @@ from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 from ufl.core.expr import Expr
 
+from fdsolid._constant import Constant
 from fdsolid.formulations._first_order.body import Body, get
 from fdsolid.formulations._first_order.supports import Supports
 from fdsolid.kernels import Assemble, Update
@@ -51,7 +52,7 @@ class Poisson:
             Assemble({slopes: body.tested(gradient(push))}),
             Update({self._robin: ufl.max_value(ufl.inner(H, slopes), 0)}),
         )
-        self._drift = fd.Constant(0.0)
+        self._drift = Constant(0.0)
         change = current - metric
         drift = -ufl.inner(change, change) / ufl.inner(metric, metric)
         self._update = body.compile(

@@ -16,6 +16,7 @@ import firedrake as fd
 import ufl
 from ufl.core.expr import Expr
 
+from fdsolid._constant import Constant
 from fdsolid.formulations._base import Settings
 from fdsolid.formulations._first_order.body import Steps, get, put
 from fdsolid.formulations._first_order.poisson import Poisson
@@ -27,7 +28,7 @@ from fdsolid.materials import Material
 from fdsolid.problem import Problem
 
 _GAMMA = 0.75  # Gives the strongest damping.
-_STARTING_SOLVES = 8
+_STARTING_SOLVES = 24
 _MOST_ENCLOSED_CHANGE = 0.01
 
 
@@ -36,7 +37,7 @@ class Projection(RungeKutta):
         super().__init__(scheme, problem, settings)
         body, (_, H, J) = self._body, self._variables.strains
         self._first_volume, self._last_step = self._monitor.volume, 0.0
-        self._backward = fd.Constant(0.0)
+        self._backward = Constant(0.0)
         self._increment, self._source = body.field(), body.field()
         # dJ/dp, and the factor that gives K a unit weight.
         self._give = self._softness / self._split.slopes(J)[1]
@@ -65,12 +66,12 @@ class Projection(RungeKutta):
     def _whole_state(self) -> tuple[Triple, Expr]:
         body, split, J = self._body, self._split, self._variables.strains[2]
         self._p, self._p_slope, self._J_slope = body.field(), body.field(), body.field()
-        self._lag = fd.Constant(0.0)
+        self._lag = Constant(0.0)
         S_F, S_H, S_J = self._variables.stresses
         # J follows the pressure and not det F. Ŵ would take their difference for strain energy.
         energy = split.rest.strain_energy(*minors(self._variables.strains[0]))
         if body.material.incompressible:
-            self._softness = fd.Constant(0.0)
+            self._softness = Constant(0.0)
             body.run(*self._set_volume(ufl.as_ufl(1.0)))
         else:
             self._softness = 1 / split.kappa
@@ -121,7 +122,7 @@ class Projection(RungeKutta):
         steps: Steps = [*find_leak, *find_guess, Update(balanced), solve, *find_mean]
         if body.material.incompressible:
             return [*steps, Update({x: x - mean})]
-        walls = fd.Constant(0.0)
+        walls = Constant(0.0)
         inflow = ufl.inner(confinement.area, gradient(body.v)) + self._backward * self._J_slope
         find_give, give = confinement.level(self._give)
         rise = body.step * walls / (confinement.size * (1 + self._backward) * give)
@@ -170,7 +171,7 @@ class Projection(RungeKutta):
         ]
 
     def _start_incompressible(self) -> tuple[Program, Program]:
-        """One iteration each towards a velocity, and towards an acceleration, that keep the volume."""
+        """One iteration each towards a velocity and an acceleration that keep the volume."""
         body, fluxes, a = self._body, self._fluxes, self._mass.acceleration
         measure, rate = self._dilatation(body.v)
         impulse = body.compile(measure, *self._solve(rate, ufl.zero()), self._apply)

@@ -7,6 +7,7 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
+from fdsolid._constant import Constant
 from fdsolid.errors import InputError, RunError
 from fdsolid.formulations._base import Settings, Stepper, Totals
 from fdsolid.formulations._first_order.body import Body, Steps, get, put
@@ -58,8 +59,10 @@ class RungeKutta(Stepper):
 
         self._confinement = confinement = Confinement(body, supports)
         self._fluxes = self._fluxes_kind(scheme, body, self._mass, variables, stresses, confinement)
-        self._torque = TorqueCorrection(body, scheme.conserve_angular_momentum)
-        self._force, self._load_power = body.field(body.vector), fd.Constant(0.0)
+        self._torque = TorqueCorrection(
+            body, scheme.conserve_angular_momentum and not confinement.enclosed
+        )
+        self._force, self._load_power = body.field(body.vector), Constant(0.0)
         self._reactions = self._mass.inertia - self._force
         self._old: dict[fd.Function, fd.Function] = {}
         self._work = 0.0
@@ -67,7 +70,7 @@ class RungeKutta(Stepper):
             body.compile(*self._stage(first=True)),
             body.compile(*self._stage(first=False)),
         )
-        self._reaction_sums: dict[tuple[int, ...], tuple[Program, fd.Constant]] = {}
+        self._reaction_sums: dict[tuple[int, ...], tuple[Program, Constant]] = {}
         self.forms = self._fluxes.forms
         self.unknowns = sum(U.function_space().dim() for U in (body.u, body.v, *variables.unknowns))
         self.solver = next((solver.ksp for solver in self._mass.solvers), None)
@@ -178,7 +181,7 @@ class RungeKutta(Stepper):
     def reaction(self, faces: tuple[int, ...]) -> Sequence[float]:
         body, supports = self._body, self._supports
         if faces not in self._reaction_sums:
-            total = fd.Constant(np.zeros(3))
+            total = Constant(np.zeros(3))
             hold = supports.prescribed_acceleration(self._mass.acceleration)
             steps = *self._accelerate(body.x, hold), supports.add_up(faces, self._reactions, total)
             self._reaction_sums[faces] = body.compile(*steps), total

@@ -11,6 +11,7 @@ import ufl
 from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 
+from fdsolid._constant import Constant
 from fdsolid.formulations._first_order.body import Body, Steps
 from fdsolid.kernels import Update
 from fdsolid.kinematics import embed
@@ -19,8 +20,8 @@ from fdsolid.kinematics import embed
 class Supports:
     def __init__(self, body: Body) -> None:
         self._body = body
-        self.arrival = fd.Constant(0.0)
-        self.power = fd.Constant(0.0)
+        self.arrival = Constant(0.0)
+        self.power = Constant(0.0)
         self.u, self.v = body.field(body.vector), body.field(body.vector)
         self._nodes = [self.nodes_on(support.faces) for support in body.problem.supports]
         self.held = self._mask(tuple(n for support in body.problem.supports for n in support.faces))
@@ -55,7 +56,7 @@ class Supports:
         held = ufl.elem_mult(self.held, reactions)
         return self._on_held_nodes({}, {self.power: ufl.inner(held, self._body.v)})
 
-    def add_up(self, faces: tuple[int, ...], reactions: Expr, total: fd.Constant) -> Update:
+    def add_up(self, faces: tuple[int, ...], reactions: Expr, total: Constant) -> Update:
         """Sum the components of the nodal reactions that the supports on `faces` hold."""
         counted = self._mask(faces)
         force = embed(ufl.elem_mult(counted, reactions))
@@ -80,7 +81,7 @@ class Supports:
             return []
         return [Update(values, sums or {}, nodes=np.unique(np.concatenate(self._nodes)))]
 
-    def _evaluate(self, orders: dict[fd.Function, int], time: fd.Constant) -> Steps:
+    def _evaluate(self, orders: dict[fd.Function, int], time: Constant) -> Steps:
         """Set each field to the time derivative of the given order of what is prescribed."""
         problem, t = self._body.problem, ufl.variable(time)
 

@@ -10,11 +10,11 @@ inverse mass, is a rigid angular acceleration about the centre of mass. The mult
 net force vanish, since the shape functions add up to one.
 """
 
-import firedrake as fd
 import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
+from fdsolid._constant import Constant
 from fdsolid.formulations._first_order.body import Body, Steps
 from fdsolid.kernels import Update
 from fdsolid.kinematics import embed
@@ -25,12 +25,12 @@ class TorqueCorrection:
 
     def __init__(self, body: Body, wanted: bool) -> None:
         self._body, self._active = body, wanted and body.problem.dimension > 1
-        self._mass = fd.Constant(0.0)
-        self._first, self._torque = fd.Constant(np.zeros(3)), fd.Constant(np.zeros(3))
-        self._second = fd.Constant(np.zeros((3, 3)))
+        self._mass = Constant(0.0)
+        self._first, self._torque = Constant(np.zeros(3)), Constant(np.zeros(3))
+        self._second = Constant(np.zeros((3, 3)))
         body.run(Update(sums={self._mass: body.mass, self._first: body.mass * body.x}))
         # Moments about a point in the body lose no digits if it is far from the origin.
-        self._origin = fd.Constant(self._first.values() / float(self._mass))
+        self._origin = Constant(self._first.values() / float(self._mass))
 
     def balance(self, force: Expr, position: Expr) -> tuple[Steps, Expr]:
         """The sweeps that measure the torque of `force`, and then the force without it."""

@@ -63,10 +63,11 @@ class _Interpreter(Mapper):
             body = list(group)
             if loop is None:
                 for instruction in body:
-                    array, index = self._place(instruction.assignee)
-                    array[index] = self.rec(instruction.expression)
+                    array, entry = self._place(instruction.assignee)
+                    array[entry] = self.rec(instruction.expression)
                 continue
-            for self.indices[loop] in range(self.extents[loop]):
+            for index in range(self.extents[loop]):
+                self.indices[loop] = index
                 self.run(body)
             del self.indices[loop]
 
