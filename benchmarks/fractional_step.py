@@ -14,7 +14,7 @@ os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
 FRACTIONAL = "conservation-fractional-step"
 
 
-def run(scheme: str, n: int, poisson: float, end: float) -> tuple[float, Any]:
+def case(scheme: str, n: int, poisson: float, end: float) -> Any:
     import fdsolid
 
     changes = {
@@ -24,9 +24,16 @@ def run(scheme: str, n: int, poisson: float, end: float) -> tuple[float, Any]:
         "time.end": end,
         "output.history_every": 100,
     }
-    start = perf_counter()
-    result = fdsolid.load_case("twisting-column", changes).run(progress=False)
-    return perf_counter() - start, result
+    return fdsolid.load_case("twisting-column", changes)
+
+
+def mean_iterations(n: int, end: float) -> float:
+    """Of the one solve in each step; the solves that start the run do not count."""
+    counts: list[int] = []
+    case(FRACTIONAL, n, 0.5, end).simulation().run(
+        end, progress=False, callback=lambda s: counts.append(s.stepper.solver.getIterationNumber())
+    )
+    return sum(counts) / len(counts)
 
 
 def main(arguments: list[str]) -> dict[str, Any]:
@@ -42,15 +49,18 @@ def main(arguments: list[str]) -> dict[str, Any]:
 
     say, iterations = PETSc.Sys.Print, []
     for n in options.cells:
-        summary = run(FRACTIONAL, n, 0.5, options.end / 10)[1].summary
-        iterations.append(summary["linear_iterations"] / summary["steps"])
+        iterations.append(mean_iterations(n, options.end / 10))
         growth = iterations[-1] / iterations[0] - 1
         say(f"{n} x {n} x {6 * n}: {iterations[-1]:.1f} iterations a step ({growth:+.0%})")
 
     seconds = []
     for scheme in ("conservation-pg", FRACTIONAL):
-        run(scheme, options.race_cells, 0.4999, options.end * 1e-4)  # Compiles.
-        spent, result = run(scheme, options.race_cells, 0.4999, options.end)
+        case(scheme, options.race_cells, 0.4999, options.end * 1e-4).run(
+            progress=False
+        )  # Compiles.
+        start = perf_counter()
+        result = case(scheme, options.race_cells, 0.4999, options.end).run(progress=False)
+        spent = perf_counter() - start
         seconds.append(spent)
         energy = result.history["strain_energy"][-1]
         say(f"{scheme}: {result.summary['steps']} steps, {spent:.1f} s, strain energy {energy:.4g}")

@@ -137,3 +137,8 @@ def test_a_solver_that_fails_or_does_not_exist():
     assert not run.field("displacement").dat.data_ro.any()
     with pytest.raises(fdsolid.InputError, match="PETSc refuses.*magic"):
         small_case(**changes, petsc={"pressure_pc_type": "magic"}).simulation()
+
+
+def test_an_incompressible_body_cannot_start_from_another_volume():
+    with pytest.raises(fdsolid.InputError, match="changes the volume .* by up to 20%"):
+        tank(math.inf, [], initial_displacement=["0.2*x", 0])

@@ -237,3 +237,14 @@ def test_a_users_formulation():
         fdsolid.Simulation(problem, Drift()).run(1)
     history = fdsolid.Simulation(problem, Drift(), step=0.25).run(1, progress=False).history
     np.testing.assert_allclose(history["tip_z"], [0, 0.25, 0.5, 0.75, 1])
+
+
+@pytest.mark.parametrize("dimension", [1, 2])
+def test_results_in_fewer_dimensions(dimension):
+    mesh = fdsolid.box_mesh([1] * dimension, [3] * dimension)
+    probes = [fdsolid.Probe("v", "velocity", (1,) * dimension)]
+    problem = fdsolid.Problem(mesh, RUBBER, 1, initial_velocity=["x"] * dimension, probes=probes)
+    fdsolid.Simulation(problem, fdsolid.ConservationPG()).run(0.05, out="out", progress=False)
+    assert list(read_history("out"))[12:] == ["v_x", "v_y"][:dimension]
+    assert max(snapshots("out")) == 0.05
+    assert Path("out/deformed.png").exists()

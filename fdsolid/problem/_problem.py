@@ -67,6 +67,8 @@ class Problem:
             raise InputError(f"mesh must be a Firedrake mesh, not {mesh!r}; see fdsolid.read_mesh")
         if mesh.extruded or mesh.topological_dimension != mesh.geometric_dimension:
             raise InputError("the mesh must fill its space, and not be a surface or be extruded")
+        if time is not None and not (isinstance(time, fd.Constant) and not time.ufl_shape):
+            raise InputError(f"time must be a scalar Firedrake Constant, not {time!r}")
         self.mesh = mesh
         self.dimension: int = mesh.geometric_dimension
         self.time = Constant(0.0) if time is None else time

@@ -17,6 +17,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from fdsolid._constant import Constant
+from fdsolid.errors import InputError
 from fdsolid.formulations._base import Settings
 from fdsolid.formulations._first_order.body import Steps, get, put
 from fdsolid.formulations._first_order.poisson import Poisson
@@ -28,8 +29,9 @@ from fdsolid.materials import Material
 from fdsolid.problem import Problem
 
 _GAMMA = 0.75  # Gives the strongest damping.
-_STARTING_SOLVES = 24
+_STARTING_SOLVES, _STARTING_TOLERANCE = 24, 2e-4
 _MOST_ENCLOSED_CHANGE = 0.01
+_MOST_INITIAL_CHANGE = 0.05
 
 
 class Projection(RungeKutta):
@@ -72,12 +74,23 @@ class Projection(RungeKutta):
         energy = split.rest.strain_energy(*minors(self._variables.strains[0]))
         if body.material.incompressible:
             self._softness = Constant(0.0)
+            self._require_unit_volume()
             body.run(*self._set_volume(ufl.as_ufl(1.0)))
         else:
             self._softness = 1 / split.kappa
             body.run(Update({self._p: split.kappa * split.slopes(J)[0]}))
             energy += split.kappa * split.G(J)
         return (S_F, S_H, S_J + self._p - self._lag * self._p_slope), energy
+
+    def _require_unit_volume(self) -> None:
+        least = Constant(0.0)
+        self._body.run(Update(minima={least: -abs(self._variables.strains[2] - 1)}))
+        if -get(least) > _MOST_INITIAL_CHANGE:
+            raise InputError(
+                f"the initial displacement, with the supports at t = 0, changes the volume of "
+                f"this incompressible body by up to {-get(least):.0%}. Start from one that keeps "
+                "it, and ramp the supports in time"
+            )
 
     def _set_volume(self, new: Expr) -> Steps:
         """Move J, and with it any stresses that are unknowns. Gil et al. 2016, eq. 84."""
@@ -194,9 +207,14 @@ class Projection(RungeKutta):
         work = 0.0
         for constant in (self._body.step, self._body.usual_step):
             put(constant, self.next_step())
+        largest = _size(self._p)
         for _ in range(_STARTING_SOLVES):
             program()
             work += self.next_step() * get(self._supports.power)
+            change = _size(self._increment)
+            largest = max(largest, change)
+            if change <= _STARTING_TOLERANCE * largest:
+                break
         return work
 
     def _take(self, time: float, step: float) -> float:
@@ -231,3 +249,8 @@ class Projection(RungeKutta):
 
     def _solvers(self) -> list:
         return [self._poisson.solver]
+
+
+def _size(field: fd.Function) -> float:
+    with field.dat.vec_ro as vector:
+        return vector.norm()
