@@ -27,7 +27,10 @@ def pulse(sign: int) -> list[str]:
 
 
 def conservation(history: dict[str, np.ndarray], mass: float) -> dict[str, float]:
-    """Drifts after the load. The net force is zero, so momentum is scaled by sqrt(2 m K)."""
+    """Drifts after the load, and the most that the energy rises above any earlier value.
+
+    The net force is zero, so the linear momentum is scaled by sqrt(2 m E).
+    """
     free = np.flatnonzero(history["time"] >= LOAD_ENDS)
     linear, angular = (
         np.array([history[f"{name}_{i}"][free] for i in "xyz"])
@@ -37,7 +40,7 @@ def conservation(history: dict[str, np.ndarray], mass: float) -> dict[str, float
     return {
         "momentum_drift": np.ptp(linear, axis=1).max() / np.sqrt(2 * mass * energy[0]),
         "angular_momentum_drift": np.ptp(angular, axis=1).max() / np.linalg.norm(angular[:, 0]),
-        "energy_growth": energy.max() / energy[0] - 1,
+        "energy_growth": (energy - np.minimum.accumulate(energy)).max() / energy[0],
         "energy_left": energy[-1] / energy[0],
     }
 

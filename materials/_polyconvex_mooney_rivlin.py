@@ -28,5 +28,5 @@ class PolyconvexMooneyRivlin(DecoupledMaterial):
 
     def isochoric_energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
         fibres = J ** (-2 / 3) * inner(F, F) - 3
-        areas = J**-2 * inner(H, H) ** 1.5 - 3**1.5
+        areas = 3**1.5 * (J**-2 * (inner(H, H) / 3) ** 1.5 - 1)
         return self.varsigma * fibres + self.xi * areas

@@ -90,7 +90,7 @@ def test_second_order_in_time_at_large_strain(scheme):
     formulation = {"name": scheme, "tau": 0, "tau_p": 0}
     states = []
     for steps in (80, 160, 320):
-        changes = {"time.step": 0.4 / steps, "time.end": 0.4, "petsc.pressure_ksp_rtol": 1e-12}
+        changes = {"time.step": 0.4 / steps, "time.end": 0.4}
         fields = small_case(formulation=formulation, **changes).run(progress=False).fields
         states.append([fields[name].dat.data_ro for name in ("velocity", "cauchy_stress")])
     changes = [

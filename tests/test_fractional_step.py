@@ -50,7 +50,7 @@ def test_a_moving_face_stretches_a_free_strip(kappa):
 
 def test_walls_that_squeeze_an_enclosed_body():
     piston = Displacement("ymax", [None, "-0.01*t**2"])
-    for kappa in (1e3, 1e9):
+    for kappa in (1e3, 1e9, 1e13):
         run, _ = tank(kappa, [*WALLS, piston], probes=[Probe("lid", "reaction", on="ymax")])
         result = run.run(2, progress=False)
         np.testing.assert_allclose(result.fields["pressure"].dat.data_ro, kappa * 0.02, rtol=3e-3)

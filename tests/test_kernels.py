@@ -105,7 +105,6 @@ LOADED = {
         {"name": "tip", "field": "velocity", "point": [0.5, 0.5, 2]},
         {"name": "base", "field": "reaction", "on": "zmin"},
     ],
-    "petsc.pressure_ksp_rtol": 1e-13,
     "time.end": 1.0,
 }
 

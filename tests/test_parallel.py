@@ -27,7 +27,6 @@ ENCLOSED = {
     "probe": {"name": "p", "field": "pressure", "point": [0.2, 0.1, 1]},
     "load.body_force": ["z", "x*t", 1],
     "initial.velocity": ["y*(1 + z)", "x*x", "x*y"],
-    "petsc.pressure_ksp_rtol": 1e-13,
 }
 JOBS = {
     "explicit": ("case.toml", LOADED | {"formulation.zeta": 0.1}, "simd"),

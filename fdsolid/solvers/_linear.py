@@ -12,9 +12,11 @@ from fdsolid.solvers._options import Options
 
 POISSON = {
     "ksp_type": "cg",
-    "ksp_rtol": 1e-9,
+    "ksp_rtol": 1e-11,
     "ksp_max_it": 500,
     "pc_type": "gamg",
+    # No dearer on this compact stencil, and the iterations then hardly grow with the mesh.
+    "pc_gamg_aggressive_coarsening": 0,
 }
 MASS = {"ksp_type": "cg", "ksp_rtol": 1e-14, "ksp_max_it": 500, "pc_type": "jacobi"}
 

@@ -13,9 +13,10 @@ from fdsolid.formulations._first_order.body import Body, Steps
 from fdsolid.formulations._first_order.confinement import Confinement
 from fdsolid.formulations._first_order.mass import LumpedMass
 from fdsolid.formulations._first_order.scheme import PetrovGalerkin
+from fdsolid.formulations._first_order.subscales import Subscales
 from fdsolid.formulations._first_order.variables import Variables
 from fdsolid.kernels import Assemble, Update
-from fdsolid.kinematics import Triple, cross, deformation_gradient, embed, gradient, minors
+from fdsolid.kinematics import Triple, cross, embed, gradient
 from fdsolid.materials._base import cauchy_from, piola_from
 
 
@@ -29,12 +30,13 @@ class Fluxes:
         mass: LumpedMass,
         variables: Variables,
         stresses: Triple,
+        subscales: Subscales,
         confinement: Confinement,
     ) -> None:
         self._scheme, self._body, self._mass, self._variables = scheme, body, mass, variables
         F, H, J = variables.strains
         self._nodal = scheme.fluxes == "nodal"
-        self._has_volume_law = getattr(scheme, "system", "") != "p-F"
+        self._subscales = subscales
         self._dx = body.dx if self._nodal else body.fine_dx
         self._find_level, level = confinement.level(ufl.tr(cauchy_from(stresses, F, H, J)) / 3)
         self._piola = piola_from(stresses, F, H) - level * H
@@ -67,7 +69,7 @@ class Fluxes:
     def volume_rate(self) -> tuple[Steps, Expr]:
         """What to run once the acceleration is known, and then the rate of J."""
         galerkin = ufl.inner(self._variables.strains[1], self.dF)
-        if not self._has_volume_law:
+        if not self._variables.has_volume_law:
             return [], galerkin
         form = self.forms["J_stabilisation"]
         solve, rate = self._mass.divide(self.volume_source)
@@ -82,32 +84,9 @@ class Fluxes:
         return self._body.stressed(P + self.confining_stress + self._subscale_stress(), self._dx)
 
     def _subscale_stress(self) -> Expr:
-        """P^st - P. Gil et al. 2016, eqs. 57 and 58, linearised as in eq. 80."""
-        scheme, body, material = self._scheme, self._body, self._variables.material
-        strains = F, H, J = self._variables.strains
-        tau, zeta = Constant(scheme.tau) * body.usual_step, Constant(scheme.zeta)
-        F_x, H_x, J_x = minors(deformation_gradient(body.u))
-        R_F = gradient(body.v) - self.dF
-        R_H = cross(F, R_F) if self._nodal else cross(F, gradient(body.v)) - self.dH
-
-        whole = body.material
-        zeta_j = scheme.zeta_j * min(whole.shear_modulus / whole.bulk_modulus, 1)
-        dJ = Constant(zeta_j) * (J_x - J)
-        if not self._has_volume_law:
-            dJ = tau * ufl.inner(H, R_F) + zeta * (J_x - J)
-        none, nothing = ufl.zero(3, 3), ufl.zero()
-        S_F = material._stress_change(strains, (tau * R_F + zeta * (F_x - F), none, nothing))[0]
-        S_H = material._stress_change(strains, (none, tau * R_H + zeta * (H_x - H), nothing))[1]
-        S_J = material._stress_change(strains, (none, none, dJ))[2]
-        if material is not whole and (split := whole._split()):
-            # The implicit term's share, ζ_J κ G'', has a limit as κ grows.
-            share = (
-                scheme.zeta_j * whole.shear_modulus
-                if whole.incompressible
-                else zeta_j * float(split.kappa)
-            )
-            S_J += Constant(share) * split.slopes(J)[1] * (J_x - J)
-        return piola_from((S_F, S_H, S_J), F, H)
+        F, L = self._variables.strains[0], gradient(self._body.v)
+        R_H = cross(F, L - self.dF) if self._nodal else cross(F, L) - self.dH
+        return self._subscales.stress(L - self.dF, R_H)
 
     def _subscale_velocity(self, residual: Expr) -> Expr:
         return Constant(self._scheme.tau_p) * self._body.usual_step * residual

@@ -13,6 +13,7 @@ from fdsolid.formulations._base import Totals
 from fdsolid.formulations._first_order.body import Body
 from fdsolid.formulations._first_order.drift import Drift
 from fdsolid.formulations._first_order.mass import LumpedMass
+from fdsolid.formulations._first_order.subscales import Subscales
 from fdsolid.formulations._first_order.variables import Variables
 from fdsolid.kernels import Assemble, Program, Update
 from fdsolid.kinematics import Triple, deformation_gradient, embed, von_mises
@@ -30,6 +31,7 @@ class Monitor:
         variables: Variables,
         stresses: Triple,
         energy: Expr,
+        subscales: Subscales,
         drift: Drift,
     ) -> None:
         self._body, self._strains = body, variables.strains
@@ -50,10 +52,15 @@ class Monitor:
         nodal["crossing"] = self._crossing  # A minimum passes over NaN, but this sum does not.
         integrals["volume"] = self._J_x * body.dx
         integrals["inverted"] = ufl.conditional(self._J_x > 0, 0.0, 1.0) * body.dx
-        sums = {name: Constant(0.0) for name in nodal | integrals}
+        of_volume, of_shape = subscales.stored_energies()
+        integrals["stored"] = of_volume * body.dx
+        sums = {name: Constant(0.0) for name in (*nodal, *integrals, "stored_by_zeta")}
+        # Compiled in any case, so that a change of zeta compiles nothing.
+        with_zeta = body.compile(Assemble({sums["stored_by_zeta"]: of_shape * body.dx}))
         self._quickest, self._least_J = Constant(0.0), Constant(0.0)
         self.measure = body.compile(
             Assemble({sums[name]: form for name, form in integrals.items()} | drift.forms),
+            *[with_zeta] * subscales.has_zeta,
             *drift.solve,
             Update(
                 drift.values,
@@ -70,7 +77,11 @@ class Monitor:
 
     @property
     def energy(self) -> float:
-        return self._values["kinetic_energy"].item() + self._values["strain_energy"].item()
+        return self._values["kinetic_energy"].item() + self._strain_energy
+
+    @property
+    def _strain_energy(self) -> float:
+        return sum(self._values[k].item() for k in ("strain_energy", "stored", "stored_by_zeta"))
 
     @property
     def volume(self) -> float:
@@ -80,7 +91,7 @@ class Monitor:
         values = self._values
         return Totals(
             kinetic_energy=values["kinetic_energy"].item(),
-            strain_energy=values["strain_energy"].item(),
+            strain_energy=self._strain_energy,
             external_work=work,
             dissipation=dissipation,
             volume=self.volume,

@@ -17,12 +17,14 @@ from fdsolid.formulations._first_order.fluxes import Fluxes
 from fdsolid.formulations._first_order.mass import ConsistentMass, LumpedMass
 from fdsolid.formulations._first_order.monitor import Monitor
 from fdsolid.formulations._first_order.scheme import PetrovGalerkin
+from fdsolid.formulations._first_order.subscales import Subscales
 from fdsolid.formulations._first_order.supports import Supports
 from fdsolid.formulations._first_order.torque import TorqueCorrection
 from fdsolid.formulations._first_order.variables import EntropyVariables, Variables
 from fdsolid.kernels import Program, Update
 from fdsolid.kinematics import Triple, embed
 from fdsolid.materials import Material
+from fdsolid.materials._base import undeformed
 from fdsolid.problem import Problem
 
 _LEAST_STEP = 1e-3  # Of the first. A run whose step falls below this would never end.
@@ -50,7 +52,10 @@ class RungeKutta(Stepper):
         )
         stresses, energy = self._whole_state()
         self._drift = drift = Drift(scheme, body, self._mass, variables.strains[2])
-        self._monitor = monitor = Monitor(body, self._mass, variables, stresses, energy, drift)
+        subscales = Subscales(scheme, body, variables)
+        self._monitor = monitor = Monitor(
+            body, self._mass, variables, stresses, energy, subscales, drift
+        )
         monitor.measure()
         drift.zero()
         if fault := monitor.fault():
@@ -58,7 +63,9 @@ class RungeKutta(Stepper):
         self._first_crossing, self._first_energy = monitor.crossing_time, monitor.energy
 
         self._confinement = confinement = Confinement(body, supports)
-        self._fluxes = self._fluxes_kind(scheme, body, self._mass, variables, stresses, confinement)
+        self._fluxes = self._fluxes_kind(
+            scheme, body, self._mass, variables, stresses, subscales, confinement
+        )
         self._torque = TorqueCorrection(
             body, scheme.conserve_angular_momentum and not confinement.enclosed
         )
@@ -80,8 +87,12 @@ class RungeKutta(Stepper):
 
     def _whole_state(self) -> tuple[Triple, Expr]:
         """The conjugate stresses and the strain energy, with any implicit part."""
-        variables = self._variables
-        return variables.stresses, variables.material.strain_energy(*variables.strains)
+        material, (F, H, J) = self._variables.material, self._variables.strains
+        # Σ_H and Σ_J are not zero when undeformed, so W would count any drift of H and J from
+        # the minors of F at first order.
+        _, S_H, S_J = material.conjugate_stresses(*undeformed())
+        drift = ufl.inner(S_H, H - ufl.cofac(F)) + S_J * (J - ufl.det(F))
+        return self._variables.stresses, material.strain_energy(F, H, J) - drift
 
     def _volume_rate(self, first: bool) -> tuple[Steps, Expr]:
         steps, rate = self._fluxes.volume_rate()

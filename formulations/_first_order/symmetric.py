@@ -63,7 +63,9 @@ class Symmetric(RungeKutta):
 
     def __init__(self, scheme: EntropySUPG, problem: Problem, settings: Settings) -> None:
         self._projection: Steps = []
-        super().__init__(EntropyPG(cfl=scheme.cfl, volume_relaxation=0), problem, settings)
+        super().__init__(
+            EntropyPG(cfl=scheme.cfl, zeta_j=0, volume_relaxation=0), problem, settings
+        )
 
     def _accelerate(self, position: Expr, hold: Steps) -> Steps:
         body, fluxes, a = self._body, self._fluxes, self._mass.acceleration

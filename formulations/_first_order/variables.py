@@ -23,7 +23,7 @@ class Variables:
     """
 
     def __init__(self, body: Body, material: Material, initial: fd.Function, system: str) -> None:
-        self.material = material
+        self.material, self.has_volume_law = material, "J" in system
         self.strains = body.field((3, 3), "F"), body.field((3, 3), "H"), body.field((), "J")
         body.run(Update(dict(zip(self.strains, minors(initial), strict=True))))
         self.stresses = material.conjugate_stresses(*self.strains)
