@@ -43,7 +43,7 @@ def deformed_figure(surface: Skin, time: float) -> Any:
 
     figure = Figure(figsize=(7, 7), layout="constrained")
     axes = figure.add_subplot()
-    figure.colorbar(draw_body(axes, surface), ax=axes, label="pressure", shrink=0.7)
+    figure.colorbar(draw_body(axes, surface), ax=axes, label="pressure", shrink=0.7, panchor=False)
     axes.set_title(f"t = {time:.6g}")
     return figure
 
