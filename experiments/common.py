@@ -25,11 +25,13 @@ WORLD = MPI.COMM_WORLD
 os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
 
 
-def parser(doc: str | None, cells: Sequence[int], end: float) -> argparse.ArgumentParser:
+def parser(
+    doc: str | None, cells: Sequence[int], end: float, plane: bool = False
+) -> argparse.ArgumentParser:
     result = argparse.ArgumentParser(
         description=doc, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    schemes = [*EXPLICIT, *FRACTIONAL, *REDUCED, "entropy-supg"]
+    schemes = [*EXPLICIT, *FRACTIONAL, *REDUCED] + ["entropy-supg"] * plane
     result.add_argument("--scheme", nargs="+", choices=schemes, help="default: the paper's")
     result.add_argument("--cells", nargs="+", type=int, default=cells, help="across the body")
     result.add_argument("--end", type=float, default=end, help="end time")

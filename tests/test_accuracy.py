@@ -268,3 +268,11 @@ def test_a_lasting_load_does_not_make_the_body_creep():
     fine, coarse = sag(12, ConservationFractionalStep()), sag(3, ConservationPG())
     assert sag(3, ConservationFractionalStep()) == pytest.approx(coarse, rel=1e-3)
     assert abs(coarse - fine) < abs(sag(3, ConservationPG(volume_relaxation=0)) - fine)
+
+
+def test_a_shear_wave_on_a_periodic_mesh():
+    mesh = fd.PeriodicUnitSquareMesh(32, 32)
+    problem = fdsolid.Problem(mesh, COMPRESSIBLE, DENSITY, initial_velocity=["sin(2*pi*y)", 0])
+    run = fdsolid.Simulation(problem, ConservationPG())
+    run.run(0.5 / (MU / DENSITY) ** 0.5, progress=False)
+    assert norm(run.field("velocity") + problem.initial_velocity) < 0.01

@@ -168,6 +168,10 @@ def test_mistakes_that_need_the_mesh(changes, message):
     [
         ({"time.step": 0.4, "time.end": 40}, "near .*CFL number"),
         (
+            {"time.step": 0.25, "time.end": 4, "initial.velocity": ["1e-8*z", 0, 0]},
+            "diverges.* near .*CFL number",
+        ),
+        (
             {"boundary.1": {"on": "zmax", "displacement": [0, 0, "where(t > 0.1, -1, 0)"]}},
             "inside out near",
         ),
@@ -248,3 +252,10 @@ def test_results_in_fewer_dimensions(dimension):
     assert list(read_history("out"))[12:] == ["v_x", "v_y"][:dimension]
     assert max(snapshots("out")) == 0.05
     assert Path("out/deformed.png").exists()
+
+
+@pytest.mark.parametrize("ramp", ["t", "t**8", "exp(-50*(t - 1)**2)", "where(t > 0.5, 1, 0)"])
+def test_a_load_that_rises_from_nothing_is_no_divergence(ramp):
+    load = {"on": "zmax", "traction": [0, 0, f"0.1*{ramp}"]}
+    result = small_case(**{"boundary.1": load}, initial={}, time__end=1).run(progress=False)
+    assert result.history["external_work"][-1] > 0

@@ -20,6 +20,10 @@ from fdsolid.kinematics import Triple, deformation_gradient, embed, von_mises
 from fdsolid.materials import fastest_wave_speed
 from fdsolid.materials._base import cauchy_from, piola_from
 
+# A run diverges if this many steps in a row each make this part of the energy out of nothing.
+_GROWING_STEPS, _GROWTH = 5, 0.05
+_ENERGY_NOISE = 1e-14
+
 
 class Monitor:
     """`stresses` are the whole conjugate stresses, and `energy` the whole strain energy."""
@@ -36,6 +40,7 @@ class Monitor:
     ) -> None:
         self._body, self._strains = body, variables.strains
         self._stresses, self._energy = stresses, energy
+        self._growing_steps = 0
         self._fields: dict[str, tuple[fd.Function, Program]] = {}
         v, strains = embed(body.v), variables.strains
         speed = fastest_wave_speed(variables.material, body.density, *strains)
@@ -119,6 +124,19 @@ class Monitor:
         if not finite[3]:
             return f"the material has no real wave speed near {self.fastest_place()}"
         return None
+
+    def divergence(self, before: float, work: float) -> str | None:
+        """Call after each step. A small motion can blow up for long before it inverts a cell."""
+        made = self.energy - before - work
+        noise = _ENERGY_NOISE * self._body.material.shear_modulus * self.volume
+        unexplained = made > max(_GROWTH * self.energy, 10 * abs(work), noise)
+        self._growing_steps = self._growing_steps + 1 if unexplained else 0
+        if self._growing_steps < _GROWING_STEPS:
+            return None
+        v = self._body.v
+        return (
+            f"it diverges, with energy that no load supplies, near {self.lowest(-ufl.inner(v, v))}"
+        )
 
     def fastest_place(self) -> str:
         return self.lowest(self._crossing)

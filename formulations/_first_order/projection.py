@@ -27,6 +27,7 @@ from fdsolid.kernels import Assemble, Program, Update
 from fdsolid.kinematics import Triple, cross, gradient, minors
 from fdsolid.materials import Material
 from fdsolid.problem import Problem
+from fdsolid.solvers._linear import LinearSolver
 
 _GAMMA = 0.75  # Gives the strongest damping.
 _STARTING_SOLVES, _STARTING_TOLERANCE = 24, 2e-4
@@ -247,7 +248,7 @@ class Projection(RungeKutta):
             )
         return super()._fault()
 
-    def _solvers(self) -> list:
+    def _solvers(self) -> list[LinearSolver]:
         return [self._poisson.solver]
 
 

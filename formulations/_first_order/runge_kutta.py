@@ -26,6 +26,7 @@ from fdsolid.kinematics import Triple, embed
 from fdsolid.materials import Material
 from fdsolid.materials._base import undeformed
 from fdsolid.problem import Problem
+from fdsolid.solvers._linear import LinearSolver
 
 _LEAST_STEP = 1e-3  # Of the first. A run whose step falls below this would never end.
 
@@ -137,7 +138,7 @@ class RungeKutta(Stepper):
 
     def advance(self, time: float, step: float) -> None:
         body, monitor = self._body, self._monitor
-        crossing = monitor.crossing_time
+        crossing, energy = monitor.crossing_time, monitor.energy
         if not self._settings.step and crossing < _LEAST_STEP * self._first_crossing:
             raise RunError(
                 f"the wave speed near {monitor.fastest_place()} has grown so much that the step "
@@ -149,7 +150,7 @@ class RungeKutta(Stepper):
         try:
             work = self._take(time, step)
             monitor.measure()
-            if fault := self._fault():
+            if fault := self._fault() or monitor.divergence(energy, work):
                 raise RunError(fault)
         except RunError as error:
             monitor.measure()  # A solver that failed may have been handed a broken state.
@@ -179,7 +180,7 @@ class RungeKutta(Stepper):
             unknown.assign(before)
         self._body.run(*self._variables.closure)
 
-    def _solvers(self) -> list:
+    def _solvers(self) -> list[LinearSolver]:
         return self._mass.solvers
 
     def totals(self) -> Totals:

@@ -21,10 +21,11 @@ from fdsolid.kinematics import embed
 
 
 class TorqueCorrection:
-    """Does nothing unless `wanted`, or on a line, where there is no torque."""
+    """Does nothing on a line, or on a periodic mesh, whose positions jump across its seam."""
 
     def __init__(self, body: Body, wanted: bool) -> None:
-        self._body, self._active = body, wanted and body.problem.dimension > 1
+        periodic = body.mesh.coordinates.ufl_element().sobolev_space != ufl.H1
+        self._body, self._active = body, wanted and body.problem.dimension > 1 and not periodic
         self._mass = Constant(0.0)
         self._first, self._torque = Constant(np.zeros(3)), Constant(np.zeros(3))
         self._second = Constant(np.zeros((3, 3)))
