@@ -15,7 +15,7 @@ from fdsolid._constant import Constant
 from fdsolid.errors import InputError
 from fdsolid.kernels import Assemble, Backend, Program, Sweep, Update
 from fdsolid.kernels._sweeps import in_order
-from fdsolid.kinematics import deformation_gradient, embed, gradient
+from fdsolid.kinematics import deformation_gradient, embed, gradient, minors
 from fdsolid.problem import Problem
 from fdsolid.problem._problem import Load
 
@@ -54,6 +54,8 @@ class Body:
         self.u = self.field(self.vector, "displacement")
         self.v = self.field(self.vector, "velocity")
         self.x = embed(ufl.SpatialCoordinate(mesh) + self.u)
+        # The strains of the deformed mesh, which the scheme's own F, H and J only approximate.
+        self.F_x, self.H_x, self.J_x = minors(deformation_gradient(self.u))
         self.volume = self.field()
         self.run(Assemble({self.volume: self.tested(ufl.as_ufl(1.0))}))
         self.mass = self.density * self.volume
@@ -93,7 +95,7 @@ class Body:
     def area(self) -> Expr:
         """The current normal of an outer face, times its current area per reference area."""
         normal = embed(ufl.FacetNormal(self.mesh))
-        return self.in_plane(ufl.dot(ufl.cofac(deformation_gradient(self.u)), normal))
+        return self.in_plane(ufl.dot(self.H_x, normal))
 
     def compile(self, *steps: Sweep | Program) -> Program:
         programs: list[Any] = []

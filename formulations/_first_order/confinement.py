@@ -13,7 +13,6 @@ from fdsolid._constant import Constant
 from fdsolid.formulations._first_order.body import Body, Steps, get
 from fdsolid.formulations._first_order.supports import Supports
 from fdsolid.kernels import Assemble, Update
-from fdsolid.kinematics import deformation_gradient
 
 
 class Confinement:
@@ -28,7 +27,6 @@ class Confinement:
             Update(sums={self.size: body.volume, **sums}),
         )
         self.enclosed = get(free) < 1e-20 * get(whole)
-        self.area = ufl.cofac(deformation_gradient(body.u))
 
     def level(self, tension: Expr) -> tuple[Steps, Expr]:
         """What to run, and then the mean of `tension`, or zero if the body is not enclosed."""

@@ -13,7 +13,6 @@ from fdsolid._constant import Constant
 from fdsolid.formulations._first_order.body import Body
 from fdsolid.formulations._first_order.mass import LumpedMass
 from fdsolid.formulations._first_order.scheme import PetrovGalerkin
-from fdsolid.kinematics import deformation_gradient
 
 _MOST_PER_STEP = 0.5
 
@@ -25,7 +24,7 @@ class Drift:
         self, scheme: PetrovGalerkin, body: Body, mass: LumpedMass, J: fd.Function
     ) -> None:
         volumes, self._gap, self._first_gap = body.field(), body.field(), body.field()
-        self.forms = {volumes: body.tested(ufl.det(deformation_gradient(body.u)))}
+        self.forms = {volumes: body.tested(body.J_x)}
         self.solve, true_J = mass.divide(volumes)
         self.values = {self._gap: true_J - J - self._first_gap}
         strength = Constant(scheme.volume_relaxation * scheme.tau_p * body.material.shear_modulus)

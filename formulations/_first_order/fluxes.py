@@ -40,7 +40,7 @@ class Fluxes:
         self._dx = body.dx if self._nodal else body.fine_dx
         self._find_level, level = confinement.level(ufl.tr(cauchy_from(stresses, F, H, J)) / 3)
         self._piola = piola_from(stresses, F, H) - level * H
-        self.confining_stress = level * confinement.area
+        self.confining_stress = level * body.H_x
         self.stress, self.dF = body.field((3, 3)), body.field((3, 3))
         self.dH = cross(F, self.dF) if self._nodal else body.field((3, 3))
         self.internal, self.external = body.field(body.vector), body.field(body.vector)

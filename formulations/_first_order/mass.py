@@ -24,7 +24,7 @@ class LumpedMass:
 
     def __init__(self, body: Body) -> None:
         self._body = body
-        self.solvers: list[LinearSolver] = []
+        self.solvers: dict[tuple[int, ...], LinearSolver] = {}
         self.acceleration = body.field(body.vector)
         self.inertia = body.mass * self.acceleration
 
@@ -45,7 +45,6 @@ class ConsistentMass(LumpedMass):
     def __init__(self, body: Body, supports: Supports, options: Options) -> None:
         super().__init__(body)
         self._supports, self._options = supports, options
-        self._solvers: dict[tuple[int, ...], LinearSolver] = {}
         self.inertia = body.field(body.vector)
         # The square root of the least eigenvalue of the consistent over the lumped matrix.
         dimension = body.problem.dimension
@@ -74,7 +73,7 @@ class ConsistentMass(LumpedMass):
         return {}, {name: value * self._body.fine_dx for name, value in densities.items()}
 
     def _solver(self, shape: tuple[int, ...]) -> LinearSolver:
-        if shape not in self._solvers:
+        if shape not in self.solvers:
             body, space = self._body, self._body.space(shape)
             supports = body.problem.supports if shape == body.vector else []
             held = [
@@ -84,9 +83,8 @@ class ConsistentMass(LumpedMass):
             ]
             form = body.tested(fd.TrialFunction(space), body.fine_dx)
             matrix = _without_zeros(fd.assemble(form, bcs=held, mat_type="aij").petscmat)
-            self._solvers[shape] = LinearSolver(matrix, "mass_", MASS, self._options)
-            self.solvers.append(self._solvers[shape])
-        return self._solvers[shape]
+            self.solvers[shape] = LinearSolver(matrix, "mass_", MASS, self._options)
+        return self.solvers[shape]
 
 
 def _without_zeros(matrix: Any) -> Any:

@@ -10,13 +10,13 @@ from ufl.core.expr import Expr
 from fdsolid._constant import Constant
 from fdsolid._text import point_text
 from fdsolid.formulations._base import Totals
-from fdsolid.formulations._first_order.body import Body
+from fdsolid.formulations._first_order.body import Body, get
 from fdsolid.formulations._first_order.drift import Drift
 from fdsolid.formulations._first_order.mass import LumpedMass
 from fdsolid.formulations._first_order.subscales import Subscales
 from fdsolid.formulations._first_order.variables import Variables
 from fdsolid.kernels import Assemble, Program, Update
-from fdsolid.kinematics import Triple, deformation_gradient, embed, von_mises
+from fdsolid.kinematics import Triple, embed, von_mises
 from fdsolid.materials import fastest_wave_speed
 from fdsolid.materials._base import cauchy_from, piola_from
 
@@ -45,7 +45,6 @@ class Monitor:
         v, strains = embed(body.v), variables.strains
         speed = fastest_wave_speed(variables.material, body.density, *strains)
         self._crossing = Constant(mass.reach) * body.cell_sizes / speed
-        self._J_x = ufl.det(deformation_gradient(body.u))
         nodal, integrals = mass.totals(
             {
                 "kinetic_energy": body.density * ufl.inner(v, v) / 2,
@@ -55,8 +54,8 @@ class Monitor:
             }
         )
         nodal["crossing"] = self._crossing  # A minimum passes over NaN, but this sum does not.
-        integrals["volume"] = self._J_x * body.dx
-        integrals["inverted"] = ufl.conditional(self._J_x > 0, 0.0, 1.0) * body.dx
+        integrals["volume"] = body.J_x * body.dx
+        integrals["inverted"] = ufl.conditional(body.J_x > 0, 0.0, 1.0) * body.dx
         of_volume, of_shape = subscales.stored_energies()
         integrals["stored"] = of_volume * body.dx
         sums = {name: Constant(0.0) for name in (*nodal, *integrals, "stored_by_zeta")}
@@ -78,7 +77,7 @@ class Monitor:
     @property
     def crossing_time(self) -> float:
         """The least time in which a wave crosses a cell."""
-        return self._quickest.dat.data_ro.item()
+        return get(self._quickest)
 
     @property
     def energy(self) -> float:
@@ -116,8 +115,8 @@ class Monitor:
                 f"the motion is not finite near {self.lowest(ufl.inner(body.v, body.v + body.u))}"
             )
         if values["inverted"].item() > 0:
-            return f"a cell is turned inside out near {self.lowest(self._J_x, 'DG', 0)}"
-        if self._least_J.dat.data_ro.item() <= 0:
+            return f"a cell is turned inside out near {self.lowest(body.J_x, 'DG', 0)}"
+        if get(self._least_J) <= 0:
             return f"the volume ratio J is not positive near {self.lowest(self._strains[2])}"
         if not finite[2]:
             return f"the strain energy is not finite near {self.lowest(self._energy)}"

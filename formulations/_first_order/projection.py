@@ -137,7 +137,7 @@ class Projection(RungeKutta):
         if body.material.incompressible:
             return [*steps, Update({x: x - mean})]
         walls = Constant(0.0)
-        inflow = ufl.inner(confinement.area, gradient(body.v)) + self._backward * self._J_slope
+        inflow = ufl.inner(body.H_x, gradient(body.v)) + self._backward * self._J_slope
         find_give, give = confinement.level(self._give)
         rise = body.step * walls / (confinement.size * (1 + self._backward) * give)
         return [
@@ -152,7 +152,7 @@ class Projection(RungeKutta):
         body, supports, force, a = self._body, self._supports, self._force, self._mass.acceleration
         steps, level = self._confinement.level(self._increment)
         P = _GAMMA * (self._increment - level) * self._variables.strains[1]
-        confining = _GAMMA * level * self._confinement.area
+        confining = _GAMMA * level * body.H_x
         if self._scheme.fluxes == "nodal":
             stress = self._fluxes.stress
             steps += [Update({stress: P}), Assemble({force: body.stressed(stress + confining)})]

@@ -81,7 +81,7 @@ class RungeKutta(Stepper):
         self._reaction_sums: dict[tuple[int, ...], tuple[Program, Constant]] = {}
         self.forms = self._fluxes.forms
         self.unknowns = sum(U.function_space().dim() for U in (body.u, body.v, *variables.unknowns))
-        self.solver = next((solver.ksp for solver in self._mass.solvers), None)
+        self.solver = next((solver.ksp for solver in self._mass.solvers.values()), None)
 
     def _explicit_material(self) -> Material:
         return self._body.material
@@ -181,7 +181,7 @@ class RungeKutta(Stepper):
         self._body.run(*self._variables.closure)
 
     def _solvers(self) -> list[LinearSolver]:
-        return self._mass.solvers
+        return list(self._mass.solvers.values())
 
     def totals(self) -> Totals:
         lost = self._first_energy + self._work - self._monitor.energy

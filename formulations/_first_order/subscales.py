@@ -10,7 +10,7 @@ from fdsolid._constant import Constant
 from fdsolid.formulations._first_order.body import Body
 from fdsolid.formulations._first_order.scheme import PetrovGalerkin
 from fdsolid.formulations._first_order.variables import Variables
-from fdsolid.kinematics import Triple, deformation_gradient, minors
+from fdsolid.kinematics import Triple
 from fdsolid.materials._base import piola_from, undeformed
 
 
@@ -20,7 +20,7 @@ class Subscales:
         self._own_J = variables.has_volume_law
         self._tau, self._zeta = Constant(scheme.tau) * body.usual_step, Constant(scheme.zeta)
         self.has_zeta = scheme.zeta > 0
-        geometric = minors(deformation_gradient(body.u))
+        geometric = body.F_x, body.H_x, body.J_x
         self._gaps = [U_x - U for U_x, U in zip(geometric, self._strains, strict=True)]
 
         whole = body.material
