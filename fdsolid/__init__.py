@@ -8,19 +8,27 @@ from fdsolid._version import __version__
 from fdsolid.case import Case, load_case
 from fdsolid.errors import InputError, RunError
 from fdsolid.formulations import (
+    VMS,
+    BBar,
     ConservationFractionalStep,
     ConservationPG,
     EntropyFractionalStep,
     EntropyPG,
     EntropySUPG,
     Formulation,
+    HuWashizu,
+    TaylorHood,
 )
 from fdsolid.materials import (
+    ArrudaBoyce,
     CompressibleMooneyRivlin,
     DecoupledMaterial,
+    Gent,
+    LopezPamies,
     Material,
     MooneyRivlin,
     NeoHookean,
+    Ogden,
     PolyconvexMooneyRivlin,
     Yeoh,
 )
@@ -29,6 +37,9 @@ from fdsolid.problem import Displacement, Fixed, Pressure, Probe, Problem, Regio
 from fdsolid.results import Result
 
 __all__ = [
+    "VMS",
+    "ArrudaBoyce",
+    "BBar",
     "Case",
     "CompressibleMooneyRivlin",
     "ConservationFractionalStep",
@@ -40,10 +51,14 @@ __all__ = [
     "EntropySUPG",
     "Fixed",
     "Formulation",
+    "Gent",
+    "HuWashizu",
     "InputError",
+    "LopezPamies",
     "Material",
     "MooneyRivlin",
     "NeoHookean",
+    "Ogden",
     "PolyconvexMooneyRivlin",
     "Pressure",
     "Probe",
@@ -52,6 +67,7 @@ __all__ = [
     "Result",
     "RunError",
     "Simulation",
+    "TaylorHood",
     "Traction",
     "Yeoh",
     "__version__",

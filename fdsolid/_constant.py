@@ -11,3 +11,12 @@ class Constant(fd.Constant):
 
     def __repr__(self) -> str:
         return f"Parameter({self.count():012d})"
+
+
+def put(constant: Constant, value: float) -> None:
+    """`constant.assign(value)` at a tenth of the cost, which small meshes notice."""
+    constant.dat.data[0] = value
+
+
+def get(constant: Constant) -> float:
+    return constant.dat.data_ro.item()

@@ -16,7 +16,7 @@ from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 
 _POINTWISE: dict[type, Callable[..., Any]] = {
-    c.Sum: operator.add,
+    c.Sum: np.add,
     c.Product: operator.mul,
     c.Division: operator.truediv,
     c.Power: np.power,
@@ -62,7 +62,7 @@ def evaluate(expression: Expr, symbols: Mapping[Expr, Any] | None = None) -> np.
                 inside, label = node.ufl_operands
                 known[node] = given[label] if label in given else value(inside)
             else:
-                known[node] = _apply(node, value)
+                known[node] = apply_node(node, value)
         return known[node]
 
     with np.errstate(all="ignore"):
@@ -75,7 +75,15 @@ def _free(node: Expr) -> tuple[int, ...]:
     return () if isinstance(node, c.Condition) else node.ufl_free_indices
 
 
-def _apply(node: Expr, value: Callable[[Expr], np.ndarray]) -> np.ndarray:
+def _in_numpy(kind: type) -> Callable[..., Any] | None:
+    named = getattr(np, kind.__name__.lower(), None) if issubclass(kind, c.MathFunction) else None
+    return _POINTWISE.get(kind) or named
+
+
+def apply_node(
+    node: Expr, value: Callable[[Expr], np.ndarray], operation: Callable[[type], Any] = _in_numpy
+) -> np.ndarray:
+    """The array of `node` from those of its operands. `operation` gives each class's ufunc."""
     free, operands = _free(node), node.ufl_operands
     if isinstance(node, c.Zero):
         return np.zeros((*node.ufl_index_dimensions, *node.ufl_shape, 1))
@@ -88,8 +96,8 @@ def _apply(node: Expr, value: Callable[[Expr], np.ndarray]) -> np.ndarray:
     if isinstance(node, c.ListTensor):
         return np.stack(np.broadcast_arrays(*map(value, operands)), axis=len(free))
     if isinstance(node, c.Indexed | c.IndexSum | c.ComponentTensor):
-        return _reindex(node, value(operands[0]))
-    function = _POINTWISE.get(type(node)) or getattr(np, getattr(node, "_name", ""), None)
+        return _reindex(node, value(operands[0]), operation(c.Sum))
+    function = operation(type(node))
     if function is None:
         raise TypeError(f"{type(node).__name__} has no value without a mesh")
 
@@ -103,12 +111,12 @@ def _apply(node: Expr, value: Callable[[Expr], np.ndarray]) -> np.ndarray:
     return function(*map(aligned, operands))
 
 
-def _reindex(node: Expr, array: np.ndarray) -> np.ndarray:
+def _reindex(node: Expr, array: np.ndarray, add: np.ufunc) -> np.ndarray:
     operand, indices = node.ufl_operands
     labels = list(operand.ufl_free_indices)
     counts = [index.count() for index in indices if isinstance(index, c.Index)]
     if isinstance(node, c.IndexSum):
-        return array.sum(axis=labels.index(counts[0]))
+        return add.reduce(array, axis=labels.index(counts[0]))
     wanted = list(node.ufl_free_indices)
     if isinstance(node, c.Indexed):
         picks = [slice(None) if isinstance(index, c.Index) else int(index) for index in indices]

@@ -53,6 +53,7 @@ class Simulation:
             petsc=Options(petsc),
         )
         self.time, self.steps = 0.0, 0
+        self._fixed_step = self.settings.step
         self._columns = Columns(problem)
         problem.time.assign(0.0)
         self.stepper = formulation.discretise(problem, self.settings)
@@ -93,6 +94,8 @@ class Simulation:
         end = checked("end", end, Positive)
         if end <= self.time:
             raise InputError(f"end must be later than the current time, {self.time:g}")
+        count = self.stepper._steps_per_run
+        self._fixed_step = self.settings.step or (count and (end - self.time) / count)
         self._usual_step()
         output = Output(fields=fields, history_every=history_every)
         comm = self.problem.mesh.comm
@@ -119,7 +122,7 @@ class Simulation:
         return self._columns.row(self.time, self.stepper)
 
     def _usual_step(self) -> float:
-        size = self.settings.step or self.stepper.next_step()
+        size = self._fixed_step or self.stepper.next_step()
         if size is None:
             raise InputError(f"{self.formulation.name} cannot choose its step; give a time step")
         return size
@@ -129,9 +132,9 @@ class Simulation:
         size, left = self._usual_step(), end - self.time
         if left <= size * (1 + 1e-6):
             return end
-        if self.settings.step and abs(start + taken * size - self.time) < 1e-6 * size:
+        if self._fixed_step and abs(start + taken * size - self.time) < 1e-6 * size:
             return start + (taken + 1) * size
-        return self.time + (size if self.settings.step else min(size, left / 2))
+        return self.time + (size if self._fixed_step else min(size, left / 2))
 
     def _step_to(self, arrival: float) -> None:
         try:

@@ -22,6 +22,11 @@ def minors(F: Expr) -> Triple:
     return F, ufl.cofac(F), ufl.det(F)
 
 
+def _isochoric_invariants(F: Expr, H: Expr, J: Expr) -> tuple[Expr, Expr]:
+    """Ī₁ and Ī₂."""
+    return J ** (-2 / 3) * ufl.inner(F, F), J ** (-4 / 3) * ufl.inner(H, H)
+
+
 def embed(A: Expr) -> Expr:
     """A plane vector or tensor padded with zeros to three dimensions."""
     shape = A.ufl_shape

@@ -47,6 +47,9 @@ class Stepper(ABC):
     solver: Any = None
     newton_iterations: int = 0
     linear_iterations: int = 0
+    cut_backs: int = 0
+    # Into how many steps a run is cut if neither the user nor `next_step` gives their size.
+    _steps_per_run: int | None = None
 
     def next_step(self) -> float | None:
         """The step that the scheme would choose now, if it can choose."""

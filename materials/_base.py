@@ -27,6 +27,8 @@ class Material(Parameters, ABC):
     """A hyperelastic material. Its `name`, if it has one, is its `model` in a case file."""
 
     name: ClassVar[str] = ""
+    # Whether young and poisson may stand in for constants called mu and kappa.
+    _mu_is_shear_modulus: ClassVar[bool] = True
 
     def __init_subclass__(cls) -> None:
         if vars(cls).get("name"):
@@ -173,6 +175,18 @@ class Split(NamedTuple):
         J = ufl.variable(J)
         first = ufl.diff(self.G(J), J)
         return first, ufl.diff(first, J)
+
+
+def require_terms(**lists: tuple[float, ...]) -> None:
+    """Check a list of moduli and a list of exponents, given in that order."""
+    (first, moduli), (second, exponents) = lists.items()
+    if not moduli or len(moduli) != len(exponents):
+        raise InputError(
+            f"{first} and {second} need one entry for each term, but have {len(moduli)} and "
+            f"{len(exponents)}"
+        )
+    if not all(map(float, exponents)):
+        raise InputError(f"an entry of {second} is zero, and the energy divides by it")
 
 
 def undeformed() -> Triple:

@@ -1,9 +1,9 @@
 from dataclasses import dataclass
 
-from ufl import inner
 from ufl.core.expr import Expr
 
 from fdsolid.errors import InputError
+from fdsolid.kinematics import _isochoric_invariants
 from fdsolid.materials._base import DecoupledMaterial
 
 
@@ -25,5 +25,5 @@ class MooneyRivlin(DecoupledMaterial):
             raise InputError("c10 + c01 is half the shear modulus, and must be positive")
 
     def isochoric_energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
-        I1, I2 = J ** (-2 / 3) * inner(F, F), J ** (-4 / 3) * inner(H, H)
+        I1, I2 = _isochoric_invariants(F, H, J)
         return self.c10 * (I1 - 3) + self.c01 * (I2 - 3)

@@ -42,7 +42,8 @@ def read_mesh_section(table: Any, folder: Path) -> Box | Path:
 def read_material(table: Any) -> Region:
     kind = MATERIALS[choose("model", _selector(table, "model", MATERIALS), MATERIALS)]
     keys = list(kind._keys())
-    engineering = ["young", "poisson"] if {"mu", "kappa"} <= set(keys) else []
+    has_moduli = kind._mu_is_shear_modulus and {"mu", "kappa"} <= set(keys)
+    engineering = ["young", "poisson"] if has_moduli else []
     table = keyed(table, ["model", "region", "density", *keys, *engineering], ["density"])
     constants = {key: table[key] for key in keys if key in table}
     if any(key in table for key in engineering):

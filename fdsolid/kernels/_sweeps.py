@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from ufl import Form
+from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 
 Program = Callable[[], None]
@@ -42,6 +43,48 @@ class Update:
 Sweep = Assemble | Update
 
 
+@dataclass(frozen=True)
+class Equations:
+    """Cell integrals that are nonlinear in `unknowns`, each with a degree of its own choosing.
+
+    The equation of an unknown is the derivative of `potential` by it, plus its linear form in
+    `forms`. The integrals are all over the whole mesh, or all over regions that do not overlap.
+    """
+
+    unknowns: list[Expr]
+    potential: Form
+    forms: Mapping[Expr, Form] = field(default_factory=dict)
+
+    @property
+    def symmetric(self) -> bool:
+        return not self.forms
+
+
+class Linearisation(NamedTuple):
+    """A linear form for each unknown, and the blocks of their derivative by row and column.
+
+    The forms hold for the values that the fields had when their `update` was last called.
+    """
+
+    residual: list[Form]
+    tangent: dict[tuple[int, int], Form]
+    update_residual: Program
+    update_tangent: Program
+
+
+def differentiate(residual: list[Form], unknowns: list[Expr]) -> dict[tuple[int, int], Form]:
+    """The blocks of the derivative that are not zero."""
+    import firedrake as fd
+
+    blocks = {
+        (i, j): expand_derivatives(fd.derivative(form, unknown))
+        for i, form in enumerate(residual)
+        for j, unknown in enumerate(unknowns)
+        if unknown in form.coefficients()
+    }
+    return {place: block for place, block in blocks.items() if not block.empty()}
+
+
 class Backend(ABC):
     """Compiles sweeps over one mesh. All its methods and programs are collective."""
 
@@ -53,6 +96,22 @@ class Backend(ABC):
     @abstractmethod
     def compile(self, *sweeps: Sweep) -> Program:
         """A function that runs `sweeps` in order, on the values that are current at each call."""
+
+    def integrate(self, sweep: Assemble) -> Program:
+        """As `compile`, for cell integrals as in `Equations`, whose integrands may be large."""
+        return self.compile(sweep)
+
+    def linearise(self, equations: Equations) -> Linearisation:
+        """The residual and the tangent of `equations`."""
+        import firedrake as fd
+
+        residual = [
+            expand_derivatives(fd.derivative(equations.potential, unknown))
+            + equations.forms.get(unknown, Form([]))
+            for unknown in equations.unknowns
+        ]
+        tangent = differentiate(residual, equations.unknowns)
+        return Linearisation(residual, tangent, in_order([]), in_order([]))
 
 
 def in_order(programs: Sequence[Program]) -> Program:

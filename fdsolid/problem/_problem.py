@@ -98,8 +98,10 @@ class Problem:
         return _names.disjoint(self.mesh, self.faces(on))
 
     def _regions(self, material: Any, density: Any) -> tuple[Region, ...]:
+        self._cells: list[Any] = ["everywhere"]  # The markers of each region.
         if not isinstance(material, list | tuple):
             return (Region(None, material, density),)
+        self._cells = []
         if density is not None or not material or not all(isinstance(r, Region) for r in material):
             raise InputError("give one material and a density, or a list of Regions and no density")
         known = _names.region_names(self.mesh), _names.markers(self.mesh, "cell")
@@ -111,6 +113,7 @@ class Problem:
                     if region.name is None
                     else _names.resolve("region", region.name, *known)
                 )
+            self._cells.append(part if len(material) > 1 else "everywhere")
             covered[owned_items(self.mesh, "cell", part)] += 1
         for wrong, what in ((covered == 0, "no material"), (covered > 1, "more than one material")):
             if count := self.mesh.comm.allreduce(int(wrong.sum())):

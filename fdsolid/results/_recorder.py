@@ -162,6 +162,7 @@ class Recorder:
             "steps": simulation.steps,
             "newton_iterations": stepper.newton_iterations,
             "linear_iterations": stepper.linear_iterations,
+            "cut_backs": stepper.cut_backs,
             "backend": simulation.settings.backend.name,
             "ranks": self._comm.size,
             "timings": {

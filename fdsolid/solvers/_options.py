@@ -26,6 +26,13 @@ class Options(Mapping[str, Any]):
     def __len__(self) -> int:
         return len(self._values)
 
+    def _given(self, key: str) -> str | None:
+        """The value of an option that the user has set in any way, in lower case."""
+        from firedrake.petsc import PETSc
+
+        value = PETSc.Options().getString(key, "") if key in PETSc.Options() else self.get(key)
+        return None if value is None else str(value).lower()
+
     def unused(self) -> list[str]:
         """The options that no solver has read, and that PETSc has from nowhere else."""
         from firedrake.petsc import PETSc

@@ -23,15 +23,6 @@ from fdsolid.problem._problem import Load
 Steps = list[Sweep | Program]
 
 
-def put(constant: Constant, value: float) -> None:
-    """`constant.assign(value)` at a tenth of the cost, which small meshes notice."""
-    constant.dat.data[0] = value
-
-
-def get(constant: Constant) -> float:
-    return constant.dat.data_ro.item()
-
-
 class Body:
     """`step` is the step being taken, and `usual_step` its size if it were not cut short."""
 

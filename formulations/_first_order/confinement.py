@@ -9,8 +9,8 @@ correction would spread the large forces on them over the body.
 import ufl
 from ufl.core.expr import Expr
 
-from fdsolid._constant import Constant
-from fdsolid.formulations._first_order.body import Body, Steps, get
+from fdsolid._constant import Constant, get
+from fdsolid.formulations._first_order.body import Body, Steps
 from fdsolid.formulations._first_order.supports import Supports
 from fdsolid.kernels import Assemble, Update
 

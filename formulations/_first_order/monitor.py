@@ -7,10 +7,10 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from fdsolid._constant import Constant
+from fdsolid._constant import Constant, get
 from fdsolid._text import point_text
 from fdsolid.formulations._base import Totals
-from fdsolid.formulations._first_order.body import Body, get
+from fdsolid.formulations._first_order.body import Body
 from fdsolid.formulations._first_order.drift import Drift
 from fdsolid.formulations._first_order.mass import LumpedMass
 from fdsolid.formulations._first_order.subscales import Subscales

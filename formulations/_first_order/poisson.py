@@ -14,8 +14,8 @@ from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 from ufl.core.expr import Expr
 
-from fdsolid._constant import Constant
-from fdsolid.formulations._first_order.body import Body, get
+from fdsolid._constant import Constant, get
+from fdsolid.formulations._first_order.body import Body
 from fdsolid.formulations._first_order.supports import Supports
 from fdsolid.kernels import Assemble, Update
 from fdsolid.kinematics import gradient

@@ -16,10 +16,10 @@ import firedrake as fd
 import ufl
 from ufl.core.expr import Expr
 
-from fdsolid._constant import Constant
+from fdsolid._constant import Constant, get, put
 from fdsolid.errors import InputError
 from fdsolid.formulations._base import Settings
-from fdsolid.formulations._first_order.body import Steps, get, put
+from fdsolid.formulations._first_order.body import Steps
 from fdsolid.formulations._first_order.poisson import Poisson
 from fdsolid.formulations._first_order.runge_kutta import RungeKutta
 from fdsolid.formulations._fractional_step import FractionalStep

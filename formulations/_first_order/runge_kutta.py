@@ -7,10 +7,10 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from fdsolid._constant import Constant
+from fdsolid._constant import Constant, get, put
 from fdsolid.errors import InputError, RunError
 from fdsolid.formulations._base import Settings, Stepper, Totals
-from fdsolid.formulations._first_order.body import Body, Steps, get, put
+from fdsolid.formulations._first_order.body import Body, Steps
 from fdsolid.formulations._first_order.confinement import Confinement
 from fdsolid.formulations._first_order.drift import Drift
 from fdsolid.formulations._first_order.fluxes import Fluxes

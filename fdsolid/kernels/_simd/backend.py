@@ -20,12 +20,24 @@ from ufl.core.expr import Expr
 
 from fdsolid._parallel import on_root
 from fdsolid.kernels._pyop2 import PyOP2Backend, components
+from fdsolid.kernels._simd import staged
 from fdsolid.kernels._simd.loop import Loop, Source, Term, inputs
 from fdsolid.kernels._simd.machine import this_machine
-from fdsolid.kernels._sweeps import Assemble, Backend, Program, Sweep, Update, in_order
+from fdsolid.kernels._sweeps import (
+    Assemble,
+    Backend,
+    Equations,
+    Linearisation,
+    Program,
+    Sweep,
+    Update,
+    in_order,
+)
 from fdsolid.meshes._surface import owned_items
 
-_PLAIN_FAMILIES = {"Lagrange", "Q", "Discontinuous Lagrange", "DQ", "Real"}
+_PLAIN_FAMILIES = {"Lagrange", "Q", "Discontinuous Lagrange", "DQ", "Quadrature", "Real"}
+# The most nodes of a field in a cell. Beyond that an unrolled kernel takes too long to compile.
+_MOST_NODES = 20
 
 
 class SimdBackend(Backend):
@@ -38,11 +50,23 @@ class SimdBackend(Backend):
         self._vertices = fd.FunctionSpace(mesh, "CG", 1)
         self._interval = ufl.Mesh(finat.ufl.VectorElement("Lagrange", ufl.interval, 1, dim=1))
         self._maps: dict[Any, np.ndarray] = {}
+        self._points: dict[int, staged.Points] = {}
 
     def compile(self, *sweeps: Sweep) -> Program:
         return in_order(
             [self._assemble(s) if isinstance(s, Assemble) else self._update(s) for s in sweeps]
         )
+
+    def integrate(self, sweep: Assemble) -> Program:
+        return staged.integrate(self, sweep)
+
+    def linearise(self, equations: Equations) -> Linearisation:
+        return staged.linearise(self, equations)
+
+    def points(self, degree: int) -> staged.Points:
+        if degree not in self._points:
+            self._points[degree] = staged.Points(self, degree)
+        return self._points[degree]
 
     def _assemble(self, sweep: Assemble) -> Program:
         if not all(map(self._batches, sweep.forms.values())):
@@ -176,7 +200,10 @@ class SimdBackend(Backend):
     def _batches(self, form: ufl.Form) -> bool:
         kinds = {integral.integral_type() for integral in form.integrals()}
         fields = *form.arguments(), *form.coefficients()
-        return kinds <= {"cell", "exterior_facet"} and all(map(self._plain, fields))
+        if not (kinds <= {"cell", "exterior_facet"} and all(map(self._plain, fields))):
+            return False
+        maps = (field.function_space().cell_node_map() for field in fields)
+        return all(nodes is None or nodes.arity <= _MOST_NODES for nodes in maps)
 
     def _pointwise(self, expression: Expr) -> bool:
         """Whether the value at a vertex follows from the other values at that vertex."""

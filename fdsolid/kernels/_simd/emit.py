@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fdsolid.kernels._simd.graph import COMPARISONS, Node, Value
+from fdsolid.kernels._simd.graph import CONDITIONS, Node, Value, ancestors
 from fdsolid.kernels._simd.layout import Output, Slot
 from fdsolid.kernels._simd.machine import Machine
 
@@ -51,20 +51,6 @@ def _literal(number: float) -> str:
     if math.isfinite(number):
         return f"all({float(number)!r})"
     return "all(NAN)" if math.isnan(number) else f"all({'-' * (number < 0)}INFINITY)"
-
-
-def _ancestors(roots: Iterable[Value]) -> Iterator[Node]:
-    """The nodes that `roots` need, each after its operands and as late as that allows."""
-    seen: set[Node] = set()
-    stack = [(root, False) for root in reversed(list(roots)) if isinstance(root, Node)]
-    while stack:
-        node, ready = stack.pop()
-        if ready:
-            yield node
-        elif node not in seen:
-            seen.add(node)
-            stack.append((node, True))
-            stack.extend((x, False) for x in reversed(node.operands) if isinstance(x, Node))
 
 
 def _runs(components: Iterable[int], lengths: Sequence[int]) -> Iterator[range]:
@@ -118,14 +104,14 @@ class _Loop:
         self.free_in, self.free_out = _Row(), _Row()
 
     def write(self, name: str, results: Results) -> str:
-        nodes = list(_ancestors(value for _, values in results for value in values))
+        nodes = list(ancestors(value for _, values in results for value in values))
         wanted: dict[tuple[int, tuple[float, ...]], set[int]] = defaultdict(set)
         for slot, component, weights in sorted(n.operands for n in nodes if n.op == "gather"):
             wanted[slot, weights].add(component)
         for (slot, weights), components in wanted.items():
             self._plan_gather(slot, weights, components)
         for node in nodes:
-            kind = "mask" if node.op in (*COMPARISONS, "&", "|", "~") else "real"
+            kind = "mask" if node.op in CONDITIONS else "real"
             line = f"const {kind} t{node.number} = {self._expression(node)};"
             (self.before if node.uniform else self.body).append(line)
         for output, values in results:

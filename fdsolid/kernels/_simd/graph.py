@@ -6,6 +6,7 @@ ones of the basis tables never reach the compiler.
 
 import math
 import operator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,7 +37,15 @@ COMPARISONS = {
     "==": operator.eq,
     "!=": operator.ne,
 }
-_NUMPY_NAMES = {"min": "fmin", "max": "fmax", "asin": "arcsin", "acos": "arccos", "atan": "arctan"}
+CONDITIONS = (*COMPARISONS, "&", "|", "~")
+_NUMPY_NAMES = {
+    "min": "fmin",
+    "max": "fmax",
+    "asin": "arcsin",
+    "acos": "arccos",
+    "atan": "arctan",
+    "pow": "float_power",
+}
 
 
 class Graph:
@@ -49,6 +58,22 @@ class Graph:
             uniform = op != "gather" and all(x.uniform for x in operands if isinstance(x, Node))
             self._nodes[key] = Node(len(self._nodes), op, operands, uniform)
         return self._nodes[key]
+
+    def apply(self, op: str, *operands: Any) -> Value:
+        """The value of a node with these operands, simplified as they allow."""
+        if op in ("gather", "constant", "test"):
+            return self.node(op, *operands)
+        if op in COMPARISONS:
+            return self.compare(op, *operands)
+        if op in ("&", "|"):
+            return self.logical(op, *operands)
+        methods: dict[str, Any] = {"+": self.add, "-": self.subtract, "/": self.divide}
+        methods |= {"*": self.multiply, "scale": self.multiply, "pow": self.power}
+        methods |= {"~": self.negate, "select": self.select}
+        return methods[op](*operands) if op in methods else self.call(op, *operands)
+
+    def subtract(self, a: Value, b: Value) -> Value:
+        return self.add(a, self.multiply(-1.0, b))
 
     def add(self, a: Value, b: Value) -> Value:
         if not isinstance(a, Node):
@@ -136,6 +161,20 @@ class Graph:
         if not isinstance(condition, Node):
             return a if condition else b
         return a if a == b else self.node("select", condition, a, b)
+
+
+def ancestors(roots: Iterable[Value]) -> Iterator[Node]:
+    """The nodes that `roots` need, each after its operands and as late as that allows."""
+    seen: set[Node] = set()
+    stack = [(root, False) for root in reversed(list(roots)) if isinstance(root, Node)]
+    while stack:
+        node, ready = stack.pop()
+        if ready:
+            yield node
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            stack.extend((x, False) for x in reversed(node.operands) if isinstance(x, Node))
 
 
 def _factor(value: Node) -> tuple[float, Node]:

@@ -72,12 +72,8 @@ class Loop:
 
     def over(self, items: np.ndarray, counted: int | None = None, facet: int = 0) -> Program:
         """The loop over `items`, of which the first `counted` add to sums."""
-        padding = np.repeat(items[-1:], -len(items) % emit.BLOCK)
-        head = [len(items), len(items) if counted is None else counted]
-        arrays = [*self._arrays, *self._maps, np.concatenate([head, items, padding]).astype("i4")]
-        pointers = (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
-        pointers.arrays = arrays  # type: ignore[attr-defined]  # Keeps them alive.
-        return partial(getattr(self._library, f"loop{facet}"), pointers)
+        function = getattr(self._library, f"loop{facet}")
+        return bind(function, [*self._arrays, *self._maps], items, counted)
 
     def _slot(self, source: Source) -> int:
         number = _position(self._arrays, source.array)
@@ -117,6 +113,18 @@ class Loop:
             return [graph.node("constant", slot, component) for component in range(size)]
         units = [tuple(row) for row in np.eye(arity).tolist()]
         return [graph.node("gather", slot, c, unit) for unit in units for c in range(size)]
+
+
+def bind(
+    function: Any, arrays: list[np.ndarray], items: np.ndarray, counted: int | None = None
+) -> Program:
+    """A compiled loop with its arguments."""
+    padding = np.repeat(items[-1:], -len(items) % emit.BLOCK)
+    head = [len(items), len(items) if counted is None else counted]
+    arrays = [*arrays, np.concatenate([head, items, padding]).astype("i4")]
+    pointers = (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
+    pointers.arrays = arrays  # type: ignore[attr-defined]  # Keeps them alive.
+    return partial(function, pointers)
 
 
 def inputs(form: ufl.Form) -> list[Expr]:

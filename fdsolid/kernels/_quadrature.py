@@ -1,0 +1,18 @@
+"""Fields that live at the quadrature points of the cells."""
+
+from typing import Any
+
+
+def point_space(mesh: Any, degree: int, shape: tuple[int, ...] = ()) -> Any:
+    """The space whose nodes are the points of `dx(degree=degree)`."""
+    import finat.ufl
+    import firedrake as fd
+
+    cell = mesh.ufl_cell()
+    if cell.is_simplex:
+        element = finat.ufl.FiniteElement("Quadrature", cell, degree, quad_scheme="default")
+    else:  # Hexahedra have no Quadrature element, but the nodes of this one are the Gauss points.
+        element = finat.ufl.FiniteElement("DQ", cell, degree // 2, variant="spectral")
+    return fd.FunctionSpace(
+        mesh, finat.ufl.TensorElement(element, shape=shape) if shape else element
+    )

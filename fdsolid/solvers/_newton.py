@@ -1,0 +1,228 @@
+"""PETSc's SNES on a System, in variables that have no units.
+
+The Krylov method acts with the exact tangent, which is never assembled. Matrices serve the
+preconditioner alone, and that is kept for as long as it is cheaper than a new one.
+"""
+
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from fdsolid.errors import RunError
+from fdsolid.solvers._options import Options
+from fdsolid.solvers._preconditioners import Blockwise, Monolithic, Physics
+from fdsolid.solvers._presets import PRESETS, fieldsplit_blocks
+from fdsolid.solvers._system import System
+
+# By dimension, the most unknowns for which `direct` is chosen, and for which it is a last resort.
+_DIRECT_UP_TO = {1: math.inf, 2: 300_000, 3: 20_000}
+_FALLBACK_UP_TO = {1: math.inf, 2: 3_000_000, 3: 300_000}
+# A new preconditioner costs about this many iterations.
+_SETUP_ITERATIONS = 25
+_ROUNDING = 8 * np.finfo(float).eps
+
+
+class Diverged(RunError):
+    """A solve that failed. A smaller step may not."""
+
+
+class Newton:
+    """`held` marks the coefficients that are prescribed. `overrides` go on top of the preset."""
+
+    def __init__(
+        self,
+        system: System,
+        held: np.ndarray,
+        physics: Physics,
+        preset: str,
+        options: Options,
+        overrides: Mapping[str, Any],
+    ) -> None:
+        self._system, self._held, self._physics = system, held, physics
+        self._options, self._overrides = options, overrides
+        self.iterations = self.linear_iterations = 0
+        # The largest residual that a solve has started from. The tolerance is relative to it.
+        self.reference = 0.0
+        # A direction that the equations leave open, and a source that takes up their misfit.
+        self.undetermined: tuple[np.ndarray, np.ndarray] | None = None
+        self._gap: np.ndarray | None = None
+        size, dimension = system.comm.allreduce(system.size), system.spaces[0].block
+        given = options._given("pc_type")
+        self._may_fall_back = preset == "auto" and not given and size <= _FALLBACK_UP_TO[dimension]
+        if given:
+            preset = "fieldsplit" if given == "fieldsplit" else "direct"
+        elif preset == "auto":
+            preset = "direct" if size <= _DIRECT_UP_TO[dimension] else "fieldsplit"
+        self._configure(preset)
+
+    def rescale(self, diagonal: np.ndarray, energy: float) -> None:
+        """Scale by an estimate of the tangent's `diagonal`, and by a typical `energy`."""
+        self._scale = np.where(self._held, 0, diagonal**-0.5)
+        self._unit = math.sqrt(energy)
+        self.size_of_one = diagonal**-0.5 * self._unit
+        self._excess = math.inf
+
+    def solve(self, guess: np.ndarray, prescribed: np.ndarray, noise: float) -> np.ndarray:
+        """The solution whose held entries are `prescribed`.
+
+        The first iteration is linearised about `guess`, held entries and all, so that a moved
+        support takes the body along. `noise` is the size of the rounded data, in scaled units.
+        """
+        self._prescribed = prescribed
+        gap = np.where(self._held, prescribed - guess, 0)
+        self._gap = gap if self._system.comm.allreduce(bool(gap.any())) else None
+        self._x.array[:] = np.where(self._held, 0, guess / self.size_of_one)
+        self._floor, reference = max(self._atol, _ROUNDING * (1 + noise)), self.reference
+        self._starting = True
+        while (reason := self._iterate()) == PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE:
+            if self._age > 1:
+                self._excess = math.inf
+            elif not self._fall_back():
+                break
+        if reason < 0:
+            self.reference, self._excess = reference, math.inf
+            raise Diverged(self._explain(reason))
+        self._failures = 0
+        return self._values(self._x)
+
+    def _configure(self, name: str) -> None:
+        system, options = self._system, self._options
+        self.preset, self._preset = name, PRESETS[name] | dict(self._overrides)
+        if name == "fieldsplit":
+            quadratic = system.spaces[0].coarsening is not None
+            self._preset |= fieldsplit_blocks(quadratic, self._physics.inertia is not None)
+        elif system.symmetric:
+            self._preset["pc_type"] = "cholesky"
+        self._matrices = (Blockwise if name == "fieldsplit" else Monolithic)(system, self._physics)
+        sizes = system.size, None
+        self._x = PETSc.Vec().createMPI(sizes, comm=system.comm)
+        self._operator = PETSc.Mat().createPython((sizes, sizes), _Tangent(self), comm=system.comm)
+        self._operator.setUp()
+        self.snes = PETSc.SNES().create(system.comm)
+        self.snes.setFunction(self._residual, self._x.duplicate())
+        self.snes.setJacobian(self._jacobian, self._operator, self._operator)
+        with options.applied("", self._preset):
+            self.snes.setFromOptions()
+        self._rtol, self._atol, _, _ = self.snes.getTolerances()
+        ksp = self.snes.getKSP()
+        ksp.setPostSolve(self._count)
+        self._reuses = ksp.getType() != "preonly" and not options._given("snes_lag_preconditioner")
+        self._ksp_atol = ksp.atol
+        self._excess, self._rate, self._age, self._failures = math.inf, 0.0, 0, 0
+        self._built = False
+
+    def _iterate(self) -> int:
+        snes = self.snes
+        snes.setForceIteration(self._gap is not None or not self._built)
+        with self._options.applied("", self._preset):
+            if not self._built and self._prepare():
+                return PETSc.SNES.ConvergedReason.DIVERGED_FUNCTION_DOMAIN
+            snes.solve(None, self._x)
+        self.iterations += snes.getIterationNumber()
+        return snes.getConvergedReason()
+
+    def _prepare(self) -> bool:
+        """SNES must know the preconditioner's matrix before it starts. True if that is NaN."""
+        residual = self._x.duplicate()
+        self._residual(self.snes, self._x, residual)
+        if not math.isfinite(residual.norm()):
+            return True
+        self._rebuild()
+        return False
+
+    def _values(self, x: Any) -> np.ndarray:
+        return np.where(self._held, self._prescribed, x.array_r * self.size_of_one)
+
+    def _residual(self, snes: Any, x: Any, result: Any) -> None:
+        values = self._values(x)
+        if self._gap is None:
+            residual = self._system.residual(values)
+        else:
+            residual = self._system.residual(values - self._gap) + self._system.apply(self._gap)
+        result.array[:] = self._consistent(residual) * self._scale / self._unit
+        if self._starting:
+            self._starting = False
+            norm = result.norm()
+            self.reference = max(self.reference, norm if math.isfinite(norm) else 0)
+            tolerance = max(self._floor, self._rtol * self.reference)
+            snes.setTolerances(atol=tolerance)
+            snes.getKSP().setTolerances(atol=max(self._ksp_atol, tolerance / 2))
+
+    def _consistent(self, residual: np.ndarray) -> np.ndarray:
+        if self.undetermined is None:
+            return residual
+        direction, source = self.undetermined
+        return residual - source * self._system.comm.allreduce(direction @ residual)
+
+    def _jacobian(self, snes: Any, x: Any, operator: Any, matrix: Any) -> None:
+        if (
+            self._age
+            and (self._excess > _SETUP_ITERATIONS or not self._reuses)
+            or self._excess == math.inf
+        ):
+            self._rebuild()
+        self._system.linearise()
+        self._gap = None
+
+    def _rebuild(self) -> None:
+        matrix = self._matrices.matrix(self._scale)
+        if not self._built:
+            self.snes.setJacobian(self._jacobian, self._operator, matrix)
+        ksp = self.snes.getKSP()
+        ksp.setOperators(self._operator, matrix)
+        self._matrices.attach(ksp.getPC())
+        self._built, self._excess, self._age = True, 0.0, 0
+
+    def _count(self, ksp: Any, rhs: Any, x: Any) -> None:
+        """Add up the iterations beyond those that the preconditioner needed when it was new."""
+        count, before, after = ksp.getIterationNumber(), rhs.norm(), ksp.getResidualNorm()
+        self.linear_iterations += count
+        digits = math.log10(before / after) if before > after > 0 else 0.0
+        if self._age == 0:
+            self._rate = count / digits if digits else 0.0
+        else:
+            self._excess += max(0.0, count - max(1.0, self._rate * digits))
+        self._age += 1
+
+    def _fall_back(self) -> bool:
+        """One failure may be that of a wild iterate, which a smaller step will not meet."""
+        self._failures += 1
+        if self.preset == "direct" or not self._may_fall_back or self._failures < 2:
+            return False
+        if self._system.comm.rank == 0:
+            warnings.warn(
+                "the fieldsplit solver does not converge; going on with direct", stacklevel=1
+            )
+        x = self._x
+        self._configure("direct")
+        self._x, self._starting = x, True
+        return True
+
+    def _explain(self, reason: int) -> str:
+        reasons = PETSc.SNES.ConvergedReason
+        if reason == reasons.DIVERGED_LINEAR_SOLVE:
+            ksp = self.snes.getKSP()
+            name = reason_name(PETSc.KSP, ksp.getConvergedReason())
+            return f"the {self.preset} linear solver fails ({name}; -ksp_monitor shows why)"
+        name = reason_name(PETSc.SNES, reason)
+        return f"Newton's method does not converge ({name}; -snes_monitor shows why)"
+
+
+class _Tangent:
+    """The scaled tangent, as a PETSc shell matrix."""
+
+    def __init__(self, newton: Newton) -> None:
+        self._newton = newton
+
+    def mult(self, matrix: Any, x: Any, y: Any) -> None:
+        newton = self._newton
+        forces = newton._consistent(newton._system.apply(newton._scale * x.array_r))
+        y.array[:] = np.where(newton._held, x.array_r, newton._scale * forces)
+
+
+def reason_name(solver: Any, reason: int) -> str:
+    return next(name for name, code in vars(solver.ConvergedReason).items() if code == reason)

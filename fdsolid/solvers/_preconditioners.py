@@ -1,0 +1,158 @@
+"""The matrices that PETSc's preconditioners are built from, and the pieces that options cannot give.
+
+The first unknown is a displacement, and the rest make up the second block of a saddle point.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from fdsolid.solvers._spaces import Space
+from fdsolid.solvers._system import System
+
+Blocks = Mapping[tuple[int, int], Any]
+
+
+class Physics(NamedTuple):
+    """What a preconditioner needs to know beyond the tangent.
+
+    `regularised(blockwise)` is a context in which the tangent is that of the preconditioner.
+    `positions(space)` are the current places of a space's nodes, and `inertia()` is the lumped
+    mass times its factor in the tangent; it is None in statics.
+    """
+
+    regularised: Callable[[bool], Any]
+    positions: Callable[[Space], np.ndarray]
+    inertia: Callable[[], np.ndarray] | None
+
+
+class Monolithic:
+    """The whole tangent as one matrix, with rows and columns scaled and supports eliminated."""
+
+    blockwise = False
+
+    def __init__(self, system: System, physics: Physics) -> None:
+        self._system, self._physics = system, physics
+        self._kept: dict[object, Any] = {}
+
+    def matrix(self, scale: np.ndarray) -> Any:
+        """The same matrix at every call. `scale` is zero where a coefficient is held."""
+        everything = range(len(self._system.spaces))
+        matrix = self._merged(self._blocks(scale), everything, everything)
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, self._system.symmetric)
+        return matrix
+
+    def attach(self, pc: Any) -> None:
+        """Give `pc`, which has its options and the new matrix, whatever else it needs."""
+
+    def _blocks(self, scale: np.ndarray) -> Blocks:
+        system = self._system
+        with self._physics.regularised(self.blockwise):
+            system.changed()
+            blocks = system.matrices()
+        system.changed()
+        scales = [self._vector(scale[part]) for part in system.parts]
+        for (i, j), block in blocks.items():
+            block.diagonalScale(scales[i], scales[j])
+        held = self._vector((scale[system.parts[0]] == 0).astype(float))
+        blocks[0, 0].setDiagonal(held, PETSc.InsertMode.ADD_VALUES)
+        return blocks
+
+    def _vector(self, values: np.ndarray) -> Any:
+        return PETSc.Vec().createWithArray(np.array(values), comm=self._system.comm)
+
+    def _merged(self, blocks: Blocks, rows: Sequence[int], columns: Sequence[int]) -> Any:
+        table = [[blocks.get((i, j)) for j in columns] for i in rows]
+        if len(rows) == len(columns) == 1:
+            return self._keep((rows, columns), table[0][0])
+        nest = PETSc.Mat().createNest(table, comm=self._system.comm)
+        return self._keep((rows, columns), nest.convert("aij", PETSc.Mat()))
+
+    def _keep(self, name: object, new: Any) -> Any:
+        """`new` in the matrix that had this name before, so that PETSc sees a change of values."""
+        kept = self._kept.setdefault(name, new)
+        if kept is not new:
+            new.copy(kept, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        return kept
+
+
+class Blockwise(Monolithic):
+    """Two by two blocks. The second diagonal one is an approximation of the Schur complement.
+
+    That is the pressure mass matrix over a stiffness, with the terms of compressibility and
+    stabilisation. In dynamics the inverse of B M⁻¹Bᵀ with those terms is added to its inverse,
+    after Cahouet and Chabard.
+    """
+
+    blockwise = True
+
+    def matrix(self, scale: np.ndarray) -> Any:
+        system, blocks = self._system, self._blocks(scale)
+        groups = range(1), range(1, len(system.spaces))
+        self._table = [[self._merged(blocks, i, j) for j in groups] for i in groups]
+        self._scale = scale[system.parts[0]]
+        if "nest" not in self._kept:
+            self._kept["nest"] = PETSc.Mat().createNest(self._table, comm=system.comm)
+        self._kept["nest"].assemble()
+        return self._kept["nest"]
+
+    def attach(self, pc: Any) -> None:
+        first = "attached" not in self._kept
+        self._kept["attached"] = True
+        if first:
+            pc.setFieldSplitIS(*zip("up", self._kept["nest"].getNestISs()[0], strict=True))
+        space, A = self._system.spaces[0], self._table[0][0]
+        scale = np.where(self._scale == 0, np.inf, self._scale)
+        A.setNearNullSpace(self._rigid_modes(space, 1 / scale))
+        pc.setUp()
+        u, p = (ksp.getPC() for ksp in pc.getFieldSplitSubKSP())
+        if u.getType() == "mg" and space.coarsening:
+            self._coarsen(u, A, *space.coarsening)
+        if p.getType() == "composite" and self._physics.inertia:
+            poisson = self._keep("poisson", self._poisson(self._physics.inertia()))
+            p.getCompositePC(1).setOperators(poisson, poisson)
+
+    def _coarsen(self, pc: Any, A: Any, linear: Space, interpolation: Any) -> None:
+        if "interpolation" not in self._kept:
+            self._kept["interpolation"] = interpolation.copy()
+        P = self._kept["interpolation"]
+        interpolation.copy(P, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        # Held rows stay, as stiff as any other, so that the coarse matrix is regular.
+        stiffest = self._system.comm.allreduce(
+            self._scale[self._scale > 0].min(initial=np.inf), min
+        )
+        P.diagonalScale(self._vector(stiffest / np.where(self._scale == 0, stiffest, self._scale)))
+        coarse = self._kept["coarse"] = A.ptap(P, result=self._kept.get("coarse"))
+        coarse.setNearNullSpace(self._rigid_modes(linear, 1.0))
+        pc.setMGInterpolation(1, P)
+        pc.getMGCoarseSolve().setOperators(coarse, coarse)
+
+    def _poisson(self, inertia: np.ndarray) -> Any:
+        (_, gradient), (divergence, _) = self._table
+        with np.errstate(divide="ignore"):
+            inverse = np.where(self._scale == 0, 0, 1 / (inertia * self._scale**2))
+        scaled = gradient.copy()
+        scaled.diagonalScale(self._vector(-inverse))
+        return divergence.matMult(scaled)
+
+    def _rigid_modes(self, space: Space, factor: Any) -> Any:
+        modes = rigid_modes(self._physics.positions(space), self._system.comm) * np.c_[factor]
+        values, vectors = np.linalg.eigh(self._system.comm.allreduce(modes.T @ modes))
+        some = values > 1e-12 * values[-1]
+        basis = modes @ vectors[:, some] / np.sqrt(values[some])
+        return PETSc.NullSpace().create(
+            vectors=list(map(self._vector, basis.T)), comm=self._system.comm
+        )
+
+
+def rigid_modes(x: np.ndarray, comm: Any) -> np.ndarray:
+    """A column for each translation, then each rotation, of the nodes `x`, all of like size."""
+    count, dimension = comm.allreduce(len(x)), x.shape[1]
+    x = x - comm.allreduce(x.sum(axis=0)) / count
+    x = np.pad(x / np.sqrt(comm.allreduce(np.sum(x**2)) / count), ((0, 0), (0, 3 - dimension)))
+    axes = np.eye(3)
+    modes = [np.broadcast_to(axis, x.shape) for axis in axes[:dimension]]
+    modes += [np.cross(axis, x) for axis in axes[{1: 3, 2: 2, 3: 0}[dimension] :]]
+    return np.column_stack([mode[:, :dimension].ravel() for mode in modes])

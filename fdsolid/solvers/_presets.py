@@ -1,0 +1,71 @@
+"""The options of the implicit schemes' solvers, as data. A user's own are merged into them."""
+
+from typing import Any
+
+_NEWTON = {
+    "snes_type": "newtonls",
+    "snes_linesearch_type": "basic",
+    "snes_rtol": 1e-9,
+    "snes_stol": 1e-14,
+    "snes_max_it": 20,
+    "snes_divergence_tolerance": 1e4,
+    "ksp_type": "fgmres",
+    "ksp_gmres_restart": 100,
+}
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "direct": {
+        **_NEWTON,
+        "ksp_rtol": 1e-6,
+        "ksp_max_it": 30,
+        "pc_type": "lu",
+        "pc_factor_mat_solver_type": "mumps",
+        "mat_mumps_icntl_14": 100,
+        "mat_mumps_cntl_1": 1e-6,
+    },
+    "fieldsplit": {
+        **_NEWTON,
+        "ksp_rtol": 1e-3,
+        "ksp_max_it": 300,
+        "pc_type": "fieldsplit",
+        "pc_fieldsplit_type": "schur",
+        "pc_fieldsplit_schur_fact_type": "upper",
+        "pc_fieldsplit_schur_precondition": "a11",
+        "fieldsplit_u_ksp_type": "preonly",
+        "fieldsplit_p_ksp_type": "preonly",
+    },
+}
+
+ALGEBRAIC = {
+    "pc_type": "gamg",
+    "pc_gamg_threshold": 0.0,
+    "pc_gamg_coarse_eq_limit": 1000,
+    "mg_levels_ksp_type": "chebyshev",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+}
+P_COARSENING = {
+    "pc_type": "mg",
+    "pc_mg_levels": 2,
+    "mg_levels_ksp_type": "chebyshev",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+    "mg_coarse_ksp_type": "preonly",
+}
+STATIC_SCHUR = {"pc_type": "sor"}
+DYNAMIC_SCHUR = {
+    "pc_type": "composite",
+    "pc_composite_type": "additive",
+    "pc_composite_pcs": "sor,gamg",
+}
+
+
+def prefixed(prefix: str, options: dict[str, Any]) -> dict[str, Any]:
+    return {prefix + key: value for key, value in options.items()}
+
+
+def fieldsplit_blocks(quadratic: bool, dynamic: bool) -> dict[str, Any]:
+    """The options of the two blocks, which depend on the elements and the integrator."""
+    u = P_COARSENING | prefixed("mg_coarse_", ALGEBRAIC) if quadratic else ALGEBRAIC
+    p = DYNAMIC_SCHUR if dynamic else STATIC_SCHUR
+    return prefixed("fieldsplit_u_", u) | prefixed("fieldsplit_p_", p)

@@ -1,0 +1,186 @@
+"""Discrete spaces, as coefficients that a Firedrake space expands.
+
+Coefficients are flat arrays of this rank's own entries. Most spaces are Firedrake's own. Any
+other is a subspace of one, given by an extraction matrix E: its residual is EᵀR, its tangent EᵀKE.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+from pyop2 import op2
+from ufl.core.expr import Expr
+
+from fdsolid.meshes._surface import owned_items
+
+
+class Space:
+    """The whole of the Firedrake space `V`."""
+
+    def __init__(self, V: Any) -> None:
+        self.V, self.mesh, self.block = V, V.mesh(), V.block_size
+        self.size: int = V.node_set.size * self.block
+        self._interpolators: dict[Expr, Any] = {}
+
+    def expand(self, coefficients: np.ndarray, function: fd.Function) -> None:
+        function.dat.data.reshape(-1)[:] = coefficients
+
+    def restrict(self, assembled: fd.Function) -> np.ndarray:
+        """The values of a linear form at the basis, from those at Firedrake's."""
+        return assembled.dat.data_ro.flatten()
+
+    def rows(self, matrix: Any) -> Any:
+        """The same for the test functions of a bilinear form."""
+        return matrix
+
+    def columns(self, matrix: Any) -> Any:
+        return matrix
+
+    def fit(self, value: Expr) -> np.ndarray:
+        """The coefficients that stand for an expression."""
+        if value not in self._interpolators:
+            self._interpolators[value] = fd.get_interpolator(fd.interpolate(value, self.V))
+        self._interpolators[value].assemble(tensor=self._scratch)
+        return self._scratch.dat.data_ro.flatten()
+
+    def fit_on(self, faces: tuple[int, ...], value: Expr) -> np.ndarray:
+        """As `fit`, but only the nodes on `faces` count."""
+        return self.fit(value)
+
+    def nodes_on(self, faces: tuple[int, ...]) -> np.ndarray:
+        nodes = fd.DirichletBC(self.V, 0, faces).nodes
+        return nodes[nodes < self.V.node_set.size]
+
+    def lump(self, per_cell: np.ndarray) -> np.ndarray:
+        """Amounts in this rank's cells, shared out evenly among their nodes."""
+        return self.restrict(_shared_out(self._scratch, per_cell))
+
+    @cached_property
+    def coarsening(self) -> tuple["Space", Any] | None:
+        """The linear space on the same cells and the interpolation from it, if that is smaller."""
+        if self.V.ufl_element().degree() == 1:
+            return None
+        linear = fd.VectorFunctionSpace(self.mesh, "CG", 1)
+        interpolation = fd.assemble(
+            fd.interpolate(fd.TrialFunction(linear), self.V), mat_type="aij"
+        )
+        matrix = interpolation.petscmat
+        matrix.chop(1e-12)
+        return Space(linear), _without_zeros(matrix, self.block)
+
+    @cached_property
+    def _scratch(self) -> fd.Function:
+        return fd.Function(self.V)
+
+
+class Subspace(Space):
+    """The range of `extraction`, a scalar matrix that acts on each component alike."""
+
+    def __init__(self, V: Any, extraction: Any) -> None:
+        super().__init__(V)
+        self.extraction = _for_each_component(extraction, self.block)
+        self.size = self.extraction.getLocalSize()[1]
+        self._vector = self.extraction.createVecRight()
+
+    def expand(self, coefficients: np.ndarray, function: fd.Function) -> None:
+        self._vector.array[:] = coefficients
+        with function.dat.vec_wo as values:
+            self.extraction.mult(self._vector, values)
+
+    def restrict(self, assembled: fd.Function) -> np.ndarray:
+        with assembled.dat.vec_ro as values:
+            self.extraction.multTranspose(values, self._vector)
+        return self._vector.array_r.copy()
+
+    def rows(self, matrix: Any) -> Any:
+        return self.extraction.transposeMatMult(matrix)
+
+    def columns(self, matrix: Any) -> Any:
+        return matrix.matMult(self.extraction)
+
+
+def lagrange(
+    mesh: Any, degree: int, shape: tuple[int, ...] = (), regions: Sequence[Any] = ()
+) -> Space:
+    """Polynomials that are continuous within each of `regions`, or throughout if there are none."""
+
+    def space(family: str, shape: tuple[int, ...], **variant: str) -> Any:
+        if len(shape) == 2:
+            return fd.TensorFunctionSpace(mesh, family, degree, shape=shape, **variant)
+        if shape:
+            return fd.VectorFunctionSpace(mesh, family, degree, dim=shape[0], **variant)
+        return fd.FunctionSpace(mesh, family, degree, **variant)
+
+    if degree == 0 or len(regions) < 2:
+        return Space(space("CG" if degree else "DG", shape))
+    broken = space("DG", (), variant="equispaced")
+    extraction = _joined(broken, space("CG", (), variant="equispaced"), regions)
+    return Subspace(space("DG", shape, variant="equispaced"), extraction)
+
+
+def _joined(broken: Any, whole: Any, regions: Sequence[Any]) -> Any:
+    """The matrix that gives the nodes of `broken` one coefficient for each place and region."""
+    mesh, numbers = whole.mesh(), fd.Function(whole)
+    cells = [owned_items(mesh, "cell", region) for region in regions]
+    everywhere = np.arange(mesh.cell_set.size)
+    touched = [_shared_out(numbers, np.isin(everywhere, part)).dat.data_ro > 0 for part in cells]
+    count = int(np.sum(touched))
+    start = mesh.comm.exscan(count) or 0
+    columns = np.empty(broken.node_set.size, dtype=PETSc.IntType)
+    for part, present in zip(cells, touched, strict=True):
+        numbers.dat.data[:] = start + np.cumsum(present)
+        start += int(present.sum())
+        nodes = broken.cell_node_map().values[part]
+        columns[nodes] = np.rint(fd.Function(broken).interpolate(numbers).dat.data_ro[nodes]) - 1
+    rows = np.arange(len(columns) + 1)
+    return sparse(mesh.comm, rows, columns, np.ones(len(columns)), count)
+
+
+def sparse(
+    comm: Any, starts: np.ndarray, columns: np.ndarray, values: np.ndarray, width: int
+) -> Any:
+    """A PETSc matrix from this rank's compressed rows. It owns `width` of the columns."""
+    csr = starts.astype(PETSc.IntType), columns.astype(PETSc.IntType), values
+    sizes = (len(starts) - 1, None), (width, None)
+    return PETSc.Mat().createAIJ(sizes, csr=csr, comm=comm)
+
+
+def _local(matrix: Any) -> Any:
+    from scipy.sparse import csr_array
+
+    shape = matrix.getLocalSize()[0], matrix.getSize()[1]
+    return csr_array(matrix.getValuesCSR()[::-1], shape=shape)
+
+
+def _from_local(rows: Any, comm: Any, width: int, block: int) -> Any:
+    rows.eliminate_zeros()
+    rows.sort_indices()
+    result = sparse(comm, rows.indptr, rows.indices, rows.data, width)
+    result.setBlockSizes(block, block)
+    return result
+
+
+def _without_zeros(matrix: Any, block: int) -> Any:
+    return _from_local(_local(matrix), matrix.comm, matrix.getLocalSize()[1], block)
+
+
+def _for_each_component(matrix: Any, block: int) -> Any:
+    from scipy.sparse import eye_array, kron
+
+    rows = kron(_local(matrix), eye_array(block), format="csr")
+    return _from_local(rows, matrix.comm, matrix.getLocalSize()[1] * block, block)
+
+
+def _shared_out(total: fd.Function, per_cell: np.ndarray) -> fd.Function:
+    nodes, dat = total.function_space().cell_node_map().values, total.dat
+    data = dat.data_wo_with_halos
+    shares = np.repeat(per_cell / nodes.shape[1], nodes.shape[1])
+    data.T[...] = np.bincount(nodes.ravel(), shares, len(data))
+    if halo := dat.dataset.halo:
+        halo.local_to_global_begin(dat, op2.INC)
+        halo.local_to_global_end(dat, op2.INC)
+    dat.halo_valid = False
+    return total

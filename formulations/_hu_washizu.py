@@ -1,0 +1,88 @@
+"""The seven-field element of Gil et al. 2016, section 8.6, with its local fields condensed.
+
+x is quadratic; F, H, Σ_F and Σ_H are linear in each cell; J and Σ_J are constant there. The
+equations of the stresses make each strain the L2 projection of that of x, and since ∇₀x is
+linear those projections have closed forms. What is left is x and the part of Σ_J that comes from
+the volumetric term, which cannot be eliminated at κ = ∞.
+"""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from fdsolid.formulations._implicit.scheme import Degrees, Implicit
+from fdsolid.kinematics import Triple, cross, embed
+from fdsolid.materials import Material
+
+if TYPE_CHECKING:
+    from fdsolid.formulations._implicit.body import Body
+
+
+@dataclass(frozen=True, kw_only=True)
+class HuWashizu(Implicit):
+    """The seven-field element on quadratic tetrahedra or triangles, for any kappa up to inf."""
+
+    name = "hu-washizu"
+
+    def objection(self, materials: Sequence[Material], cell: str | None) -> str | None:
+        if cell not in ("triangle", "tetrahedron", None):
+            return f"needs tetrahedra or triangles, not {cell} cells"
+        return None
+
+    @property
+    def _degrees(self) -> Degrees:
+        return Degrees(2, 0)
+
+    def _strains(self, body: "Body") -> Triple:
+        body.require_straight_edges()
+        mesh, F, d = body.mesh, body.F, body.dimension
+        # F is linear in the reference cell's coordinates, with the slopes D.
+        steps = ufl.dot(ufl.grad(ufl.grad(body.u)), ufl.Jacobian(mesh))
+        D = [embed(steps[:, :, k]) for k in range(d)]
+        xi = list(ufl.classes.CellCoordinate(mesh))
+        pairs = list(itertools.combinations_with_replacement(range(d), 2))
+        # The coefficient of ξ_k ξ_l in H.
+        curvature = {(k, l): cross(D[k], D[l]) * (0.5 if k == l else 1) for k, l in pairs}
+        H = ufl.cofac(F) - sum(curvature[pair] * _beyond_linear(xi, pair) for pair in pairs)
+
+        # J about the centre, where the linear term has no mean.
+        centre = F - sum(D[k] * (xi[k] - 1 / (d + 1)) for k in range(d))
+        J = ufl.det(centre)
+        for pair in pairs:
+            moved = _central_mean(d, pair) * centre
+            moved += sum(_central_mean(d, (*pair, m)) / 3 * D[m] for m in range(d))
+            J += ufl.inner(curvature[pair], moved)
+        return F, H, J
+
+
+def _mean(d: int, factors: Sequence[int]) -> float:
+    """The mean over the reference simplex of the product of these coordinates."""
+    powers = math.prod(map(math.factorial, Counter(factors).values()))
+    return powers * math.factorial(d) / math.factorial(d + len(factors))
+
+
+def _central_mean(d: int, factors: Sequence[int]) -> float:
+    """The same, with each coordinate measured from the centre."""
+    return sum(
+        (-1 / (d + 1)) ** (len(factors) - count) * _mean(d, some)
+        for count in range(len(factors) + 1)
+        for some in itertools.combinations(factors, count)
+    )
+
+
+def _beyond_linear(xi: list[Expr], pair: tuple[int, ...]) -> Expr:
+    """ξ_k ξ_l less its L2 projection onto the linear functions."""
+    d = len(xi)
+    basis = [(), *((k,) for k in range(d))]
+    gram = [[_mean(d, a + b) for b in basis] for a in basis]
+    constant, *slopes = np.linalg.solve(gram, [_mean(d, a + pair) for a in basis]).tolist()
+    return (
+        xi[pair[0]] * xi[pair[1]] - constant - sum(s * x for s, x in zip(slopes, xi, strict=True))
+    )

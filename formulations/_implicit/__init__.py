@@ -1,0 +1,1 @@
+"""What the implicit schemes share: a displacement and a pressure, found by Newton's method."""

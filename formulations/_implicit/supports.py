@@ -1,0 +1,85 @@
+"""Prescribed displacements, as coefficients of the displacement's space."""
+
+import numpy as np
+import ufl
+from ufl.algorithms import expand_derivatives
+from ufl.core.expr import Expr
+
+from fdsolid.errors import InputError
+from fdsolid.formulations._implicit.body import Body
+from fdsolid.solvers._preconditioners import rigid_modes
+
+
+class Supports:
+    """`held` marks the prescribed coefficients."""
+
+    def __init__(self, body: Body) -> None:
+        self._body, problem = body, body.problem
+        self._masks: dict[tuple[int, ...], np.ndarray] = {}
+        self.held = self._mask(tuple(n for support in problem.supports for n in support.faces))
+        self._motions = [
+            (faces, self._entries(faces, list(given)), self._vector(given))
+            for faces, given in problem.supports
+            if given
+        ]
+
+    def impose(self, values: np.ndarray, rate: bool = False) -> np.ndarray:
+        """`values`, with the displacement or velocity that is prescribed at the problem's time."""
+        values, time = values.copy(), self._body.problem.time
+        for faces, entries, motion in self._motions:
+            if rate:
+                t = ufl.variable(time)
+                motion = expand_derivatives(ufl.diff(ufl.replace(motion, {time: t}), t))
+            values[entries] = self._values(faces, motion)[entries]
+        return values
+
+    def total(self, faces: tuple[int, ...], forces: np.ndarray) -> list[float]:
+        """The sum of the `forces` that the supports on `faces` exert, in three components."""
+        body = self._body
+        mine = np.where(self._mask(faces), forces, 0).reshape(-1, body.dimension).sum(axis=0)
+        return np.pad(body.mesh.comm.allreduce(mine), (0, 3 - body.dimension)).tolist()
+
+    def require_rigidity(self) -> None:
+        """Without inertia, a rigid motion that no support prevents has no equation."""
+        body = self._body
+        modes = rigid_modes(body.positions(body.V), body.mesh.comm)[self.held]
+        values, vectors = np.linalg.eigh(body.mesh.comm.allreduce(modes.T @ modes))
+        loose = vectors[:, values <= 1e-12 * values[-1]]
+        if not loose.size:
+            return
+        names = [f"move along {axis}" for axis in "xyz"[: body.dimension]]
+        turns = [f"turn about {axis}" for axis in "xyz"][{1: 3, 2: 2, 3: 0}[body.dimension] :]
+        shares = np.sum(loose**2, axis=1)
+        free = [name for name, share in zip(names, shares, strict=False) if share > 1 - 1e-6]
+        free += [
+            name for name, share in zip(turns, shares[len(names) :], strict=True) if share > 1e-6
+        ]
+        raise InputError(
+            f"nothing holds the body, which is free to {', '.join(free)}. A static run has no "
+            "inertia to stop that: add a displacement boundary, or choose another integrator"
+        )
+
+    def _values(self, faces: tuple[int, ...], motion: Expr) -> np.ndarray:
+        space = self._body.V
+        if all(isinstance(x, ufl.classes.Zero) or _is_zero(x) for x in motion.ufl_operands):
+            return np.zeros(space.size)
+        return space.fit_on(faces, motion)
+
+    def _vector(self, given: dict[int, Expr]) -> Expr:
+        return ufl.as_vector([given.get(i, 0) for i in range(self._body.dimension)])
+
+    def _entries(self, faces: tuple[int, ...], components: list[int]) -> np.ndarray:
+        nodes = self._body.V.nodes_on(faces)
+        return (nodes[:, None] * self._body.dimension + np.array(components, dtype=int)).ravel()
+
+    def _mask(self, faces: tuple[int, ...]) -> np.ndarray:
+        if faces not in self._masks:
+            mask = self._masks[faces] = np.zeros(self._body.V.size, dtype=bool)
+            for support in self._body.problem.supports:
+                if shared := tuple(sorted(set(faces) & set(support.faces))):
+                    mask[self._entries(shared, list(support.components))] = True
+        return self._masks[faces]
+
+
+def _is_zero(value: Expr) -> bool:
+    return isinstance(value, Body.constant) and float(value) == 0

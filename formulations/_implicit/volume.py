@@ -1,0 +1,71 @@
+"""The volumetric term κ G(J), by a pressure that stays finite as κ goes to infinity.
+
+The unknown π stands for the volume ratio θ = 1 - π/κ, and the pressure is p = -κ G'(θ). With the
+quadratic law, and with any law at κ = ∞, that is π itself. The potential κ G(θ) - p (J - θ) then
+gives a symmetric tangent for every law, and needs none of them inverted.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from fdsolid._constant import Constant
+from fdsolid._numeric import evaluate, symbol
+from fdsolid.errors import InputError
+from fdsolid.materials._base import Material, Part, Split, undeformed
+
+# Nearer to θ = 1, κ G'(θ) would lose more than three digits, and a series of G is used.
+_SERIES_RADIUS, _SERIES_TERMS = 1e-3, 4
+
+
+def split(material: Material) -> Split:
+    """The material's own volumetric term, or else its energy under a uniform dilatation."""
+    if own := material._split():
+        return own
+    if not material.bulk_modulus > 0:
+        raise InputError(f"the bulk modulus must be positive, not {material.bulk_modulus:g}")
+    kappa, I = Constant(material.bulk_modulus), ufl.Identity(3)
+
+    def G(J: Expr) -> Expr:
+        dilated = material.energy(J ** (1 / 3) * I, J ** (2 / 3) * I, J)
+        return (dilated - material.energy(*undeformed())) / kappa
+
+    rest = Part(lambda F, H, J: material.energy(F, H, J) - kappa * G(J), material)
+    return Split(rest, kappa, G)
+
+
+class Volume:
+    """`ratio` is θ, `energy` κ G(θ), `slope` dp/dπ and `stiffening` that too, if it is positive."""
+
+    def __init__(self, law: Split, pi: Expr) -> None:
+        self.incompressible = math.isinf(float(law.kappa))
+        self.compliance = Constant(0.0) if self.incompressible else 1 / law.kappa
+        s = pi * self.compliance
+        self.ratio = 1 - s
+        if self.incompressible or _is_quadratic(law.G):
+            self.energy, self.pressure, self.slope = pi * s / 2, pi, 1.0
+            self.stiffening = 1.0
+            return
+        near = abs(s) < _SERIES_RADIUS
+        one = ufl.variable(ufl.as_ufl(1.0))
+        derivative, series = ufl.diff(law.G(one), one), [0, 0, 0]
+        for k in range(_SERIES_TERMS):
+            derivative = ufl.diff(derivative, one)
+            term = derivative * (-s) ** k if k else derivative
+            series = [x + term / math.factorial(k + 2 - n) for n, x in enumerate(series)]
+        first, second = law.slopes(self.ratio)
+        self.energy = ufl.conditional(near, pi * s * series[0], law.kappa * law.G(self.ratio))
+        self.pressure = ufl.conditional(near, pi * series[1], -law.kappa * first)
+        self.slope = second
+        self.stiffening = ufl.max_value(second, 0.0)
+
+    def potential(self, J: Expr) -> Expr:
+        return self.energy - self.pressure * (J - self.ratio)
+
+
+def _is_quadratic(G: Callable[[Expr], Expr]) -> bool:
+    J, values = symbol(), np.array([0.3, 0.9, 2.5])
+    return bool(np.allclose(evaluate(G(J), {J: values}), (values - 1) ** 2 / 2, rtol=1e-13, atol=0))

@@ -1,0 +1,29 @@
+from dataclasses import dataclass
+
+from ufl.core.expr import Expr
+
+from fdsolid._parameters import Positive
+from fdsolid.kinematics import _isochoric_invariants
+from fdsolid.materials._base import DecoupledMaterial
+
+_SERIES = (1 / 2, 1 / 20, 11 / 1050, 19 / 7000, 519 / 673750)
+
+
+@dataclass(frozen=True)
+class ArrudaBoyce(DecoupledMaterial):
+    """W = mu sum of C_k (I1^k - 3^k) / lambda_m^(2k - 2) + kappa G(J), with I1 = J^(-2/3) F:F.
+
+    These are the usual five terms of the eight-chain model. `lambda_m` is the locking stretch
+    of a chain, and the shear modulus falls to `mu` as that grows.
+    """
+
+    name = "arruda-boyce"
+    _mu_is_shear_modulus = False
+
+    mu: Positive
+    lambda_m: Positive
+
+    def isochoric_energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
+        I1, _ = _isochoric_invariants(F, H, J)
+        terms = enumerate(_SERIES, start=1)
+        return self.mu * sum(C * (I1**k - 3**k) / self.lambda_m ** (2 * k - 2) for k, C in terms)
