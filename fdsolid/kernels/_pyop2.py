@@ -1,5 +1,7 @@
 """The reference back end: Firedrake's own assembly and interpolation."""
 
+import warnings
+
 import firedrake as fd
 import numpy as np
 import ufl
@@ -8,6 +10,10 @@ from mpi4py import MPI
 from ufl.core.expr import Expr
 
 from fdsolid.kernels._sweeps import Assemble, Backend, Program, Sweep, Update, in_order
+
+
+# loopy negates an unsigned bound when it checks a kernel for hexahedra, to no harm.
+warnings.filterwarnings("ignore", "overflow encountered", RuntimeWarning, "loopy")
 
 
 class PyOP2Backend(Backend):

@@ -61,15 +61,20 @@ class Equations:
 
 
 class Linearisation(NamedTuple):
-    """A linear form for each unknown, and the blocks of their derivative by row and column.
+    """A linear form for each unknown, and their derivative.
 
-    The forms hold for the values that the fields had when their `update` was last called.
+    `action` is the derivative along the Functions `directions`. `tangent` has its blocks by row
+    and column, for a preconditioner: it may lack the terms with second derivatives. Each holds
+    just after its own `update`, and that of the action needs that of the tangent before it.
     """
 
     residual: list[Form]
     tangent: dict[tuple[int, int], Form]
+    action: list[Form]
+    directions: list[Expr]
     update_residual: Program
     update_tangent: Program
+    update_action: Program
 
 
 def differentiate(residual: list[Form], unknowns: list[Expr]) -> dict[tuple[int, int], Form]:
@@ -111,7 +116,11 @@ class Backend(ABC):
             for unknown in equations.unknowns
         ]
         tangent = differentiate(residual, equations.unknowns)
-        return Linearisation(residual, tangent, in_order([]), in_order([]))
+        directions = [fd.Function(unknown.function_space()) for unknown in equations.unknowns]
+        action = [Form([]) for _ in residual]
+        for (i, j), block in tangent.items():
+            action[i] += fd.action(block, directions[j])
+        return Linearisation(residual, tangent, action, directions, *[in_order([])] * 3)
 
 
 def in_order(programs: Sequence[Program]) -> Program:

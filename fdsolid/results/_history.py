@@ -1,5 +1,6 @@
 """The columns of the history: totals over the body, then the probes."""
 
+import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -62,7 +63,10 @@ class _Point:
                 f"point needs {mesh.geometric_dimension} coordinates, not {len(point)}"
             )
         self._comm = mesh.comm
-        (cell,), (self._local,), (distance,) = mesh.locate_cells_ref_coords_and_dists([point])
+        with warnings.catch_warnings():
+            # loopy's cache mistakes Firedrake's kernel for another now and then, and recovers.
+            warnings.filterwarnings("ignore", ".*key collision")
+            (cell,), (self._local,), (distance,) = mesh.locate_cells_ref_coords_and_dists([point])
         distances = self._comm.allgather(distance if cell >= 0 else np.inf)
         if min(distances) > _FARTHEST_OUTSIDE:
             raise InputError(f"the point {point_text(point)} is outside the undeformed body")

@@ -94,10 +94,12 @@ class Newton:
         self.preset, self._preset = name, PRESETS[name] | dict(self._overrides)
         if name == "fieldsplit":
             quadratic = system.spaces[0].coarsening is not None
-            self._preset |= fieldsplit_blocks(quadratic, self._physics.inertia is not None)
-        elif system.symmetric:
-            self._preset["pc_type"] = "cholesky"
-        self._matrices = (Blockwise if name == "fieldsplit" else Monolithic)(system, self._physics)
+            self._matrices: Monolithic = (blocks := Blockwise(system, self._physics))
+            dynamic = self._physics.inertia is not None
+            self._preset |= fieldsplit_blocks(quadratic, blocks.cellwise, dynamic)
+        else:
+            self._matrices = Monolithic(system, self._physics)
+            self._preset |= {"pc_type": "cholesky"} if system.symmetric else {}
         sizes = system.size, None
         self._x = PETSc.Vec().createMPI(sizes, comm=system.comm)
         self._operator = PETSc.Mat().createPython((sizes, sizes), _Tangent(self), comm=system.comm)
@@ -111,7 +113,9 @@ class Newton:
         ksp = self.snes.getKSP()
         ksp.setPostSolve(self._count)
         self._reuses = ksp.getType() != "preonly" and not options._given("snes_lag_preconditioner")
-        self._ksp_atol = ksp.atol
+        self._ksp_rtol, self._ksp_atol = ksp.rtol, ksp.atol
+        if options._given("ksp_rtol") is None and not self.snes.getUseEW():
+            ksp.setPreSolve(self._tighten)
         self._excess, self._rate, self._age, self._failures = math.inf, 0.0, 0, 0
         self._built = False
 
@@ -176,6 +180,10 @@ class Newton:
         ksp.setOperators(self._operator, matrix)
         self._matrices.attach(ksp.getPC())
         self._built, self._excess, self._age = True, 0.0, 0
+
+    def _tighten(self, ksp: Any, rhs: Any, x: Any) -> None:
+        """A linear tolerance that falls with the residual keeps the convergence quadratic."""
+        ksp.setTolerances(rtol=min(self._ksp_rtol, rhs.norm() / (self.reference or 1)))
 
     def _count(self, ksp: Any, rhs: Any, x: Any) -> None:
         """Add up the iterations beyond those that the preconditioner needed when it was new."""

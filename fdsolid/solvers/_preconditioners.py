@@ -1,4 +1,4 @@
-"""The matrices that PETSc's preconditioners are built from, and the pieces that options cannot give.
+"""The matrices that PETSc's preconditioners are built from, and what options cannot give them.
 
 The first unknown is a displacement, and the rest make up the second block of a saddle point.
 """
@@ -6,8 +6,11 @@ The first unknown is a displacement, and the rest make up the second block of a 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import firedrake as fd
 import numpy as np
+import ufl
 from firedrake.petsc import PETSc
+from ufl.core.expr import Expr
 
 from fdsolid.solvers._spaces import Space
 from fdsolid.solvers._system import System
@@ -19,12 +22,14 @@ class Physics(NamedTuple):
     """What a preconditioner needs to know beyond the tangent.
 
     `regularised(blockwise)` is a context in which the tangent is that of the preconditioner.
-    `positions(space)` are the current places of a space's nodes, and `inertia()` is the lumped
-    mass times its factor in the tangent; it is None in statics.
+    `positions(space)` are the current places of a space's nodes. `compliance(f)` integrates f
+    over the shear stiffness of that tangent. `inertia()` is the lumped mass times its
+    factor in the tangent; it is None in statics.
     """
 
     regularised: Callable[[bool], Any]
     positions: Callable[[Space], np.ndarray]
+    compliance: Callable[[Expr], ufl.Form]
     inertia: Callable[[], np.ndarray] | None
 
 
@@ -83,16 +88,44 @@ class Blockwise(Monolithic):
 
     That is the pressure mass matrix over a stiffness, with the terms of compressibility and
     stabilisation. In dynamics the inverse of B M⁻¹Bᵀ with those terms is added to its inverse,
-    after Cahouet and Chabard.
+    after Cahouet and Chabard. A pressure that is constant in each cell has checkerboard modes
+    that the displacements hardly feel, and for those B diag(A)⁻¹Bᵀ stands in for the mass.
     """
 
     blockwise = True
 
+    @property
+    def cellwise(self) -> bool:
+        return self._system.spaces[1].V.ufl_element().degree() == 0
+
     def matrix(self, scale: np.ndarray) -> Any:
         system, blocks = self._system, self._blocks(scale)
-        groups = range(1), range(1, len(system.spaces))
-        self._table = [[self._merged(blocks, i, j) for j in groups] for i in groups]
+        first, rest = range(1), range(1, len(system.spaces))
+        A, gradient = (self._merged(blocks, first, j) for j in (first, rest))
+        divergence, own = (self._merged(blocks, rest, j) for j in (first, rest))
         self._scale = scale[system.parts[0]]
+
+        def complement(inverse: np.ndarray) -> Any:
+            """The Schur complement if the inverse of the first block were this diagonal."""
+            scaled = gradient.copy()
+            scaled.diagonalScale(self._vector(-inverse))
+            product = divergence.matMult(scaled)
+            product.axpy(1, own)
+            return product
+
+        if inertia := self._physics.inertia:
+            with np.errstate(divide="ignore"):
+                inverse = np.where(self._scale == 0, 0, 1 / (inertia() * self._scale**2))
+            self._keep("poisson", complement(inverse))
+        mass, factor = self._pressure_mass(), self._vector(scale[system.parts[1]])
+        mass.diagonalScale(factor, factor)
+        if self.cellwise:
+            schur = complement(1 / A.getDiagonal().array)
+            schur.axpy(-1, mass)
+        else:
+            blocks[1, 1].axpy(-1, mass, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+            schur = self._merged(blocks, rest, rest)
+        self._table = [[A, gradient], [divergence, self._keep("schur", schur)]]
         if "nest" not in self._kept:
             self._kept["nest"] = PETSc.Mat().createNest(self._table, comm=system.comm)
         self._kept["nest"].assemble()
@@ -111,8 +144,7 @@ class Blockwise(Monolithic):
         if u.getType() == "mg" and space.coarsening:
             self._coarsen(u, A, *space.coarsening)
         if p.getType() == "composite" and self._physics.inertia:
-            poisson = self._keep("poisson", self._poisson(self._physics.inertia()))
-            p.getCompositePC(1).setOperators(poisson, poisson)
+            p.getCompositePC(1).setOperators(self._kept["poisson"], self._kept["poisson"])
 
     def _coarsen(self, pc: Any, A: Any, linear: Space, interpolation: Any) -> None:
         if "interpolation" not in self._kept:
@@ -129,13 +161,16 @@ class Blockwise(Monolithic):
         pc.setMGInterpolation(1, P)
         pc.getMGCoarseSolve().setOperators(coarse, coarse)
 
-    def _poisson(self, inertia: np.ndarray) -> Any:
-        (_, gradient), (divergence, _) = self._table
-        with np.errstate(divide="ignore"):
-            inverse = np.where(self._scale == 0, 0, 1 / (inertia * self._scale**2))
-        scaled = gradient.copy()
-        scaled.diagonalScale(self._vector(-inverse))
-        return divergence.matMult(scaled)
+    def _pressure_mass(self) -> Any:
+        """Of pressures that are constant in each cell, only the means at the vertices count."""
+        space = self._system.spaces[1]
+        tests = fd.FunctionSpace(space.mesh, "CG", 1) if self.cellwise else space.V
+        form = self._physics.compliance(fd.TrialFunction(space.V) * fd.TestFunction(tests))
+        mass = fd.assemble(form, mat_type="aij").petscmat
+        if not self.cellwise:
+            return space.rows(space.columns(mass))
+        mass.diagonalScale(self._vector(mass.getRowSum().array ** -0.5))
+        return mass.transposeMatMult(mass)
 
     def _rigid_modes(self, space: Space, factor: Any) -> Any:
         modes = rigid_modes(self._physics.positions(space), self._system.comm) * np.c_[factor]

@@ -40,32 +40,32 @@ ALGEBRAIC = {
     "pc_type": "gamg",
     "pc_gamg_threshold": 0.0,
     "pc_gamg_coarse_eq_limit": 1000,
-    "mg_levels_ksp_type": "chebyshev",
+    "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
 }
 P_COARSENING = {
     "pc_type": "mg",
     "pc_mg_levels": 2,
-    "mg_levels_ksp_type": "chebyshev",
+    "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
     "mg_coarse_ksp_type": "preonly",
 }
-STATIC_SCHUR = {"pc_type": "sor"}
-DYNAMIC_SCHUR = {
-    "pc_type": "composite",
-    "pc_composite_type": "additive",
-    "pc_composite_pcs": "sor,gamg",
-}
+FACTORISED = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
 
 
 def prefixed(prefix: str, options: dict[str, Any]) -> dict[str, Any]:
     return {prefix + key: value for key, value in options.items()}
 
 
-def fieldsplit_blocks(quadratic: bool, dynamic: bool) -> dict[str, Any]:
+def fieldsplit_blocks(quadratic: bool, cellwise: bool, dynamic: bool) -> dict[str, Any]:
     """The options of the two blocks, which depend on the elements and the integrator."""
     u = P_COARSENING | prefixed("mg_coarse_", ALGEBRAIC) if quadratic else ALGEBRAIC
-    p = DYNAMIC_SCHUR if dynamic else STATIC_SCHUR
+    # No smoother reaches the checkerboard modes of a pressure that is constant in each cell.
+    p, poisson = (FACTORISED, FACTORISED) if cellwise else ({"pc_type": "sor"}, {"pc_type": "gamg"})
+    if dynamic:
+        both = {"pc_type": "composite", "pc_composite_type": "additive"}
+        both["pc_composite_pcs"] = f"{p['pc_type']},{poisson['pc_type']}"
+        p = both | prefixed("sub_0_", p) | prefixed("sub_1_", poisson)
     return prefixed("fieldsplit_u_", u) | prefixed("fieldsplit_p_", p)

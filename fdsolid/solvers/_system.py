@@ -1,16 +1,16 @@
 """Nonlinear equations as arrays: their residual, and their tangent as an action or as matrices."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import firedrake as fd
 import numpy as np
 import ufl
 from firedrake.assemble import get_assembler
+from firedrake.petsc import PETSc
 
 from fdsolid.kernels import Assemble, Backend, Program
-from fdsolid.kernels._sweeps import Equations, differentiate
+from fdsolid.kernels._sweeps import Equations, differentiate, in_order
 from fdsolid.solvers._spaces import Space
 
 
@@ -24,23 +24,25 @@ class System:
         self, backend: Backend, spaces: Sequence[Space], equations: Equations, loads: ufl.Form
     ) -> None:
         self.spaces, self.comm = spaces, backend.mesh.comm
-        self._backend, self._unknowns = backend, equations.unknowns
+        self._unknowns, self._mirrored = equations.unknowns, equations.symmetric
         ends = np.cumsum([0, *(space.size for space in spaces)])
         self.parts = [slice(*pair) for pair in zip(ends, ends[1:], strict=False)]
         self.size = int(ends[-1])
         self._linear = backend.linearise(equations)
         self._tangent = dict(self._linear.tangent)
-        followers = differentiate([loads], self._unknowns[:1])
-        for place, block in followers.items():
-            self._tangent[place] -= block
-        self.symmetric = equations.symmetric and not followers
         self._results = [fd.Function(space.V) for space in spaces]
-        self._directions = [fd.Function(space.V) for space in spaces]
-        self._loads = fd.Function(spaces[0].V)
-        self._assemble = backend.compile(
-            Assemble(dict(zip(self._results, self._linear.residual, strict=True))),
-            Assemble({self._loads: loads}),
+        self._loads, self._change = fd.Function(spaces[0].V), fd.Function(spaces[0].V)
+        inside, self._act = (
+            backend.compile(Assemble(dict(zip(self._results, forms, strict=True))))
+            for forms in (self._linear.residual, self._linear.action)
         )
+        self._assemble = in_order([inside, backend.compile(Assemble({self._loads: loads}))])
+        self._follow: Program | None = None
+        if follower := differentiate([loads], self._unknowns[:1]).get((0, 0)):
+            self._tangent[0, 0] -= follower
+            action = fd.action(follower, self._linear.directions[0])
+            self._follow = backend.compile(Assemble({self._change: action}))
+        self.symmetric = equations.symmetric and not self._follow
         self._assemblers: dict[tuple[int, int], tuple[Any, Any]] = {}
         self._current = False
 
@@ -72,29 +74,31 @@ class System:
 
     def apply(self, direction: np.ndarray) -> np.ndarray:
         self.linearise()
-        self._expand(direction, self._directions)
+        self._expand(direction, self._linear.directions)
+        self._linear.update_action()
         self._act()
-        return self._restricted()
+        result = self._restricted()
+        if self._follow:
+            self._follow()
+            result[self.parts[0]] -= self.spaces[0].restrict(self._change)
+        return result
 
     def matrices(self) -> dict[tuple[int, int], Any]:
         """The blocks of the tangent. The next call may overwrite them."""
         self.linearise()
         blocks = {}
         for (i, j), form in self._tangent.items():
+            if self._mirrored and i > j:
+                continue
             if (i, j) not in self._assemblers:
                 assembler = get_assembler(form, mat_type="aij")
                 self._assemblers[i, j] = assembler, assembler.allocate()
             assembler, matrix = self._assemblers[i, j]
             assembler.assemble(tensor=matrix)
             blocks[i, j] = self.spaces[i].rows(self.spaces[j].columns(matrix.petscmat))
+        if self._mirrored:
+            blocks |= {(j, i): x.transpose(PETSc.Mat()) for (i, j), x in blocks.items() if i < j}
         return blocks
-
-    @cached_property
-    def _act(self) -> Program:
-        forms = dict.fromkeys(self._results, ufl.Form([]))
-        for (i, j), block in self._tangent.items():
-            forms[self._results[i]] += fd.action(block, self._directions[j])
-        return self._backend.compile(Assemble(forms))
 
     def _expand(self, values: np.ndarray, functions: Sequence[fd.Function]) -> None:
         for space, part, function in zip(self.spaces, self.parts, functions, strict=True):

@@ -23,9 +23,6 @@ from fdsolid.solvers._spaces import Space, lagrange
 
 # The compliance, over 1/μ, that keeps a factorisation regular where the pressure is not unique.
 _SOFTENING = 1e-7
-import os
-
-_G0, _G1, _NU = map(float, os.environ.get("TUNE", "1 1 2").split())
 
 
 class Part(NamedTuple):
@@ -135,14 +132,9 @@ class Body:
         dilatation = ufl.inner(ufl.cofac(deformation_gradient(self._u_frozen)), gradient(self.du))
 
         def density(part: Part) -> Expr:
-            # Under a pressure the displacements alone are unstable, by a term as large as it is.
-            gamma = self._augmentation * (
-                Constant(_G0) * part.mu + Constant(_G1) * abs(self._p_frozen)
-            )
-            terms = gamma * dilatation**2 - self._softening * self.p**2 / (
-                Constant(_NU) * part.mu + gamma
-            )
-            terms = terms / 2 + ufl.conditional(J > 0, 0.0, nan) * self.p
+            terms = self._augmentation * self._bulk(part) * dilatation**2 / 2
+            terms -= self._softening * self.p**2 / (2 * part.mu)
+            terms += ufl.conditional(J > 0, 0.0, nan) * self.p
             if self.dynamic:
                 terms += part.density * ufl.inner(
                     self.inertia / 2 * self.du + self.a_known, self.du
@@ -151,6 +143,14 @@ class Body:
 
         return self.over_parts(density)
 
+    def _bulk(self, part: Part) -> Expr:
+        """Under a pressure the displacements alone are unstable, unless this stiffens them."""
+        return 0.3 * part.mu + 0.5 * abs(self._p_frozen)
+
+    def compliance(self, f: Expr) -> ufl.Form:
+        """∫ f over the stiffness with which the regularised displacements resist a pressure."""
+        return self.over_parts(lambda part: f / (2 * part.mu + self._bulk(part)))
+
     @contextmanager
     def regularised(self, blockwise: bool) -> Iterator[None]:
         """While this lasts, the tangent is that of a preconditioner."""
@@ -158,7 +158,7 @@ class Body:
             self._u_frozen.dat.data[...] = self.u_old.dat.data_ro + self.du.dat.data_ro
             self._p_frozen.dat.data[...] = self.p.dat.data_ro
         put(self._augmentation, blockwise)
-        put(self._softening, 1 if blockwise else _SOFTENING)
+        put(self._softening, _SOFTENING)
         try:
             yield
         finally:

@@ -57,7 +57,7 @@ class Integrator:
 
 
 class Backward(Integrator):
-    """The derivatives of the polynomial through the last displacements. Castañar, eqs. 37 and 38."""
+    """Derivatives of the polynomial through the last displacements. Castañar, eqs. 37 and 38."""
 
     dynamic = True
 

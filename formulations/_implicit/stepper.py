@@ -79,6 +79,7 @@ class ImplicitStepper(Stepper):
         physics = Physics(
             body.regularised,
             body.positions,
+            body.compliance,
             (lambda: float(body.inertia) * mass) if body.dynamic else None,
         )
         self._newton = Newton(system, self._held, physics, scheme.solver, settings.petsc, {})

@@ -23,6 +23,7 @@ from fdsolid.kernels._pyop2 import PyOP2Backend, components
 from fdsolid.kernels._simd import staged
 from fdsolid.kernels._simd.loop import Loop, Source, Term, inputs
 from fdsolid.kernels._simd.machine import this_machine
+from fdsolid.kernels._simd.points import Points
 from fdsolid.kernels._sweeps import (
     Assemble,
     Backend,
@@ -50,7 +51,7 @@ class SimdBackend(Backend):
         self._vertices = fd.FunctionSpace(mesh, "CG", 1)
         self._interval = ufl.Mesh(finat.ufl.VectorElement("Lagrange", ufl.interval, 1, dim=1))
         self._maps: dict[Any, np.ndarray] = {}
-        self._points: dict[int, staged.Points] = {}
+        self._points: dict[int, Points] = {}
 
     def compile(self, *sweeps: Sweep) -> Program:
         return in_order(
@@ -63,9 +64,9 @@ class SimdBackend(Backend):
     def linearise(self, equations: Equations) -> Linearisation:
         return staged.linearise(self, equations)
 
-    def points(self, degree: int) -> staged.Points:
+    def points(self, degree: int) -> Points:
         if degree not in self._points:
-            self._points[degree] = staged.Points(self, degree)
+            self._points[degree] = Points(self, degree)
         return self._points[degree]
 
     def _assemble(self, sweep: Assemble) -> Program:

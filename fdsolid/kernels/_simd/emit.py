@@ -31,10 +31,40 @@ def library(machine: Machine, slots: Sequence[Slot], loops: Sequence[Results]) -
     """
     writers = [_Loop(machine.width, slots) for _ in loops]
     functions = [w.write(f"loop{k}", loops[k]) for k, w in enumerate(writers)]
-    calls = sorted(set().union(*(writer.calls for writer in writers)))
+    return "\n".join([prelude(machine, set().union(*(w.calls for w in writers))), *functions])
+
+
+def prelude(machine: Machine, calls: set[tuple[str, int]]) -> str:
+    """The vector types, and the math functions that `calls` names with their operand counts."""
     header = Path(__file__).with_name("vectors.h").read_text()
-    prelude = f"#define W {machine.width}\n#define BLOCK {BLOCK}\n{header}"
-    return "\n".join([prelude, *(_math(machine, *call) for call in calls), *functions])
+    macros = f"#define W {machine.width}\n#define BLOCK {BLOCK}"
+    return "\n".join([macros, header, *(_math(machine, *call) for call in sorted(calls))])
+
+
+def name(value: Value) -> str:
+    return f"t{value.number}" if isinstance(value, Node) else _literal(value)
+
+
+def c_type(node: Node) -> str:
+    return "mask" if node.op in CONDITIONS else "real"
+
+
+def definition(node: Node, expression: str) -> str:
+    return f"const {c_type(node)} {name(node)} = {expression};"
+
+
+def arithmetic(node: Node, calls: set[tuple[str, int]]) -> str:
+    """C for a node that is no leaf. Any math function that it needs is added to `calls`."""
+    operands = [name(operand) for operand in node.operands]
+    if node.op == "scale":
+        return f"-{operands[1]}" if node.operands[0] == -1 else " * ".join(operands)
+    if node.op == "~":
+        return f"~{operands[0]}"
+    if not node.op.isidentifier():
+        return f" {node.op} ".join(operands)
+    if node.op not in _BUILT_IN:
+        calls.add((node.op, len(operands)))
+    return f"v_{node.op}({', '.join(operands)})"
 
 
 def _math(machine: Machine, name: str, count: int) -> str:
@@ -103,7 +133,7 @@ class _Loop:
         self.staged_out: dict[int, Value] = {}
         self.free_in, self.free_out = _Row(), _Row()
 
-    def write(self, name: str, results: Results) -> str:
+    def write(self, symbol: str, results: Results) -> str:
         nodes = list(ancestors(value for _, values in results for value in values))
         wanted: dict[tuple[int, tuple[float, ...]], set[int]] = defaultdict(set)
         for slot, component, weights in sorted(n.operands for n in nodes if n.op == "gather"):
@@ -111,8 +141,7 @@ class _Loop:
         for (slot, weights), components in wanted.items():
             self._plan_gather(slot, weights, components)
         for node in nodes:
-            kind = "mask" if node.op in CONDITIONS else "real"
-            line = f"const {kind} t{node.number} = {self._expression(node)};"
+            line = definition(node, self._expression(node))
             (self.before if node.uniform else self.body).append(line)
         for output, values in results:
             if output.access == "write":
@@ -131,7 +160,7 @@ class _Loop:
         ]
         lanes = ", ".join(map(str, range(self.width)))
         lines = [
-            f"void {name}(void *const *args) {{",
+            f"void {symbol}(void *const *args) {{",
             *(f"double *const a{k} = args[{k}];" for k in range(len(self.slots))),
             *(f"const int32_t *const m{k} = args[{len(self.slots) + k}];" for k, _ in maps),
             f"const int32_t *const head = args[{len(self.slots) + len(maps)}], *items = head + 2;",
@@ -201,25 +230,12 @@ class _Loop:
             lines.append(f"const {kind} {self.names[expression]} = {expression};")
         return self.names[expression]
 
-    @staticmethod
-    def _name(value: Value) -> str:
-        return f"t{value.number}" if isinstance(value, Node) else _literal(value)
-
     def _expression(self, node: Node) -> str:
         if node.op == "gather":
             return self._load(*self.inputs[node.operands])
         if node.op == "constant":
             return "all(a{}[{}])".format(*node.operands)
-        operands = [self._name(operand) for operand in node.operands]
-        if node.op == "scale":
-            return f"-{operands[1]}" if node.operands[0] == -1 else " * ".join(operands)
-        if node.op == "~":
-            return f"~{operands[0]}"
-        if not node.op.isidentifier():
-            return f" {node.op} ".join(operands)
-        if node.op not in _BUILT_IN:
-            self.calls.add((node.op, len(operands)))
-        return f"v_{node.op}({', '.join(operands)})"
+        return arithmetic(node, self.calls)
 
     def _load(self, table: _Table, column: int) -> str:
         run = next(run for run in _runs(table.columns, (2, 1)) if column in run)
@@ -231,7 +247,7 @@ class _Loop:
 
     def _store(self, row: str, values: Mapping[int, Value]) -> None:
         for run in _runs(values, (2, 1)):
-            names = [self._name(values[column]) for column in run]
+            names = [name(values[column]) for column in run]
             places = [f"{row.format(lane)} + {run.start}" for lane in range(self.width)]
             if len(run) == 1:
                 self.body += [f"*({place}) = {names[0]}[{k}];" for k, place in enumerate(places)]
@@ -245,10 +261,10 @@ class _Loop:
             total, entry = f"r{output.slot}_{component}", f"a{output.slot}[{component}]"
             if output.access == "sum":
                 self.before.append(f"real {total} = all(0);")
-                self.body.append(f"{total} += (real)(live & (mask){self._name(value)});")
+                self.body.append(f"{total} += (real)(live & (mask){name(value)});")
                 combine = f"{entry} += {total}[l];"
             else:
                 self.before.append(f"real {total} = all(INFINITY);")
-                self.body.append(f"{total} = v_min({total}, {self._name(value)});")
+                self.body.append(f"{total} = v_min({total}, {name(value)});")
                 combine = f"if ({total}[l] < {entry}) {entry} = {total}[l];"
             self.after.append(f"for (int l = 0; l < W; l++) {combine}")
