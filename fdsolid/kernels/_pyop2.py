@@ -11,7 +11,6 @@ from ufl.core.expr import Expr
 
 from fdsolid.kernels._sweeps import Assemble, Backend, Program, Sweep, Update, in_order
 
-
 # loopy negates an unsigned bound when it checks a kernel for hexahedra, to no harm.
 warnings.filterwarnings("ignore", "overflow encountered", RuntimeWarning, "loopy")
 

@@ -16,3 +16,13 @@ def point_space(mesh: Any, degree: int, shape: tuple[int, ...] = ()) -> Any:
     return fd.FunctionSpace(
         mesh, finat.ufl.TensorElement(element, shape=shape) if shape else element
     )
+
+
+def sampling(value: Any, field: Any) -> Any:
+    """The integrand whose assembly gives `field`, in a `point_space`, the values of `value`."""
+    import firedrake as fd
+    import ufl
+
+    mesh = field.function_space().mesh()
+    weight = ufl.classes.QuadratureWeight(mesh) * abs(ufl.JacobianDeterminant(mesh))
+    return ufl.inner(value, fd.TestFunction(field.function_space())) / weight

@@ -23,7 +23,8 @@ _DIRECT_UP_TO = {1: math.inf, 2: 300_000, 3: 20_000}
 _FALLBACK_UP_TO = {1: math.inf, 2: 3_000_000, 3: 300_000}
 # A new preconditioner costs about this many iterations.
 _SETUP_ITERATIONS = 25
-_ROUNDING = 8 * np.finfo(float).eps
+# The least residual to aim for, and how far above it one that stops falling counts as rounding.
+_ROUNDING, _STALL = np.finfo(float).eps, 1e4
 
 
 class Diverged(RunError):
@@ -148,13 +149,16 @@ class Newton:
         else:
             residual = self._system.residual(values - self._gap) + self._system.apply(self._gap)
         result.array[:] = self._consistent(residual) * self._scale / self._unit
+        norm = result.norm()
         if self._starting:
-            self._starting = False
-            norm = result.norm()
+            self._starting, self._least = False, math.inf
             self.reference = max(self.reference, norm if math.isfinite(norm) else 0)
             tolerance = max(self._floor, self._rtol * self.reference)
             snes.setTolerances(atol=tolerance)
             snes.getKSP().setTolerances(atol=max(self._ksp_atol, tolerance / 2))
+        elif self._least / 2 < norm < _STALL * self._floor:
+            snes.setTolerances(atol=2 * norm)
+        self._least = min(self._least, norm)
 
     def _consistent(self, residual: np.ndarray) -> np.ndarray:
         if self.undetermined is None:

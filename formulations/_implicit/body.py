@@ -1,6 +1,7 @@
 """The discrete body: its unknowns, its parts, and the terms that every implicit scheme has."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -12,16 +13,18 @@ from ufl.core.expr import Expr
 
 from fdsolid._constant import Constant, put
 from fdsolid.errors import InputError
+from fdsolid.formulations._implicit.integrators import Integrator
 from fdsolid.formulations._implicit.scheme import Degrees
 from fdsolid.formulations._implicit.volume import Volume, split
-from fdsolid.kernels import Assemble, Backend
+from fdsolid.kernels import Assemble, Backend, Program
+from fdsolid.kernels._quadrature import point_space, sampling
 from fdsolid.kinematics import Triple, deformation_gradient, embed, gradient
 from fdsolid.materials import Material
 from fdsolid.meshes._surface import owned_items
 from fdsolid.problem import Problem
 from fdsolid.solvers._spaces import Space, lagrange
 
-# The compliance, over 1/μ, that keeps a factorisation regular where the pressure is not unique.
+# The compliance, over that of the body, that keeps a factorisation regular if p is not unique.
 _SOFTENING = 1e-7
 
 
@@ -35,6 +38,32 @@ class Part(NamedTuple):
     dx: ufl.Measure
 
 
+OfPart = Callable[[Part], Expr]
+
+
+class Memory(ABC):
+    """State at the quadrature points. Each `past` is a value that nothing changes later."""
+
+    @abstractmethod
+    def initial(self) -> Any: ...
+
+    @abstractmethod
+    def prepare(self, past: Any, step: float) -> None:
+        """Set what the equations read during a step."""
+
+    @abstractmethod
+    def after(self, past: Any, step: float) -> Any:
+        """The state at the end of that step, now that the unknowns solve it."""
+
+    @abstractmethod
+    def show(self, past: Any) -> None:
+        """Set what the totals and the fields read."""
+
+    def restarted(self, past: Any) -> Any:
+        """The state for an integrator that starts afresh."""
+        return past
+
+
 class Body:
     """The unknowns are the change `du` of the displacement over a step, and the pressure `p`.
 
@@ -43,9 +72,12 @@ class Body:
 
     constant = Constant
 
-    def __init__(self, problem: Problem, backend: Backend, degrees: Degrees, dynamic: bool) -> None:
+    def __init__(
+        self, problem: Problem, backend: Backend, degrees: Degrees, integrator: Integrator
+    ) -> None:
         self.problem, self.backend, self.mesh = problem, backend, problem.mesh
-        self.dimension, self.degrees, self.dynamic = problem.dimension, degrees, dynamic
+        self.dimension, self.degrees, self.dynamic = problem.dimension, degrees, integrator.dynamic
+        self.integrator = integrator
         self.simplex = self.mesh.ufl_cell().is_simplex
         self.quadrature = 2 * degrees.displacement + (not self.simplex)
         self.dx = ufl.dx(self.mesh, degree=self.quadrature)
@@ -63,6 +95,10 @@ class Body:
         self.X = ufl.SpatialCoordinate(self.mesh)
         self.u = self.u_old + self.du
         self.F = deformation_gradient(self.u)
+        # What a stabilisation adds to the totals: energies, and a whole position and velocity.
+        self.stored: list[OfPart] = []
+        self.motion = self.X + self.u, self.v
+        self.memories: list[Memory] = []
         self.parts = [
             self._part(*pair) for pair in zip(problem.regions, problem._cells, strict=True)
         ]
@@ -107,8 +143,16 @@ class Body:
         self.backend.compile(Assemble({result: form}))()
         return result.dat.data_ro[self._cell_nodes]
 
-    def over_parts(self, integrand: Callable[[Part], Expr]) -> ufl.Form:
+    def over_parts(self, integrand: OfPart) -> ufl.Form:
         return sum((integrand(part) * part.dx for part in self.parts), ufl.Form([]))
+
+    def at_points(self, shape: tuple[int, ...]) -> fd.Function:
+        return fd.Function(point_space(self.mesh, self.quadrature, shape))
+
+    def evaluate(self, field: fd.Function, value: OfPart) -> Program:
+        """What sets a field at the quadrature points."""
+        form = self.over_parts(lambda part: sampling(value(part), field))
+        return self.backend.integrate(Assemble({field: form}))
 
     @property
     def net_body_force(self) -> Expr:
@@ -129,11 +173,13 @@ class Body:
     def common_potential(self) -> ufl.Form:
         """Inertia, a guard against inverted cells, and the preconditioner's terms."""
         J, nan = ufl.det(self.F), Constant(math.nan)
+        volume = self.mesh.comm.allreduce(self.volumes.sum())
+        stiffening = self.inertia * Constant(volume ** (2 / self.dimension))
         dilatation = ufl.inner(ufl.cofac(deformation_gradient(self._u_frozen)), gradient(self.du))
 
         def density(part: Part) -> Expr:
             terms = self._augmentation * self._bulk(part) * dilatation**2 / 2
-            terms -= self._softening * self.p**2 / (2 * part.mu)
+            terms -= self._softening * self.p**2 / (2 * (part.mu + part.density * stiffening))
             terms += ufl.conditional(J > 0, 0.0, nan) * self.p
             if self.dynamic:
                 terms += part.density * ufl.inner(

@@ -1,6 +1,6 @@
 """What is measured of an implicit scheme's state: totals, and stresses as nodal fields."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -8,26 +8,23 @@ import firedrake as fd
 import numpy as np
 import ufl
 from firedrake.petsc import PETSc
-from ufl.core.expr import Expr
 
 from fdsolid._constant import Constant, get
-from fdsolid.formulations._implicit.body import Body, Part
+from fdsolid.formulations._implicit.body import Body, OfPart
 from fdsolid.kernels import Assemble, Program
 from fdsolid.kinematics import embed
 from fdsolid.solvers import Options
 from fdsolid.solvers._linear import MASS
 from fdsolid.solvers._spaces import Space, lagrange
 
-OfPart = Callable[[Part], Expr]
-
 
 class Integrals:
     """The energies, the volume, the momenta and any `more`, in one pass."""
 
     def __init__(self, body: Body, energy: OfPart, more: Mapping[str, OfPart] = {}) -> None:
-        v, x = embed(body.v), embed(body.X + body.u)
+        x, v = map(embed, body.motion)
         integrands: dict[str, OfPart] = {
-            "strain_energy": energy,
+            "strain_energy": lambda part: sum(term(part) for term in (energy, *body.stored)),
             "volume": lambda part: ufl.det(body.F),
             **more,
         }

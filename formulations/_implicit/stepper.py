@@ -14,7 +14,7 @@ from fdsolid._constant import put
 from fdsolid.errors import InputError, RunError
 from fdsolid.formulations._base import Settings, Stepper, Totals
 from fdsolid.formulations._implicit import integrators
-from fdsolid.formulations._implicit.body import Body, Part
+from fdsolid.formulations._implicit.body import Body, Memory, Part
 from fdsolid.formulations._implicit.faults import diagnose
 from fdsolid.formulations._implicit.fields import Fields, Integrals, Mass
 from fdsolid.formulations._implicit.integrators import Motion
@@ -48,6 +48,7 @@ class State(NamedTuple):
     ages: tuple[float, ...]
     forces: np.ndarray
     reactions: np.ndarray
+    memories: tuple[Any, ...]
     work: float = 0.0
     steps: int = 0
 
@@ -57,9 +58,7 @@ class ImplicitStepper(Stepper):
         self._integrator = integrators.named(
             scheme.integrator, scheme.rho_inf, scheme.beta, scheme.gamma
         )
-        self._body = body = Body(
-            problem, settings.backend, scheme._degrees, self._integrator.dynamic
-        )
+        self._body = body = Body(problem, settings.backend, scheme._degrees, self._integrator)
         self._comm, self._options = problem.mesh.comm, settings.petsc
         self._supports = Supports(body)
         if not body.dynamic:
@@ -121,7 +120,10 @@ class ImplicitStepper(Stepper):
     def advance(self, time: float, step: float) -> None:
         body, start = self._body, self._state
         if body.dynamic and body.v.dat.dat_version != self._velocity_version:
-            start = self._state = start._replace(motion=integrators.starting(body.V.fit(body.v)))
+            start = self._state = start._replace(
+                motion=integrators.starting(body.V.fit(body.v)),
+                memories=tuple(memory.restarted(past) for memory, past in self._pasts()),
+            )
         # In statics the first step ramps its own loads, so that even constant ones can be cut.
         ramps = not body.dynamic and start.steps == 0
         coarsest = Fraction(1, self._integrator.starting_steps if start.motion.steps == 0 else 1)
@@ -195,7 +197,12 @@ class ImplicitStepper(Stepper):
         reactions = np.where(self._supports.held, residual[self._u], 0)
         history = ((slope,), (0.0,)) if body.dynamic else ((), ())
         return State(
-            values, integrators.starting(v), *history, system.loads() + reactions, reactions
+            values,
+            integrators.starting(v),
+            *history,
+            system.loads() + reactions,
+            reactions,
+            tuple(memory.initial() for memory in body.memories),
         )
 
     def _initial_pressure(self) -> np.ndarray:
@@ -234,6 +241,8 @@ class ImplicitStepper(Stepper):
         inertia, known = self._integrator.inertia(state.motion, step)
         put(body.inertia, inertia)
         body.V.expand(known, body.a_known)
+        for memory, past in self._pasts():
+            memory.prepare(past, step)
         if self._scaled_for is None or not 0.6 * inertia <= self._scaled_for <= 1.6 * inertia:
             self._newton.rescale(body.diagonal(inertia), self._energy_scale)
             self._scaled_for = inertia
@@ -268,6 +277,7 @@ class ImplicitStepper(Stepper):
             *integrators.differences(change, step, state.slopes[:3], state.ages[:3]),
             forces,
             reactions,
+            tuple(memory.after(past, step) for memory, past in self._pasts()),
             state.work + self._comm.allreduce((state.forces + forces) @ du) / 2,
             state.steps + 1,
         )
@@ -304,8 +314,13 @@ class ImplicitStepper(Stepper):
         body.V.expand(state.motion.velocity, body.v)
         self._velocity_version = body.v.dat.dat_version
         self._system.set(self._unknowns(state.values))
+        for memory, past in self._pasts():
+            memory.show(past)
         self._fields.changed()
         self._values: dict[str, float] | None = None
+
+    def _pasts(self) -> list[tuple[Memory, Any]]:
+        return list(zip(self._body.memories, self._state.memories, strict=True))
 
     def _give_up(self, start: State, time: float) -> None:
         self._halvings = 0

@@ -9,7 +9,7 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from fdsolid.kernels._quadrature import point_space
+from fdsolid.kernels._quadrature import point_space, sampling
 from fdsolid.kernels._simd import cache, emit_points
 from fdsolid.kernels._simd.derive import jacobian
 from fdsolid.kernels._simd.graph import Graph, Node, Value, ancestors
@@ -54,9 +54,7 @@ class Points:
             if terminal.function_space() == there:
                 return terminal, lambda: None
         field = self.field(value.ufl_shape)
-        weight = ufl.classes.QuadratureWeight(self.mesh) * abs(ufl.JacobianDeterminant(self.mesh))
-        form = ufl.inner(value, fd.TestFunction(field.function_space())) / weight * self.dx
-        run = self.backend.compile(Assemble({field: form}))
+        run = self.backend.compile(Assemble({field: sampling(value, field) * self.dx}))
         source = getattr(terminal, "dat", self.mesh.coordinates.dat)
         seen = [-1]
 
