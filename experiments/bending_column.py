@@ -1,7 +1,8 @@
 """Bending column: tip and stress histories. Bonet section 6.3, Gil section 8.3.
 
 --poisson 0.3 is Bonet's material and compares the reduced systems; 0.45 compares Gil's four
-schemes; 0.5 his two fractional steps. The end time is ours.
+schemes; 0.5 his two fractional steps. The end time is ours, and so is the step of 0.01 if
+--scheme names an implicit one.
 """
 
 from typing import Any
@@ -25,7 +26,7 @@ def spread(films: list[common.Film], end: float) -> float:
 
 
 def main(arguments: list[str]) -> dict[str, Any]:
-    parser = common.parser(__doc__, cells=[2, 3, 4], end=2)
+    parser = common.parser(__doc__, [2, 3, 4], 2, common.FIRST_ORDER + common.IMPLICIT)
     parser.add_argument("--poisson", type=float, default=0.45)
     options = parser.parse_args(arguments)
     if options.poisson <= 0.3:
@@ -42,7 +43,14 @@ def main(arguments: list[str]) -> dict[str, Any]:
     for n in options.cells:
         films = {}
         for scheme in options.scheme or schemes:
-            changes = {"mesh.box.cells": [n, n, 6 * n], "material": material, "probe": PROBES}
+            changes: dict[str, Any] = {
+                "mesh.box.cells": [n, n, 6 * n],
+                "material": material,
+                "probe": PROBES,
+            }
+            changes["mesh.box.cell"] = common.cell(scheme)
+            if scheme in common.IMPLICIT:
+                changes["time.step"] = 0.01
             case = fdsolid.load_case(
                 "bending-column", changes | {"formulation": common.formulation(scheme)}
             )

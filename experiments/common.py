@@ -20,18 +20,20 @@ from fdsolid.results import Skin, draw_body, skin
 EXPLICIT = ["conservation-pg", "entropy-pg"]
 FRACTIONAL = ["conservation-fractional-step", "entropy-fractional-step"]
 REDUCED = ["p-F", "p-F-J"]
+FIRST_ORDER = [*EXPLICIT, *FRACTIONAL, *REDUCED]
+SUBSCALES = ["asgs", "oss", "none"]
+IMPLICIT = ["vms", "taylor-hood", "b-bar", "hu-washizu", *SUBSCALES]
 WORLD = MPI.COMM_WORLD
 # Or PETSc would report the experiment's own arguments as options that nothing used.
 os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
 
 
 def parser(
-    doc: str | None, cells: Sequence[int], end: float, plane: bool = False
+    doc: str | None, cells: Sequence[int], end: float, schemes: Sequence[str] = FIRST_ORDER
 ) -> argparse.ArgumentParser:
     result = argparse.ArgumentParser(
         description=doc, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    schemes = [*EXPLICIT, *FRACTIONAL, *REDUCED] + ["entropy-supg"] * plane
     result.add_argument("--scheme", nargs="+", choices=schemes, help="default: the paper's")
     result.add_argument("--cells", nargs="+", type=int, default=cells, help="across the body")
     result.add_argument("--end", type=float, default=end, help="end time")
@@ -40,11 +42,18 @@ def parser(
 
 
 def formulation(scheme: str, **options: Any) -> dict[str, Any]:
-    """The [formulation] table of a scheme, or of a reduced system at Bonet's parameters."""
+    """The [formulation] table of a scheme, of `vms` subscales, or of Bonet's reduced systems."""
     if scheme in REDUCED:
         options = {"zeta": 0.1 if scheme == "p-F" else 0, **options}
         return {"name": "conservation-pg", "system": scheme, **options}
+    if scheme in SUBSCALES:
+        return {"name": "vms", "subscales": scheme, **options}
     return {"name": scheme, **options}
+
+
+def cell(scheme: str) -> str:
+    """The cells of a solid in the papers' comparisons."""
+    return "hexahedron" if scheme in ("b-bar", "none") else "tetrahedron"
 
 
 def scheme_object(scheme: str, **options: Any) -> fdsolid.Formulation:

@@ -2,6 +2,7 @@
 
 The closed form is linear. At the papers' amplitude of 5e-4 the nonlinear terms outweigh the
 error of 32 cells, so the default amplitude is a thousandth of theirs.
+--scheme b-bar is Gil's figure 3.
 With --steps the mesh stays and the step is halved, to measure the order in time.
 """
 
@@ -30,6 +31,8 @@ def simulation(scheme: str, n: int, options: Any, changes: dict[str, Any]) -> fd
         "formulation": common.formulation(scheme),
         "initial.displacement": [f"{options.amplitude}*{shape}" for shape in shapes],
     }
+    if scheme == "b-bar":
+        overrides |= {"mesh.box.cell": "hexahedron", "time.step": options.end / n}
     result = fdsolid.load_case("low-dispersion-cube", overrides | changes).simulation()
     result.run(options.end, progress=False)
     return result
@@ -49,7 +52,11 @@ def in_space(scheme: str, options: Any) -> tuple[list[float], list[tuple[float, 
         run = simulation(scheme, n, options, {})
         u = run.problem.initial_displacement
         v, P = fd.Constant(-omega) * u, fd.Constant(2 * mu) * fd.sym(fd.grad(u))
-        pairs = (run.field("velocity") - sine * v, v), (run.field("piola_stress") - cosine * P, P)
+        found = run.field("piola_stress")
+        if scheme == "b-bar":  # The stress in the cells, before the field smooths it.
+            strain = fd.sym(fd.grad(run.field("displacement")))
+            found = fd.Constant(2 * mu) * fd.dev(strain) - run.field("pressure") * fd.Identity(3)
+        pairs = (run.field("velocity") - sine * v, v), (found - cosine * P, P)
         velocity, stress = (norm(error) / norm(scale) for error, scale in pairs)
         errors.append((velocity, stress))
     return [1 / n for n in options.cells], errors
@@ -82,7 +89,7 @@ def in_time(scheme: str, options: Any) -> tuple[list[float], list[tuple[float, f
 
 
 def main(arguments: list[str]) -> dict[str, Any]:
-    parser = common.parser(__doc__, cells=[8, 16, 32], end=2e-3)
+    parser = common.parser(__doc__, [8, 16, 32], 2e-3, [*common.FIRST_ORDER, "b-bar"])
     parser.add_argument("--poisson", type=float, default=0.3)
     parser.add_argument("--amplitude", type=float, default=5e-7)
     parser.add_argument("--cell", choices=["tetrahedron", "hexahedron"], default="tetrahedron")

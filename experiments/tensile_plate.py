@@ -11,7 +11,9 @@ import fdsolid
 
 
 def main(arguments: list[str]) -> dict[str, Any]:
-    parser = common.parser(__doc__, cells=[20], end=2e-3, plane=True)
+    parser = common.parser(
+        __doc__, cells=[20], end=2e-3, schemes=[*common.FIRST_ORDER, "entropy-supg"]
+    )
     parser.add_argument("--cell", choices=["quadrilateral", "triangle"], default="quadrilateral")
     options = parser.parse_args(arguments)
     films = {}

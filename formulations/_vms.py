@@ -49,6 +49,8 @@ class VMS(Implicit):
             return tau_p / 2 * part.volume.stiffening * (ufl.det(body.F) - part.volume.ratio) ** 2
 
         body.stored.append(dilatation)
+        if self.subscales == "asgs":
+            body.give = self.c1 * (body.sizes / self.degree**2) ** 2 / (2 * body.moduli)
         scales = _orthogonal if self.subscales == "oss" else _algebraic
         return scales(body, galerkin + body.over_parts(dilatation), tau_u)
 

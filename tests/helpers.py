@@ -124,3 +124,14 @@ def at(function, F):
 def orders(errors):
     errors = np.asarray(errors)
     return np.log2(errors[:-1] / errors[1:])
+
+
+def two_layers(cell="triangle", n=2):
+    """The unit square or cube, with the region 1 below x = 0.5 and the region 2 beyond."""
+    import firedrake as fd
+
+    d = 2 if cell in ("triangle", "quadrilateral") else 3
+    mesh = fdsolid.box_mesh([1] * d, [n] * d, cell=cell)
+    x, cells = fd.SpatialCoordinate(mesh)[0], fd.FunctionSpace(mesh, "DG", 0)
+    sides = [fd.Function(cells).interpolate(fd.conditional(c, 1, 0)) for c in (x < 0.5, x > 0.5)]
+    return fd.RelabeledMesh(mesh, sides, [1, 2])

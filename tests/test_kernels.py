@@ -19,6 +19,7 @@ from helpers import (
 import fdsolid
 from fdsolid.kernels import Assemble, Update, make_backend
 from fdsolid.kernels._simd.machine import Machine
+from fdsolid.kernels._sweeps import Equations
 
 
 def random_field(space, seed):
@@ -185,3 +186,25 @@ def test_runs_share_a_cold_cache_and_mend_a_damaged_one(tmp_path):
     (library,) = Path("cache/fdsolid").glob("*.so")
     library.write_bytes(b"")
     assert python("-c", SUM, **cache).stdout == "0.5\n"
+
+
+def test_staged_derivatives_of_every_function_equal_ufls():
+    mesh = fdsolid.box_mesh([1, 1], [3, 2])
+    space, (x, y) = fd.FunctionSpace(mesh, "CG", 1), fd.SpatialCoordinate(mesh)
+    u = fd.Function(space).interpolate(0.2 + 0.5 * x * y + 0.1 * y)
+    functions = fd.sin, fd.cos, fd.tan, fd.sinh, fd.cosh, fd.tanh, fd.asin, fd.acos, fd.atan
+    terms = [f(u) for f in (*functions, fd.erf, fd.exp, fd.ln, fd.sqrt)]
+    terms += [u**1.7, 2**u, abs(u - 0.4) ** 3, fd.atan2(u, 1 - u), fd.max_value(u, 0.4) ** 2]
+    terms += [fd.min_value(u, x) ** 2, u ** (-2 / 3) * fd.grad(u) ** 2]
+    equations = Equations([u], sum(k * f for k, f in enumerate(terms, 1)) * fd.dx(degree=2))
+    results = []
+    for name in ("simd", "pyop2"):
+        linear = make_backend(name, mesh).linearise(equations)
+        linear.directions[0].interpolate(x - y * y)
+        linear.update_residual()
+        residual = fd.assemble(linear.residual[0]).dat.data_ro
+        linear.update_tangent()
+        linear.update_action()
+        tangent = fd.assemble(linear.tangent[0, 0]).petscmat[:, :]
+        results.append([residual, fd.assemble(linear.action[0]).dat.data_ro, *tangent])
+    np.testing.assert_allclose(*results, atol=1e-12)

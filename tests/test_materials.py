@@ -9,6 +9,7 @@ from helpers import at, deformations
 import fdsolid
 from fdsolid import CompressibleMooneyRivlin, MooneyRivlin, NeoHookean, PolyconvexMooneyRivlin, Yeoh
 from fdsolid._numeric import evaluate, symbol
+from fdsolid.kinematics import minors
 from fdsolid.materials._reverse import reverse_step
 
 # Each with its small-strain shear and bulk modulus.
@@ -18,6 +19,14 @@ MATERIALS = [
     (PolyconvexMooneyRivlin(varsigma=0.5, xi=0.2, kappa=9), 1 + 0.6 * 3**0.5, 9),
     (MooneyRivlin(c10=0.4, c01=0.1, kappa=5), 1, 5),
     (Yeoh(c10=0.5, c20=0.1, c30=0.02, kappa=5), 1, 5),
+    (fdsolid.Gent(mu=2, jm=9, kappa=5), 2, 5),
+    (
+        fdsolid.ArrudaBoyce(mu=2, lambda_m=1, kappa=5),
+        2 * (1 + 3 / 5 + 99 / 175 + 513 / 875 + 42039 / 67375),
+        5,
+    ),
+    (fdsolid.LopezPamies(mu=[2, 0.5], alpha=[0.8, -2.5], kappa=5), 2.5, 5),
+    (fdsolid.Ogden(mu=[3, -0.2], alpha=[1.3, -2.5], kappa=5), 2.2, 5),
 ]
 every_material = pytest.mark.parametrize(
     "material", [m for m, *_ in MATERIALS], ids=lambda m: m.name
@@ -54,23 +63,54 @@ def test_cauchy_stress_is_the_pushed_piola_stress_and_objective(material):
     np.testing.assert_allclose(at(material.cauchy_stress, Q @ F), turned, atol=1e-12)
 
 
+@every_material
+def test_the_tangent_is_symmetric_and_the_slope_of_the_stress(material):
+    F, direction, h, unknown = deformations(10), deformations(10, seed=2), 1e-6, symbol((3, 3))
+    A = evaluate(ufl.diff(material.piola_stress(*minors(unknown)), unknown), {unknown: F})
+    above, below = (at(material.piola_stress, F + s * direction) for s in (h, -h))
+    change = np.einsum("pijkl,pkl->pij", A, direction)
+    np.testing.assert_allclose(change, (above - below) / (2 * h), atol=1e-6)
+    np.testing.assert_allclose(A, A.transpose(0, 3, 4, 1, 2), atol=1e-10)
+
+
+# ∂W/∂I₁ and ∂W/∂I₂ of the materials above, where no volume changes.
+SLOPES = {
+    "neo-hookean": lambda I1, I2: (1, 0),
+    "compressible-mooney-rivlin": lambda I1, I2: (0.3, 0.7),
+    "polyconvex-mooney-rivlin": lambda I1, I2: (0.5, 0.3 * I2**0.5),
+    "mooney-rivlin": lambda I1, I2: (0.4, 0.1),
+    "yeoh": lambda I1, I2: (0.5 + 0.2 * (I1 - 3) + 0.06 * (I1 - 3) ** 2, 0),
+    "gent": lambda I1, I2: (9 / (12 - I1), 0),
+    "arruda-boyce": lambda I1, I2: (np.polyval([519 / 67375, 19 / 875, 11 / 175, 1 / 5, 1], I1), 0),
+    "lopez-pamies": lambda I1, I2: ((I1 / 3) ** -0.2 + 0.25 * (I1 / 3) ** -3.5, 0),
+}
+
+
+@every_material
 @pytest.mark.parametrize(
-    ("material", "slopes"),
+    "F",
     [
-        (NeoHookean(mu=2, kappa=7), lambda I1, I2: (1, 0)),
-        (MooneyRivlin(c10=0.4, c01=0.1, kappa=5), lambda I1, I2: (0.4, 0.1)),
-        (PolyconvexMooneyRivlin(0.5, 0.2, kappa=9), lambda I1, I2: (0.5, 0.3 * I2**0.5)),
-        (
-            Yeoh(0.5, 0.1, 0.02, kappa=5),
-            lambda I1, I2: (0.5 + 0.2 * (I1 - 3) + 0.06 * (I1 - 3) ** 2, 0),
-        ),
+        np.diag([1.7, 1.7**-0.5, 1.7**-0.5]),
+        np.diag([1.4, 1.4, 1.4**-2]),
+        np.eye(3) + np.diag([0.9, 0], 1),
     ],
+    ids=["uniaxial", "biaxial", "shear"],
 )
-def test_uniaxial_stress_is_rivlins(material, slopes):
-    s = 1.7
-    W1, W2 = slopes(s**2 + 2 / s, 2 * s + s**-2)
-    (stress,) = at(material.cauchy_stress, [np.diag([s, s**-0.5, s**-0.5])])
-    assert stress[0, 0] - stress[1, 1] == pytest.approx(2 * (s**2 - 1 / s) * (W1 + W2 / s))
+def test_stresses_in_closed_form(material, F):
+    b = F @ F.T
+    if material.name == "ogden":
+        squares, n = np.linalg.eigh(b)
+        expected = n * (3 * squares**0.65 - 0.2 * squares**-1.25) @ n.T
+    else:
+        W1, W2 = SLOPES[material.name](np.trace(b), np.trace(np.linalg.inv(b)))
+        expected = 2 * W1 * b - 2 * W2 * np.linalg.inv(b)
+    difference = at(material.cauchy_stress, [F])[0] - expected
+    np.testing.assert_allclose(difference, difference[2, 2] * np.eye(3), atol=1e-12)
+
+
+def test_gent_has_no_stress_past_its_limit():
+    F = np.diag([3, 3**-0.5, 3**-0.5])
+    assert np.isnan(at(fdsolid.Gent(1, 2, kappa=1).piola_stress, [F])[0, 0, 0])
 
 
 def test_neo_hookean_is_the_polyconvex_material_without_xi():
@@ -108,6 +148,10 @@ def test_volumetric_laws(law, slope):
         (lambda: NeoHookean(mu=1, kappa=1, volumetric="cubic"), "Known: quadratic"),
         (lambda: CompressibleMooneyRivlin(0, 0, 1), "both zero"),
         (lambda: PolyconvexMooneyRivlin(1, -1, kappa=1), "xi must be zero or positive"),
+        (lambda: fdsolid.Ogden([1, 2], [2], kappa=1), "have 2 and 1"),
+        (lambda: fdsolid.Ogden([1, 2], [2, 0], kappa=1), "alpha is zero"),
+        (lambda: fdsolid.Ogden([1], [-2], kappa=1), "must be positive"),
+        (lambda: fdsolid.LopezPamies(1, [1], kappa=1), "mu must be a list"),
         (lambda: MooneyRivlin(1, -2, kappa=1), "must be positive"),
     ],
 )

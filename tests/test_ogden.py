@@ -78,3 +78,25 @@ def test_exponents_of_two_give_mooney_rivlin():
     F = deformations(20, spread=1)
     both = fdsolid.Ogden([0.8, -0.2], [2, -2], kappa=5), fdsolid.MooneyRivlin(0.4, 0.1, kappa=5)
     np.testing.assert_allclose(*(at(m.piola_stress, F) for m in both), rtol=1e-11)
+
+
+@pytest.mark.parametrize("name", CONSTANTS)
+def test_so_are_those_of_the_generated_kernels(name):
+    from fdsolid._constant import Constant
+    from fdsolid.kernels import make_backend
+    from fdsolid.kernels._simd.points import Stage
+
+    F = states()
+    points = make_backend("simd", fdsolid.box_mesh([1], [len(F)])).points(1)
+    given, stress, tangent = (points.field(shape) for shape in ((3, 3), (9,), (81,)))
+    given.dat.data[:] = F
+    stage, material = Stage(points, [given]), fdsolid.Ogden(*CONSTANTS[name], kappa=1)
+    (P,) = stage.slopes(
+        stage.scalars(material._with_constants(Constant).isochoric_energy(*minors(given)))
+    )
+    keys = sorted(P)
+    A = [row[key] for row in stage.slopes([P[key] for key in keys]) for key in keys]
+    stage.loop("everywhere", {stress: [P[key] for key in keys], tangent: A})()
+    assert_exact(
+        name, F, stress.dat.data_ro.reshape(-1, 3, 3), tangent.dat.data_ro.reshape(-1, 3, 3, 3, 3)
+    )

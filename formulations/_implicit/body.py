@@ -110,6 +110,8 @@ class Body:
         self.h = fd.Function(cells)
         self.h.dat.data[self._cell_nodes] = self.sizes
         self.moduli = self.per_cell(lambda region: region.material.shear_modulus)
+        # In each cell, the compliance through which the mass is attached to the displacement.
+        self.give = 0 * self.volumes
         self.densities = self.per_cell(lambda region: float(region.density))
 
     def _part(self, region: Any, cells: Any) -> Part:
@@ -230,9 +232,20 @@ class Body:
         h2 = (self.sizes / self.degrees.displacement) ** 2
         stiffness = self.moduli + inertia * self.densities * h2
         compliance = self.per_cell(lambda region: 1 / region.material.bulk_modulus)
-        weights = stiffness / h2, 1 / stiffness + compliance, h2 / self.moduli
+        weights = (
+            self.moduli / h2 + self._felt(inertia),
+            1 / stiffness + compliance,
+            h2 / self.moduli,
+        )
         pairs = zip(self.spaces, weights, strict=False)
         return np.concatenate([space.lump(self.volumes * weight) for space, weight in pairs])
+
+    def lumped_inertia(self) -> np.ndarray:
+        """The mass term of the tangent, on the diagonal."""
+        return self.V.lump(self.volumes * self._felt(float(self.inertia)))
+
+    def _felt(self, inertia: float) -> np.ndarray:
+        return 1 / (1 / (inertia * self.densities) + self.give) if inertia else 0 * self.densities
 
     def positions(self, space: Space) -> np.ndarray:
         """Where the nodes of a vector space are now."""

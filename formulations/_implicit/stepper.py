@@ -74,12 +74,11 @@ class ImplicitStepper(Stepper):
         self._u, self._p = system.parts[:2]
         self._held = np.zeros(system.size, dtype=bool)
         self._held[self._u] = self._supports.held
-        mass = body.V.lump(body.volumes * body.densities)
         physics = Physics(
             body.regularised,
             body.positions,
             body.compliance,
-            (lambda: float(body.inertia) * mass) if body.dynamic else None,
+            body.lumped_inertia if body.dynamic else None,
         )
         self._newton = Newton(system, self._held, physics, scheme.solver, settings.petsc, {})
         self._energy_scale = self._comm.allreduce(body.volumes @ body.moduli)

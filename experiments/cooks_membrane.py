@@ -1,0 +1,64 @@
+"""Cook's membrane under a sudden load. Castañar section 4.2.
+
+The subscales are compared on each mesh under BDF2, and the integrators on the last mesh.
+"""
+
+import math
+from typing import Any
+
+import common
+
+import fdsolid
+
+
+def film(scheme: str, integrator: str, n: int, end: float) -> common.Film:
+    mesh = fdsolid.box_mesh([1, 1], [n, n])
+    x, y = mesh.coordinates.dat.data_with_halos.T
+    y[:] = 44 * x + y * (44 - 28 * x)
+    x *= 48
+    problem = fdsolid.Problem(
+        mesh,
+        fdsolid.NeoHookean(250 / 3, kappa=math.inf),
+        density=1,
+        boundaries=[fdsolid.Fixed("xmin"), fdsolid.Traction("xmax", [0, 6.25])],
+        probes=[
+            fdsolid.Probe("A", "displacement", (48, 60)),
+            fdsolid.Probe("p", "pressure", (48, 60)),
+        ],
+    )
+    formulation = common.scheme_object(scheme, integrator=integrator)
+    return common.Film(fdsolid.Simulation(problem, formulation, step=0.05), end, frames=1)
+
+
+def main(arguments: list[str]) -> dict[str, Any]:
+    schemes = [*common.SUBSCALES, "taylor-hood"]
+    options = common.parser(__doc__, [8, 16, 32, 64], 7, schemes).parse_args(arguments)
+    schemes, measures, finest = options.scheme or common.SUBSCALES, {}, {}
+    figure = common.new_figure(13, 4 + 3 * len(schemes))
+    top, bottom = figure.subfigures(2, height_ratios=[4, 3 * len(schemes)])
+    by_mesh, *by_time = top.subplots(1, 3)
+    for scheme in schemes:
+        films = [film(scheme, "bdf2", n, options.end) for n in options.cells]
+        tips, finest[scheme] = [float(f.history["A_y"][-1]) for f in films], films[-1]
+        by_mesh.semilogx(options.cells, tips, "o-", label=scheme)
+        measures[scheme] = films[-1].measures | {"tips": tips}
+    by_mesh.set(xlabel="cells along a side", ylabel="vertical displacement of A at the end")
+    for name in ("bdf1", "bdf2", "newmark"):
+        run = (
+            finest[schemes[0]]
+            if name == "bdf2"
+            else film(schemes[0], name, options.cells[-1], options.end)
+        )
+        for axes, column in zip(by_time, ("A_y", "p"), strict=True):
+            axes.plot(run.history["time"], run.history[column], label=name)
+            axes.set(xlabel="time", ylabel=f"{column}, {schemes[0]}")
+        lost = run.history["dissipation"][-1] / run.history["external_work"].max()
+        measures[name] = run.measures | {"dissipated": float(lost)}
+    for axes in (by_mesh, *by_time):
+        axes.legend()
+    common.draw_films(bottom, finest)
+    return common.save(figure, measures, options.out, "cooks-membrane")
+
+
+if __name__ == "__main__":
+    common.launch(main)
