@@ -12,6 +12,7 @@ from fdsolid.formulations import (
     BBar,
     ConservationFractionalStep,
     ConservationPG,
+    EnergyMomentum,
     EntropyFractionalStep,
     EntropyPG,
     EntropySUPG,
@@ -32,7 +33,7 @@ from fdsolid.materials import (
     PolyconvexMooneyRivlin,
     Yeoh,
 )
-from fdsolid.meshes import box_mesh, read_mesh
+from fdsolid.meshes import Patch, box_mesh, nurbs_mesh, read_mesh
 from fdsolid.problem import Displacement, Fixed, Pressure, Probe, Problem, Region, Traction
 from fdsolid.results import Result
 
@@ -46,6 +47,7 @@ __all__ = [
     "ConservationPG",
     "DecoupledMaterial",
     "Displacement",
+    "EnergyMomentum",
     "EntropyFractionalStep",
     "EntropyPG",
     "EntropySUPG",
@@ -59,6 +61,7 @@ __all__ = [
     "MooneyRivlin",
     "NeoHookean",
     "Ogden",
+    "Patch",
     "PolyconvexMooneyRivlin",
     "Pressure",
     "Probe",
@@ -73,5 +76,6 @@ __all__ = [
     "__version__",
     "box_mesh",
     "load_case",
+    "nurbs_mesh",
     "read_mesh",
 ]

@@ -57,6 +57,7 @@ class Simulation:
         self._columns = Columns(problem)
         problem.time.assign(0.0)
         self.stepper = formulation.discretise(problem, self.settings)
+        self._columns.extend(self.stepper.columns)
         self._case = describe(problem, formulation, self.settings)
         self._setup_seconds = perf_counter() - start
 

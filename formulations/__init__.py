@@ -2,6 +2,7 @@
 
 from fdsolid.formulations._b_bar import BBar
 from fdsolid.formulations._base import Formulation, Settings, Stepper, Totals, named
+from fdsolid.formulations._energy_momentum import EnergyMomentum
 from fdsolid.formulations._entropy_supg import EntropySUPG
 from fdsolid.formulations._explicit_pg import ConservationPG, EntropyPG
 from fdsolid.formulations._fractional_step import ConservationFractionalStep, EntropyFractionalStep
@@ -14,6 +15,7 @@ __all__ = [
     "BBar",
     "ConservationFractionalStep",
     "ConservationPG",
+    "EnergyMomentum",
     "EntropyFractionalStep",
     "EntropyPG",
     "EntropySUPG",

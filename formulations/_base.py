@@ -37,6 +37,8 @@ class Totals:
     volume: float
     momentum: Sequence[float]
     angular_momentum: Sequence[float]
+    # The values of the stepper's own `columns`.
+    columns: Sequence[float] = ()
 
 
 class Stepper(ABC):
@@ -48,6 +50,8 @@ class Stepper(ABC):
     newton_iterations: int = 0
     linear_iterations: int = 0
     cut_backs: int = 0
+    # The headings of what the scheme adds to the history, after the probes.
+    columns: Sequence[str] = ()
     # Into how many steps a run is cut if neither the user nor `next_step` gives their size.
     _steps_per_run: int | None = None
 

@@ -8,7 +8,7 @@ from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 
 from fdsolid._parameters import NonNegative, Positive, Range
-from fdsolid.formulations._implicit.scheme import Degrees, Implicit
+from fdsolid.formulations._implicit.scheme import Degrees, Implicit, Model
 from fdsolid.kernels._sweeps import Equations
 from fdsolid.kinematics import embed, gradient, minors
 
@@ -34,10 +34,10 @@ class VMS(Implicit):
     def _degrees(self) -> Degrees:
         return Degrees(self.degree, self.degree)
 
-    def _equations(self, body: "Body") -> Equations:
-        galerkin = super()._equations(body).potential
+    def _model(self, body: "Body") -> Model:
+        model = super()._model(body)
         if self.subscales == "none":
-            return Equations(body.unknowns, galerkin)
+            return model
         c1, c2 = body.constant(self.c1), body.constant(self.c2)
 
         def tau_u(part: "Part") -> Expr:
@@ -50,9 +50,12 @@ class VMS(Implicit):
 
         body.stored.append(dilatation)
         if self.subscales == "asgs":
-            body.give = self.c1 * (body.sizes / self.degree**2) ** 2 / (2 * body.moduli)
+            body.conditioning.give = (
+                self.c1 * (body.sizes / self.degree**2) ** 2 / (2 * body.moduli)
+            )
         scales = _orthogonal if self.subscales == "oss" else _algebraic
-        return scales(body, galerkin + body.over_parts(dilatation), tau_u)
+        potential = model.equations.potential + body.over_parts(dilatation)
+        return model._replace(equations=scales(body, potential, tau_u))
 
 
 def _pressure_force(body: "Body") -> Expr:

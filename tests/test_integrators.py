@@ -15,7 +15,7 @@ ORDERS = {"bdf1": 1, "bdf2": 2, "newmark": 2, "generalized-alpha": 2}
 
 @pytest.mark.parametrize("integrator", ORDERS)
 def test_order_against_an_exact_large_motion(integrator):
-    """Pure shear, in the elements' space, from a start that is deformed, moving and accelerating."""
+    """Pure shear, in the elements' space, from a deformed, moving and accelerating start."""
     mesh, t = fdsolid.box_mesh([1, 1], [2, 2]), fd.Constant(0.0)
     X, s = fd.SpatialCoordinate(mesh), fd.variable(t)
     stretch = 1.2 + 0.3 * fd.sin(3 * s + 0.5)

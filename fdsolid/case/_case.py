@@ -13,6 +13,7 @@ from fdsolid.case import _file, _sections
 from fdsolid.errors import InputError, _located
 from fdsolid.meshes import read_mesh
 from fdsolid.meshes._box import Box
+from fdsolid.meshes._nurbs import Patches
 from fdsolid.problem import Probe, Problem
 from fdsolid.results import Result
 from fdsolid.results._recorder import Output
@@ -57,7 +58,7 @@ class Case:
             self.petsc = self._one("petsc", _sections.read_petsc)
             if not self._regions:
                 raise InputError("missing: material")
-            cell = self._mesh.cell if isinstance(self._mesh, Box) else None
+            cell = None if isinstance(self._mesh, Path) else self._mesh.cell
             self.formulation._require([region.material for region in self._regions], cell)
 
     @property
@@ -69,7 +70,7 @@ class Case:
         with _located(self.path.name):
             source = self._mesh
             return Problem(
-                source.build(comm) if isinstance(source, Box) else read_mesh(source, comm),
+                read_mesh(source, comm) if isinstance(source, Path) else source.build(comm),
                 self._regions,
                 boundaries=self._boundaries,
                 body_force=self._load["body_force"],
@@ -86,9 +87,12 @@ class Case:
                 problem, self.formulation, step=self._time.step, backend=backend, petsc=self.petsc
             )
         mesh = self._mesh
-        simulation._case["mesh"] = (
-            {"box": mesh._table()} if isinstance(mesh, Box) else {"file": mesh}
-        )
+        if isinstance(mesh, Patches):
+            simulation._case["mesh"] = {"patch": [patch._table() for patch in mesh.patches]}
+        else:
+            simulation._case["mesh"] = (
+                {"box": mesh._table()} if isinstance(mesh, Box) else {"file": mesh}
+            )
         for section in ("initial", "load"):
             vectors = simulation._case[section].items()
             simulation._case[section] = {k: v or [0] * problem.dimension for k, v in vectors}

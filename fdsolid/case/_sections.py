@@ -11,6 +11,8 @@ from fdsolid.formulations import Formulation, named
 from fdsolid.formulations._base import FORMULATIONS
 from fdsolid.materials._base import MATERIALS
 from fdsolid.meshes._box import Box
+from fdsolid.meshes._nurbs import Patches
+from fdsolid.meshes._patch import Patch
 from fdsolid.problem import Displacement, Pressure, Region, Traction
 from fdsolid.problem._conditions import Boundary, is_free
 from fdsolid.problem._expressions import check
@@ -25,18 +27,29 @@ class Time(Parameters):
     step: Positive | None = None
 
 
-def read_mesh_section(table: Any, folder: Path) -> Box | Path:
-    table = keyed(table, ("box", "file"))
+def read_mesh_section(table: Any, folder: Path) -> Box | Patches | Path:
+    table = keyed(table, ("box", "file", "patch"))
     if len(table) != 1:
-        raise InputError("give either box or file")
+        raise InputError("give either box or file, or else [[mesh.patch]] tables")
     if "box" in table:
         with _located("box"):
             return Box._from_table(table["box"])
+    if "patch" in table:
+        tables = table["patch"] if isinstance(table["patch"], list) else [table["patch"]]
+        return Patches([_read_patch(number, entry) for number, entry in enumerate(tables, start=1)])
     name = checked("file", table["file"], str)
     for spelling in (name, name.replace("\\", "/")):
         if (path := folder / Path(spelling).expanduser()).is_file():
             return path
     raise InputError(f"there is no file {folder / name}; a path is relative to the case file")
+
+
+def _read_patch(number: int, table: Any) -> Patch:
+    with _located(f"patch {number}"):
+        if not (isinstance(table, dict) and "radii" in map(str.lower, table)):
+            return Patch._from_table(table)
+        keys = "radii", "cells", "angles", "heights", "region", "faces"
+        return Patch.ring(**keyed(table, keys, keys[:2]))
 
 
 def read_material(table: Any) -> Region:

@@ -3,5 +3,7 @@
 from fdsolid.meshes._box import box_mesh
 from fdsolid.meshes._gmsh import read_mesh
 from fdsolid.meshes._names import boundary_names, region_names
+from fdsolid.meshes._nurbs import nurbs_mesh
+from fdsolid.meshes._patch import Patch
 
-__all__ = ["boundary_names", "box_mesh", "read_mesh", "region_names"]
+__all__ = ["Patch", "boundary_names", "box_mesh", "nurbs_mesh", "read_mesh", "region_names"]

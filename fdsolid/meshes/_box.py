@@ -5,8 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+
 from fdsolid._parameters import Parameters, Positive, PositiveCount
 from fdsolid.errors import InputError
+from fdsolid.meshes._nurbs import LAYOUTS, Layout
+from fdsolid.meshes._patch import Patch, grid
 
 Cell = Literal["interval", "triangle", "quadrilateral", "tetrahedron", "hexahedron"]
 # The dimension of each kind of cell, and how many of them fill a brick.
@@ -58,6 +62,15 @@ class Box(Parameters):
                 *self.cells, *self.size, hexahedral=self.cell == "hexahedron", comm=comm
             )
         mesh.coordinates.dat.data_with_halos[...] += self.origin
+        if self.cell in ("quadrilateral", "hexahedron"):
+            corners = grid(
+                [
+                    np.array([x, x + size])
+                    for x, size in zip(self.origin or (), self.size, strict=True)
+                ]
+            )
+            patch = Patch(corners.reshape(*[2] * len(self.size), -1), self.cells)
+            LAYOUTS[mesh] = Layout([patch], mesh.coordinates.dat.data_ro_with_halos.copy(), False)
         return mesh
 
 

@@ -1,7 +1,8 @@
 """The parts of a problem as users write them, before a mesh gives the names a meaning.
 
 A value is a number, an expression in `x y z t` as text, a UFL expression, or a function of the
-reference position and the time that returns one of these. A vector is a list of values.
+reference position and the time that returns one of these. A vector is a list of values. In a load,
+text may use the displacement `ux uy uz`, and a function may take the current position as well.
 """
 
 from dataclasses import dataclass

@@ -14,6 +14,7 @@ from ufl.core.expr import Expr
 from fdsolid._parameters import choose
 from fdsolid.errors import InputError
 
+VARIABLES = ("x", "y", "z", "t", "ux", "uy", "uz")
 LONGEST = 2000
 DEEPEST = 50
 
@@ -70,7 +71,7 @@ def check(text: str) -> None:
     def symbol(_: object) -> Expr:
         return ufl.variable(ufl.as_ufl(1.0))
 
-    parse(text, {name: symbol(name) for name in "xyzt"}, symbol)
+    parse(text, {name: symbol(name) for name in VARIABLES}, symbol)
 
 
 class _Builder:

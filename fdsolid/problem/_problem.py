@@ -1,10 +1,12 @@
 """A body, its material, supports and loads, with every name and value turned into UFL."""
 
+import inspect
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import ufl
+from ufl.algorithms import extract_coefficients
 from ufl.core.expr import Expr
 from ufl.domain import extract_domains
 
@@ -23,7 +25,7 @@ from fdsolid.problem._conditions import (
     Traction,
     is_free,
 )
-from fdsolid.problem._expressions import parse
+from fdsolid.problem._expressions import VARIABLES, parse
 
 
 class Support(NamedTuple):
@@ -73,6 +75,9 @@ class Problem:
         self.dimension: int = mesh.geometric_dimension
         self.time = Constant(0.0) if time is None else time
         self._constant = Constant
+        # It is NaN so that a scheme which does not replace it cannot take it for zero.
+        self._moved = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 1), name="displacement")
+        self._moved.dat.data_with_halos[...] = np.nan
         self._faces = _names.boundary_names(mesh), _names.markers(mesh, "exterior_facet")
         self.regions = self._regions(material, density)
 
@@ -88,11 +93,24 @@ class Problem:
         self.body_force = self._optional("body_force", body_force)
         self.initial_displacement = self._optional("initial displacement", initial_displacement)
         self.initial_velocity = self._optional("initial velocity", initial_velocity)
+        with _located("initial state"):
+            self._given_outright([self.initial_displacement, self.initial_velocity])
         self.probes = tuple(probes)
 
     def faces(self, on: _names.Place) -> tuple[int, ...]:
         """The numbers of the outer faces that a name, a number or a list stands for."""
         return _names.resolve("boundary", on, *self._faces)
+
+    def displaced(self, load: Expr, displacement: Expr) -> Expr:
+        """A load, with a scheme's own `displacement` where it depends on the current position."""
+        return ufl.replace(load, {self._moved: displacement}) if self._follows(load) else load
+
+    def _follows(self, value: Expr) -> bool:
+        return self._moved in extract_coefficients(value)
+
+    def _given_outright(self, values: Iterable[Expr | None]) -> None:
+        if any(value is not None and self._follows(value) for value in values):
+            raise InputError("only a load can depend on the displacement or the current position")
 
     def _loaded(self, on: _names.Place) -> tuple[int, ...]:
         return _names.disjoint(self.mesh, self.faces(on))
@@ -127,6 +145,7 @@ class Problem:
                 self._add(Displacement(on, [0.0] * self.dimension))
             case Displacement(on, value):
                 self.supports.append(Support(self.faces(on), self._components(value)))
+                self._given_outright(self.supports[-1].components.values())
             case Traction(on, value):
                 self.tractions.append(Load(self._loaded(on), self._vector(value)))
             case Pressure(on, value):
@@ -143,16 +162,18 @@ class Problem:
 
     def _called(self, value: Any) -> Any:
         if callable(value) and not isinstance(value, Expr):
-            return value(ufl.SpatialCoordinate(self.mesh), self.time)
+            X = ufl.SpatialCoordinate(self.mesh)
+            return (
+                value(X, self.time, X + self._moved) if _needs_three(value) else value(X, self.time)
+            )
         return value
 
     def _scalar(self, value: Any) -> Expr:
         value = self._called(value)
         if isinstance(value, str):
-            X = [*ufl.SpatialCoordinate(self.mesh), self._constant(0.0), self._constant(0.0)]
-            return parse(
-                value, {**dict(zip("xyz", X, strict=False)), "t": self.time}, self._constant
-            )
+            padding = [self._constant(0.0)] * (3 - self.dimension)
+            entries = *ufl.SpatialCoordinate(self.mesh), *padding, self.time, *self._moved, *padding
+            return parse(value, dict(zip(VARIABLES, entries, strict=True)), self._constant)
         if not isinstance(value, Expr):
             return self._constant(checked("a value", value, float))
         if value.ufl_shape:
@@ -176,3 +197,13 @@ class Problem:
         if len(components) < self.dimension:
             raise InputError('only a boundary displacement can be "free"; write 0')
         return ufl.as_vector(list(components.values()))
+
+
+def _needs_three(function: Any) -> bool:
+    try:
+        inspect.signature(function).bind(0, 0)
+    except TypeError:
+        return True
+    except ValueError:  # It does not say.
+        pass
+    return False

@@ -1,7 +1,6 @@
 """The columns of the history: totals over the body, then the probes."""
 
 import warnings
-from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -28,10 +27,13 @@ class Columns:
                 self._probes.append(
                     self._reaction(probe) if probe.point is None else self._point(probe)
                 )
-                self.names += probe.columns(problem.dimension)
-                name, count = Counter(self.names).most_common(1)[0]
-                if count > 1:
-                    raise InputError(f"the history has a column {name!r} already; rename the probe")
+                self.extend(probe.columns(problem.dimension))
+
+    def extend(self, names: Sequence[str]) -> None:
+        for name in names:
+            if name in self.names:
+                raise InputError(f"the history has a column {name!r} already; rename the probe")
+            self.names.append(name)
 
     def row(self, time: float, stepper: Stepper) -> list[float]:
         totals = stepper.totals()
@@ -39,7 +41,7 @@ class Columns:
         row += [*totals.momentum, *totals.angular_momentum]
         for probe in self._probes:
             row += probe(stepper)
-        return [float(value) for value in row]
+        return [float(value) for value in (*row, *totals.columns)]
 
     def _reaction(self, probe: Probe) -> Callable[[Stepper], Sequence[float]]:
         problem, faces = self._problem, self._problem.faces(probe.on)

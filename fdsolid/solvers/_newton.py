@@ -48,7 +48,8 @@ class Newton:
         self.iterations = self.linear_iterations = 0
         # The largest residual that a solve has started from. The tolerance is relative to it.
         self.reference = 0.0
-        # A direction that the equations leave open, and a source that takes up their misfit.
+        # A direction that the equations leave open, and weights whose sum with the solution is
+        # to be zero. A source of that shape takes up any misfit of the equations.
         self.undetermined: tuple[np.ndarray, np.ndarray] | None = None
         self._gap: np.ndarray | None = None
         size, dimension = system.comm.allreduce(system.size), system.spaces[0].block
@@ -64,7 +65,7 @@ class Newton:
         """Scale by an estimate of the tangent's `diagonal`, and by a typical `energy`."""
         self._scale = np.where(self._held, 0, diagonal**-0.5)
         self._unit = math.sqrt(energy)
-        self.size_of_one = diagonal**-0.5 * self._unit
+        self._size_of_one = diagonal**-0.5 * self._unit
         self._excess = math.inf
 
     def solve(self, guess: np.ndarray, prescribed: np.ndarray, noise: float) -> np.ndarray:
@@ -76,7 +77,7 @@ class Newton:
         self._prescribed = prescribed
         gap = np.where(self._held, prescribed - guess, 0)
         self._gap = gap if self._system.comm.allreduce(bool(gap.any())) else None
-        self._x.array[:] = np.where(self._held, 0, guess / self.size_of_one)
+        self._x.array[:] = np.where(self._held, 0, guess / self._size_of_one)
         self._floor, reference = max(self._atol, _ROUNDING * (1 + noise)), self.reference
         self._starting = True
         while (reason := self._iterate()) == PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE:
@@ -88,7 +89,11 @@ class Newton:
             self.reference, self._excess = reference, math.inf
             raise Diverged(self._explain(reason))
         self._failures = 0
-        return self._values(self._x)
+        solution = self._values(self._x)
+        if self.undetermined:
+            direction, weights = self.undetermined
+            solution -= direction * self._system.comm.allreduce(weights @ solution)
+        return solution
 
     def _configure(self, name: str) -> None:
         system, options = self._system, self._options
@@ -96,8 +101,7 @@ class Newton:
         if name == "fieldsplit":
             quadratic = system.spaces[0].coarsening is not None
             self._matrices: Monolithic = (blocks := Blockwise(system, self._physics))
-            dynamic = self._physics.inertia is not None
-            self._preset |= fieldsplit_blocks(quadratic, blocks.cellwise, dynamic)
+            self._preset |= fieldsplit_blocks(quadratic, blocks.cellwise, self._physics.dynamic)
         else:
             self._matrices = Monolithic(system, self._physics)
             self._preset |= {"pc_type": "cholesky"} if system.symmetric else {}
@@ -140,7 +144,7 @@ class Newton:
         return False
 
     def _values(self, x: Any) -> np.ndarray:
-        return np.where(self._held, self._prescribed, x.array_r * self.size_of_one)
+        return np.where(self._held, self._prescribed, x.array_r * self._size_of_one)
 
     def _residual(self, snes: Any, x: Any, result: Any) -> None:
         values = self._values(x)

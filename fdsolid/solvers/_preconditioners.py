@@ -3,8 +3,9 @@
 The first unknown is a displacement, and the rest make up the second block of a saddle point.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import Any, Protocol
 
 import firedrake as fd
 import numpy as np
@@ -18,19 +19,22 @@ from fdsolid.solvers._system import System
 Blocks = Mapping[tuple[int, int], Any]
 
 
-class Physics(NamedTuple):
-    """What a preconditioner needs to know beyond the tangent.
+class Physics(Protocol):
+    """What a preconditioner needs to know beyond the tangent."""
 
-    `regularised(blockwise)` is a context in which the tangent is that of the preconditioner.
-    `positions(space)` are the current places of a space's nodes. `compliance(f)` integrates f
-    over the shear stiffness of that tangent. `inertia()` is the lumped mass times its
-    factor in the tangent; it is None in statics.
-    """
+    dynamic: bool
 
-    regularised: Callable[[bool], Any]
-    positions: Callable[[Space], np.ndarray]
-    compliance: Callable[[Expr], ufl.Form]
-    inertia: Callable[[], np.ndarray] | None
+    def regularised(self, blockwise: bool) -> AbstractContextManager[None]:
+        """A context in which the tangent is that of the preconditioner."""
+
+    def compliance(self, f: Expr) -> ufl.Form:
+        """∫ f over the stiffness with which those displacements resist a pressure."""
+
+    def positions(self, space: Space) -> np.ndarray:
+        """Where the nodes of a vector space are now."""
+
+    def inertia(self) -> np.ndarray:
+        """The mass term of the tangent, lumped."""
 
 
 class Monolithic:
@@ -113,9 +117,11 @@ class Blockwise(Monolithic):
             product.axpy(1, own)
             return product
 
-        if inertia := self._physics.inertia:
+        if self._physics.dynamic:
             with np.errstate(divide="ignore"):
-                inverse = np.where(self._scale == 0, 0, 1 / (inertia() * self._scale**2))
+                inverse = np.where(
+                    self._scale == 0, 0, 1 / (self._physics.inertia() * self._scale**2)
+                )
             self._keep("poisson", complement(inverse))
         mass, factor = self._pressure_mass(), self._vector(scale[system.parts[1]])
         mass.diagonalScale(factor, factor)
@@ -138,12 +144,12 @@ class Blockwise(Monolithic):
             pc.setFieldSplitIS(*zip("up", self._kept["nest"].getNestISs()[0], strict=True))
         space, A = self._system.spaces[0], self._table[0][0]
         scale = np.where(self._scale == 0, np.inf, self._scale)
-        A.setNearNullSpace(self._rigid_modes(space, 1 / scale))
+        A.setNearNullSpace(self._rigid_modes(space, space.unity / scale))
         pc.setUp()
         u, p = (ksp.getPC() for ksp in pc.getFieldSplitSubKSP())
         if u.getType() == "mg" and space.coarsening:
             self._coarsen(u, A, *space.coarsening)
-        if p.getType() == "composite" and self._physics.inertia:
+        if p.getType() == "composite" and self._physics.dynamic:
             p.getCompositePC(1).setOperators(self._kept["poisson"], self._kept["poisson"])
 
     def _coarsen(self, pc: Any, A: Any, linear: Space, interpolation: Any) -> None:

@@ -12,13 +12,16 @@ import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 from pyop2 import op2
+from scipy.sparse import csr_array, eye_array, kron
 from ufl.core.expr import Expr
 
 from fdsolid.meshes._surface import owned_items
 
 
 class Space:
-    """The whole of the Firedrake space `V`."""
+    """The whole of the Firedrake space `V`. `unity` has the coefficients of the field 1."""
+
+    unity: Any = 1.0
 
     def __init__(self, V: Any) -> None:
         self.V, self.mesh, self.block = V, V.mesh(), V.block_size
@@ -69,7 +72,9 @@ class Space:
         )
         matrix = interpolation.petscmat
         matrix.chop(1e-12)
-        return Space(linear), _without_zeros(matrix, self.block)
+        return Space(linear), from_rows(
+            _local(matrix), matrix.comm, matrix.getLocalSize()[1], self.block
+        )
 
     @cached_property
     def _scratch(self) -> fd.Function:
@@ -107,18 +112,24 @@ def lagrange(
 ) -> Space:
     """Polynomials that are continuous within each of `regions`, or throughout if there are none."""
 
-    def space(family: str, shape: tuple[int, ...], **variant: str) -> Any:
-        if len(shape) == 2:
-            return fd.TensorFunctionSpace(mesh, family, degree, shape=shape, **variant)
-        if shape:
-            return fd.VectorFunctionSpace(mesh, family, degree, dim=shape[0], **variant)
-        return fd.FunctionSpace(mesh, family, degree, **variant)
-
     if degree == 0 or len(regions) < 2:
-        return Space(space("CG" if degree else "DG", shape))
-    broken = space("DG", (), variant="equispaced")
-    extraction = _joined(broken, space("CG", (), variant="equispaced"), regions)
-    return Subspace(space("DG", shape, variant="equispaced"), extraction)
+        return Space(polynomials(mesh, "CG" if degree else "DG", degree, shape))
+    broken, whole = (
+        polynomials(mesh, family, degree, variant="equispaced") for family in ("DG", "CG")
+    )
+    return Subspace(
+        polynomials(mesh, "DG", degree, shape, "equispaced"), _joined(broken, whole, regions)
+    )
+
+
+def polynomials(
+    mesh: Any, family: str, degree: int, shape: tuple[int, ...] = (), variant: str | None = None
+) -> Any:
+    if len(shape) == 2:
+        return fd.TensorFunctionSpace(mesh, family, degree, shape=shape, variant=variant)
+    if shape:
+        return fd.VectorFunctionSpace(mesh, family, degree, dim=shape[0], variant=variant)
+    return fd.FunctionSpace(mesh, family, degree, variant=variant)
 
 
 def _joined(broken: Any, whole: Any, regions: Sequence[Any]) -> Any:
@@ -135,43 +146,30 @@ def _joined(broken: Any, whole: Any, regions: Sequence[Any]) -> Any:
         start += int(present.sum())
         nodes = broken.cell_node_map().values[part]
         columns[nodes] = np.rint(fd.Function(broken).interpolate(numbers).dat.data_ro[nodes]) - 1
-    rows = np.arange(len(columns) + 1)
-    return sparse(mesh.comm, rows, columns, np.ones(len(columns)), count)
+    entries = np.ones(len(columns)), columns, np.arange(len(columns) + 1)
+    return from_rows(
+        csr_array(entries, (len(columns), mesh.comm.allreduce(count))), mesh.comm, count
+    )
 
 
-def sparse(
-    comm: Any, starts: np.ndarray, columns: np.ndarray, values: np.ndarray, width: int
-) -> Any:
-    """A PETSc matrix from this rank's compressed rows. It owns `width` of the columns."""
-    csr = starts.astype(PETSc.IntType), columns.astype(PETSc.IntType), values
-    sizes = (len(starts) - 1, None), (width, None)
-    return PETSc.Mat().createAIJ(sizes, csr=csr, comm=comm)
+def from_rows(rows: csr_array, comm: Any, width: int, block: int = 1) -> Any:
+    """A PETSc matrix from this rank's rows, without their zeros. It owns `width` columns."""
+    rows.eliminate_zeros()
+    rows.sort_indices()
+    csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
+    matrix = PETSc.Mat().createAIJ(((rows.shape[0], None), (width, None)), csr=csr, comm=comm)
+    matrix.setBlockSizes(block, block)
+    return matrix
 
 
 def _local(matrix: Any) -> Any:
-    from scipy.sparse import csr_array
-
     shape = matrix.getLocalSize()[0], matrix.getSize()[1]
     return csr_array(matrix.getValuesCSR()[::-1], shape=shape)
 
 
-def _from_local(rows: Any, comm: Any, width: int, block: int) -> Any:
-    rows.eliminate_zeros()
-    rows.sort_indices()
-    result = sparse(comm, rows.indptr, rows.indices, rows.data, width)
-    result.setBlockSizes(block, block)
-    return result
-
-
-def _without_zeros(matrix: Any, block: int) -> Any:
-    return _from_local(_local(matrix), matrix.comm, matrix.getLocalSize()[1], block)
-
-
 def _for_each_component(matrix: Any, block: int) -> Any:
-    from scipy.sparse import eye_array, kron
-
     rows = kron(_local(matrix), eye_array(block), format="csr")
-    return _from_local(rows, matrix.comm, matrix.getLocalSize()[1] * block, block)
+    return from_rows(rows, matrix.comm, matrix.getLocalSize()[1] * block, block)
 
 
 def _shared_out(total: fd.Function, per_cell: np.ndarray) -> fd.Function:

@@ -47,6 +47,8 @@ class Body:
         self.x = embed(ufl.SpatialCoordinate(mesh) + self.u)
         # The strains of the deformed mesh, which the scheme's own F, H and J only approximate.
         self.F_x, self.H_x, self.J_x = minors(deformation_gradient(self.u))
+        b = problem.body_force
+        self.body_force = None if b is None else problem.displaced(b, self.u)
         self.volume = self.field()
         self.run(Assemble({self.volume: self.tested(ufl.as_ufl(1.0))}))
         self.mass = self.density * self.volume
@@ -100,13 +102,14 @@ class Body:
 
     def weight(self) -> ufl.Form:
         """The nodal forces of the body force."""
-        b = self.problem.body_force
+        b = self.body_force
         return ufl.Form([]) if b is None else self.tested(self.density * b, self.fine_dx)
 
     def tractions(self) -> list[Load]:
         """Every surface load, per reference area."""
         followers = [Load(faces, -p * self.area()) for faces, p in self.problem.pressures]
-        return self.problem.tractions + followers
+        loads = self.problem.tractions + followers
+        return [Load(faces, self.problem.displaced(t, self.u)) for faces, t in loads]
 
     def loads(self) -> ufl.Form:
         """The external forces on the nodes."""

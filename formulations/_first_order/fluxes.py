@@ -94,7 +94,7 @@ class Fluxes:
     def _volume_stabilisation(self) -> ufl.Form:
         body, H = self._body, self._variables.strains[1]
         residual = body.divergence(self.stress) / body.density - self._mass.acceleration
-        if body.problem.body_force is not None:
-            residual += body.problem.body_force
+        if body.body_force is not None:
+            residual += body.body_force
         subscale = embed(self._subscale_velocity(residual))
         return -ufl.dot(subscale, ufl.dot(H, gradient(body.test()))) * self._dx

@@ -8,6 +8,7 @@ import firedrake as fd
 import numpy as np
 import ufl
 from firedrake.petsc import PETSc
+from ufl.core.expr import Expr
 
 from fdsolid._constant import Constant, get
 from fdsolid.formulations._implicit.body import Body, OfPart
@@ -18,21 +19,28 @@ from fdsolid.solvers._linear import MASS
 from fdsolid.solvers._spaces import Space, lagrange
 
 
-class Integrals:
-    """The energies, the volume, the momenta and any `more`, in one pass."""
+def totals_of(body: Body, energy: OfPart) -> dict[str, OfPart]:
+    """The integrands of the energies, the volume and the momenta."""
+    x, v = map(embed, body.motion)
 
-    def __init__(self, body: Body, energy: OfPart, more: Mapping[str, OfPart] = {}) -> None:
-        x, v = map(embed, body.motion)
-        integrands: dict[str, OfPart] = {
-            "strain_energy": lambda part: sum(term(part) for term in (energy, *body.stored)),
-            "volume": lambda part: ufl.det(body.F),
-            **more,
-        }
-        if body.dynamic:
-            integrands["kinetic_energy"] = lambda part: part.density * ufl.inner(v, v) / 2
-            for name, vector in (("momentum", v), ("moment", ufl.cross(x, v))):
-                for i, entry in enumerate(vector):
-                    integrands[f"{name}{i}"] = lambda part, e=entry: part.density * e  # type: ignore[misc]
+    def weighed(value: Expr) -> OfPart:
+        return lambda part: part.density * value
+
+    integrands: dict[str, OfPart] = {
+        "strain_energy": lambda part: sum(term(part) for term in (energy, *body.stored)),
+        "volume": lambda part: ufl.det(body.F),
+    }
+    if body.dynamic:
+        integrands["kinetic_energy"] = weighed(ufl.inner(v, v) / 2)
+        for name, vector in (("momentum", v), ("moment", ufl.cross(x, v))):
+            integrands |= {f"{name}{i}": weighed(entry) for i, entry in enumerate(vector)}
+    return integrands
+
+
+class Integrals:
+    """Several integrals over the body, in one pass."""
+
+    def __init__(self, body: Body, integrands: Mapping[str, OfPart]) -> None:
         self._sums = {name: Constant(0.0) for name in integrands}
         forms = {self._sums[name]: body.over_parts(f) for name, f in integrands.items()}
         self._run = body.backend.integrate(Assemble(forms))
@@ -43,9 +51,9 @@ class Integrals:
 
 
 class Fields:
-    """L2 projections onto the pressure's polynomials, or linear ones if it is constant.
+    """The motion, and L2 projections onto the pressure's polynomials or at least linear ones.
 
-    Like the pressure they are continuous within each region. `stress` gives the Cauchy stress.
+    Like the pressure those are continuous within each region. `stress` gives the Cauchy stress.
     """
 
     def __init__(self, body: Body, stress: OfPart, options: Options) -> None:
@@ -62,18 +70,43 @@ class Fields:
         self._current: set[str] = set()
 
     def changed(self) -> None:
-        self._current.clear()
+        """The motion is kept up to date, as under the explicit schemes; the rest on demand."""
+        self._current = {"displacement", "velocity"} & self._made.keys()
+        for name in sorted(self._current):
+            self._made[name][1]()
 
     def __getitem__(self, name: str) -> fd.Function:
         if name not in self._made:
-            self._made[name] = (
-                self._von_mises() if name == "von_mises_stress" else self._projection(name)
-            )
+            own = {"displacement": self._motion, "velocity": self._motion}
+            make = (own | {"von_mises_stress": self._von_mises}).get(name, self._projection)
+            self._made[name] = make(name)
         field, update = self._made[name]
         if name not in self._current:
             update()
             self._current.add(name)
         return field
+
+    def assigned_velocity(self) -> fd.Function | None:
+        """The velocity field, if its user has changed it since it was handed out."""
+        if "velocity" not in self._made:
+            return None
+        field = self._made["velocity"][0]
+        changed = not np.array_equal(field.dat.data_ro, self._shown)
+        return field if self._body.mesh.comm.allreduce(changed) else None
+
+    def _motion(self, name: str) -> tuple[fd.Function, Program]:
+        body = self._body
+        field, source = (
+            fd.Function(body.V.V, name=name),
+            body.v if name == "velocity" else body.u_old,
+        )
+
+        def update() -> None:
+            field.dat.data[...] = body.geometry.at_nodes(source)
+            if name == "velocity":
+                self._shown = field.dat.data_ro.copy()
+
+        return field, update
 
     def _space(self, shape: tuple[int, ...] = ()) -> Space:
         body = self._body
@@ -93,8 +126,8 @@ class Fields:
 
         return field, update
 
-    def _von_mises(self) -> tuple[fd.Function, Program]:
-        field = fd.Function(self._space().V, name="von_mises_stress")
+    def _von_mises(self, name: str) -> tuple[fd.Function, Program]:
+        field = fd.Function(self._space().V, name=name)
 
         def update() -> None:
             stress = self["cauchy_stress"].dat.data_ro
@@ -105,14 +138,14 @@ class Fields:
 
     @cached_property
     def _mass(self) -> "Mass":
-        return Mass(self._space(), self._body.dx, self._options)
+        return Mass(self._body, self._space(), self._options)
 
 
 class Mass:
     """Solves with the mass matrix of a scalar space, under the prefix `projection_`."""
 
-    def __init__(self, space: Space, dx: ufl.Measure, options: Options) -> None:
-        form = fd.TrialFunction(space.V) * fd.TestFunction(space.V) * dx
+    def __init__(self, body: Body, space: Space, options: Options) -> None:
+        form = body.integral(fd.TrialFunction(space.V) * fd.TestFunction(space.V))
         matrix = space.rows(space.columns(fd.assemble(form, mat_type="aij").petscmat))
         self._x, self._b = matrix.createVecs()
         self._ksp: Any = PETSc.KSP().create(matrix.comm)

@@ -1,4 +1,4 @@
-"""Time integrators, on arrays. Each balances the forces at the end of a step, of any size.
+"""Time integrators, on arrays. Each step may have a size of its own.
 
 None needs an initial acceleration, which a constraint would leave to a solve of its own.
 """
@@ -44,16 +44,33 @@ class Integrator:
     dynamic = False
     # Into how many steps the first is cut.
     starting_steps = 1
+    # The part of a step after which the forces are balanced.
+    balanced_at = 1.0
 
     def after(self, motion: Motion, change: np.ndarray, step: float) -> Motion:
         return motion
 
-    def inertia(self, motion: Motion, step: float) -> tuple[float, np.ndarray]:
-        """c and a₀ of the acceleration a₀ + c Δu."""
+    def rates(self, motion: Motion, step: float) -> list[tuple[float, np.ndarray]]:
+        """c and r of r + c Δu, for the velocity and the acceleration when the forces balance."""
         zero, one = np.zeros(1), np.ones(1)
         rest = Motion(zero, zero, zero, (zero,) * len(motion.slopes), motion.ages, motion.steps)
-        factor = self.after(rest, one, step).acceleration.item()
-        return factor, self.after(motion, 0 * motion.velocity, step).acceleration
+        factors = self._balanced(rest, one, step)
+        known = self._balanced(motion, 0 * motion.velocity, step)
+        return [(c.item(), r) for c, r in zip(factors, known, strict=True)]
+
+    def _balanced(self, motion: Motion, change: np.ndarray, step: float) -> tuple[np.ndarray, ...]:
+        new, share = self.after(motion, change, step), self.balanced_at
+        return share * new.velocity + (1 - share) * motion.velocity, new.acceleration
+
+
+class Midpoint(Integrator):
+    """The mean velocity of a step moves the body. Guan et al., eq. 3.5."""
+
+    dynamic, balanced_at = True, 0.5
+
+    def after(self, motion: Motion, change: np.ndarray, step: float) -> Motion:
+        gain = 2 * (change / step - motion.velocity)
+        return Motion(motion.velocity + gain, gain / step, gain / step, (), (), motion.steps + 1)
 
 
 class Backward(Integrator):
@@ -102,13 +119,3 @@ def generalized_alpha(rho_inf: float) -> Newmark:
     alpha_m, alpha_f = (2 * rho_inf - 1) / (rho_inf + 1), rho_inf / (rho_inf + 1)
     gamma = 0.5 - alpha_m + alpha_f
     return Newmark((gamma + 0.5) ** 2 / 4, gamma, alpha_m, alpha_f)
-
-
-def named(name: str, rho_inf: float, beta: float, gamma: float) -> Integrator:
-    return {
-        "static": Integrator(),
-        "bdf1": Backward(1),
-        "bdf2": Backward(2),
-        "newmark": Newmark(beta, gamma),
-        "generalized-alpha": generalized_alpha(rho_inf),
-    }[name]

@@ -49,7 +49,7 @@ class Subscales(Memory):
 
     def prepare(self, past: Past, step: float) -> None:
         if self._body.dynamic:
-            inertia, known = self._body.integrator.inertia(past.motion, step)
+            _, (inertia, known) = self._body.integrator.rates(past.motion, step)
             self.known.dat.data[...] = known - inertia * past.displacement
 
     def after(self, past: Past, step: float) -> Past:

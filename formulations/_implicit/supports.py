@@ -36,13 +36,17 @@ class Supports:
     def total(self, faces: tuple[int, ...], forces: np.ndarray) -> list[float]:
         """The sum of the `forces` that the supports on `faces` exert, in three components."""
         body = self._body
-        mine = np.where(self._mask(faces), forces, 0).reshape(-1, body.dimension).sum(axis=0)
+        mine = (
+            np.where(self._mask(faces), forces * body.V.unity, 0)
+            .reshape(-1, body.dimension)
+            .sum(axis=0)
+        )
         return np.pad(body.mesh.comm.allreduce(mine), (0, 3 - body.dimension)).tolist()
 
     def require_rigidity(self) -> None:
         """Without inertia, a rigid motion that no support prevents has no equation."""
         body = self._body
-        modes = rigid_modes(body.positions(body.V), body.mesh.comm)[self.held]
+        modes = rigid_modes(body.conditioning.positions(body.V), body.mesh.comm)[self.held]
         values, vectors = np.linalg.eigh(body.mesh.comm.allreduce(modes.T @ modes))
         loose = vectors[:, values <= 1e-12 * values[-1]]
         if not loose.size:
@@ -66,7 +70,8 @@ class Supports:
         return space.fit_on(faces, motion)
 
     def _vector(self, given: dict[int, Expr]) -> Expr:
-        return ufl.as_vector([given.get(i, 0) for i in range(self._body.dimension)])
+        body = self._body
+        return body.geometry.exact(ufl.as_vector([given.get(i, 0) for i in range(body.dimension)]))
 
     def _entries(self, faces: tuple[int, ...], components: list[int]) -> np.ndarray:
         nodes = self._body.V.nodes_on(faces)

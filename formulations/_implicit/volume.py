@@ -19,6 +19,7 @@ from fdsolid.materials._base import Material, Part, Split, undeformed
 
 # Nearer to θ = 1, κ G'(θ) would lose more than three digits, and a series of G is used.
 _SERIES_RADIUS, _SERIES_TERMS = 1e-3, 4
+_GAUSS_POINTS = 8
 
 
 def split(material: Material) -> Split:
@@ -43,9 +44,10 @@ class Volume:
     def __init__(self, law: Split, pi: Expr) -> None:
         self.incompressible = math.isinf(float(law.kappa))
         self.compliance = Constant(0.0) if self.incompressible else 1 / law.kappa
+        self._law = None if self.incompressible or _is_quadratic(law.G) else law
         s = pi * self.compliance
         self.ratio = 1 - s
-        if self.incompressible or _is_quadratic(law.G):
+        if self._law is None:
             self.energy, self.pressure, self.slope = pi * s / 2, pi, 1.0
             self.stiffening = 1.0
             return
@@ -64,6 +66,26 @@ class Volume:
 
     def potential(self, J: Expr) -> Expr:
         return self.energy - self.pressure * (J - self.ratio)
+
+    def root(self, J: Expr) -> Expr:
+        """r, with the sign of J - 1, for which G = r²/2."""
+        return (J - 1) * ufl.sqrt(self._means(J)[1])
+
+    def root_slope(self, J: Expr) -> Expr:
+        """dr/dJ."""
+        plain, weighted = self._means(J)
+        return plain / ufl.sqrt(weighted)
+
+    def _means(self, J: Expr) -> tuple[Expr, Expr]:
+        """G'/(J - 1) and 2G/(J - 1)², as means of G'' between 1 and J, in which nothing cancels."""
+        if self._law is None:
+            return ufl.as_ufl(1.0), ufl.as_ufl(1.0)
+        points, weights = (x.tolist() for x in np.polynomial.legendre.leggauss(_GAUSS_POINTS))
+        terms = [
+            w / 2 * self._law.slopes(1 + (1 + t) / 2 * (J - 1))[1]
+            for t, w in zip(points, weights, strict=True)
+        ]
+        return sum(terms), sum((1 - t) * term for t, term in zip(points, terms, strict=True))
 
 
 def _is_quadratic(G: Callable[[Expr], Expr]) -> bool:

@@ -1,0 +1,43 @@
+"""The pressure at the end of a step, from that in its middle."""
+
+from typing import NamedTuple
+
+import firedrake as fd
+import numpy as np
+
+from fdsolid.formulations._implicit.body import Body, Memory
+
+
+class Past(NamedTuple):
+    integrated: np.ndarray
+    extrapolated: np.ndarray
+    middle: np.ndarray
+    step: float
+
+
+class EndPressure(Memory):
+    """`integrated` is 2 pₘ - pₙ, which holds the energy of a compressible body.
+
+    At κ = ∞ that would for ever alternate by the error of the first value, and no equation reads
+    it. There the output is `extrapolated` from the middles of the last two steps.
+    """
+
+    def __init__(self, body: Body) -> None:
+        self._body = body
+        self.integrated, self.extrapolated = fd.Function(body.Q.V), fd.Function(body.Q.V)
+
+    def initial(self) -> Past:
+        p = self._body.p.dat.data_ro.copy()
+        return Past(p, p, p, 0.0)
+
+    def prepare(self, past: Past, step: float) -> None:
+        """The equations read what is shown."""
+
+    def after(self, past: Past, step: float) -> Past:
+        p = self._body.p.dat.data_ro.copy()
+        onwards = step / (step + past.step) if past.step else 0
+        return Past(2 * p - past.integrated, p + onwards * (p - past.middle), p, step)
+
+    def show(self, past: Past) -> None:
+        self.integrated.dat.data[:] = past.integrated
+        self.extrapolated.dat.data[:] = past.extrapolated
