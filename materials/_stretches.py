@@ -14,7 +14,7 @@ from ufl.core.expr import Expr
 
 # Each series is used so far out that the closed form beyond it loses under five digits in the
 # second derivative, and is long enough to be exact up to there.
-_TRIPLE_RADIUS, _TRIPLE_TERMS = 0.02, 13
+_TRIPLE_RADIUS, _TRIPLE_TERMS = 0.05, 18
 _PAIR_RADIUS, _PAIR_TERMS = 0.01, 8
 _COSH_TERMS = 10
 

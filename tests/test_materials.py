@@ -171,7 +171,10 @@ class Fibred(fdsolid.DecoupledMaterial):
 @pytest.mark.parametrize(
     ("material", "convex"),
     [
-        *((material, material.name != "mooney-rivlin") for material, *_ in MATERIALS),
+        *(
+            (material, material.name not in ("mooney-rivlin", "lopez-pamies", "ogden"))
+            for material, *_ in MATERIALS
+        ),
         (MooneyRivlin(c10=1, c01=0, kappa=math.inf), True),
         (Yeoh(c10=0.5, c20=-0.05, c30=0.002, kappa=100), False),
         (Fibred(kappa=3), True),

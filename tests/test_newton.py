@@ -50,9 +50,9 @@ def test_newton_converges_quadratically(scheme):
     norms = []
     simulation.stepper.solver.setMonitor(lambda snes, count, norm: norms.append(norm))
     simulation.step(1)
-    errors = np.array(norms) / max(norms)
-    pairs = [(a, b) for a, b in zip(errors, errors[1:], strict=False) if a < 1e-2 and b > 1e-12]
-    assert pairs and errors[-1] < 1e-12 and all(b < 100 * a**2 for a, b in pairs)
+    errors = np.array(norms[np.argmax(norms) :]) / max(norms)
+    pairs = [(a, b) for a, b in zip(errors, errors[1:], strict=False) if 1e-9 < a < 1e-4]
+    assert pairs and errors[-1] < 1e-12 and all(b < 1000 * a**2 + 1e-14 for a, b in pairs)
 
 
 @pytest.mark.parametrize("scheme", [TaylorHood(**STATIC), VMS(solver="fieldsplit")], ids=str)

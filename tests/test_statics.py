@@ -91,7 +91,7 @@ class BlatzKo(fdsolid.Material):
         ),
         NeoHookean(1, kappa=2000, volumetric="ogden"),
         fdsolid.Ogden([6.3, 0.012, -0.1], [1.3, 5, -2], kappa=inf),
-        fdsolid.Gent(1, 3, kappa=20),
+        fdsolid.Gent(1, 9, kappa=20),
         fdsolid.CompressibleMooneyRivlin(0.3, 0.2, 1),
         BlatzKo(1),
     ],

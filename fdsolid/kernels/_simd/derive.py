@@ -14,7 +14,6 @@ from fdsolid.kernels._simd.graph import CONDITIONS, Graph, Node, Value, ancestor
 Differential = dict[Node, Value]
 
 _LINEAR = ("+", "-", "scale", "alias")
-_LONGEST = 4
 
 
 def jacobian(graph: Graph, outputs: Sequence[Value], inputs: Iterable[Node]) -> list[Differential]:
@@ -42,9 +41,11 @@ def _differentials(
 ) -> tuple[dict[Node, Differential], dict[Node, Differential]]:
     """Each node in terms of the inputs and the basis, and the basis in terms of what precedes."""
     nodes = list(ancestors(outputs))
-    branches = (x for node in nodes if node.op == "select" for x in node.operands[1:])
-    # What a branch hides may be NaN. As part of the basis it would be multiplied by zero.
-    hidden = set(ancestors(branches))
+    # What only a branch needs may be NaN. As part of the basis it would be multiplied by zero.
+    exposed = set(outputs)
+    for node in reversed(nodes):
+        if node in exposed:
+            exposed.update(node.operands[:1] if node.op == "select" else node.operands)
     uses: Counter[Node] = Counter()
     for node in nodes:
         uses.update(
@@ -60,10 +61,7 @@ def _differentials(
         differential = _chain(graph, node, lambda x: local.get(x, {}))
         if node.op in (*_LINEAR, "*") and polynomial.issuperset(active):
             polynomial.add(node)
-            joins = len(differential) > 1 and uses[node] > 1
-        else:
-            joins = len(differential) > _LONGEST and node not in hidden
-        if joins:
+        if len(differential) > 1 and uses[node] > 1 and (node in polynomial or node in exposed):
             basis[node], differential = differential, {node: 1.0}
         if differential:
             local[node] = differential

@@ -1,7 +1,7 @@
 """Loops over quadrature points, which read fields that TSFC's kernels have sampled there."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import firedrake as fd
@@ -40,6 +40,13 @@ class Points:
 
     def field(self, shape: tuple[int, ...]) -> fd.Function:
         return fd.Function(point_space(self.mesh, self.degree, shape))
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Of this rank's own points, in the undeformed mesh."""
+        field = self.field(())
+        self.backend.compile(Assemble({field: fd.TestFunction(field.function_space()) * self.dx}))()
+        return field.dat.data_ro
 
     def sample(self, terminal: Expr, order: int) -> tuple[fd.Function, Program]:
         """The values at the points, and what brings them up to date."""

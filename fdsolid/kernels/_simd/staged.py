@@ -72,26 +72,32 @@ def _linear(columns: Mapping[Key, Expr], field: int, test: Expr, points: Points)
 
 
 def integrate(backend: "SimdBackend", sweep: Assemble) -> Program:
-    targets = list(sweep.forms)
-    light = {target: ufl.Form([]) for target in targets}
-    fills = []
-    for degree, regions in _grouped(enumerate(sweep.forms.values())).items():
-        stage = Stage(backend.points(degree))
-        values: dict[Any, dict[Key, Value]] = defaultdict(dict)
+    fields = [target for target in sweep.forms if isinstance(target, fd.Function)]
+    sums = [target for target in sweep.forms if isinstance(target, fd.Constant)]
+    light, fills, addends = dict.fromkeys(fields, ufl.Form([])), [], []
+    for degree, regions in _grouped(sweep.forms.items()).items():
+        stage = Stage(points := backend.points(degree))
+        fluxes: dict[Any, dict[Key, Value]] = defaultdict(dict)
+        table = points.field((len(sums) + 1,))
         for marker, integrands in regions.items():
-            for i, integrand in integrands.items():
-                if isinstance(targets[i], fd.Function):
-                    values[marker] |= stage.fluxes(integrand, i)
-                else:
-                    values[marker][Key(i, 0, ())] = stage.scalars(integrand)[0]
-        columns, fill = stage.store(values)
-        fills.append(fill)
-        for i, target in enumerate(targets):
-            test = (
-                fd.TestFunction(target.function_space()) if isinstance(target, fd.Function) else 1
-            )
-            light[target] += _linear(columns, i, test, stage.points)
-    return in_order([*fills, backend.compile(Assemble(light))])
+            for i, field in enumerate(fields):
+                fluxes[marker] |= stage.fluxes(integrands[field], i) if field in integrands else {}
+            if sums:
+                row = stage.scalars(ufl.as_vector([*(integrands.get(x, 0) for x in sums), 0]))
+                fills.append(stage.loop(marker, {table: row}))
+        addends += [(points.weights, table.dat.data_ro)] if sums else []
+        if fields:
+            columns, fill = stage.store(fluxes)
+            fills.append(fill)
+        for i, field in enumerate(fields):
+            light[field] += _linear(columns, i, fd.TestFunction(field.function_space()), points)
+
+    def add_up() -> None:
+        totals = backend._comm.allreduce(sum(weights @ rows for weights, rows in addends))
+        for constant, total in zip(sums, totals, strict=False):
+            constant.dat.data[0] = total
+
+    return in_order([*fills, backend.compile(Assemble(light)), *[add_up] * bool(addends)])
 
 
 def _grouped(forms: Iterable[tuple[Any, ufl.Form]]) -> dict[int, dict[Any, dict[Any, Expr]]]:
