@@ -79,10 +79,20 @@ class Patches:
         points = [patch._at(grid(patch._breaks)) for patch in self.patches]
         numbers = merged(np.concatenate(points))
         mine = np.split(numbers, np.cumsum([len(part) for part in points]))
-        blocks, groups = [], []
+        blocks: list[Any] = []
+        groups: list[Group] = []
+        seams: dict[frozenset[int], tuple[int, set[int]]] = {}
         for k, (patch, own) in enumerate(zip(self.patches, mine, strict=False)):
             own = own.reshape([len(line) for line in patch._breaks])
             sides = [own.take(end, axis) for axis in range(own.ndim) for end in (0, -1)]
+            for side in sides if len(self.patches) > 1 else ():
+                corners = frozenset(side[np.ix_(*[[0, -1]] * side.ndim)].flat)
+                first, vertices = seams.setdefault(corners, (k, set(side.flat)))
+                if first != k and len(corners) == 2**side.ndim and vertices != set(side.flat):
+                    raise InputError(
+                        f"the patches {first + 1} and {k + 1} do not conform: give them the same "
+                        "cells along the side that they share"
+                    )
             for number, part in [(k + 1, own), *enumerate(sides, len(sides) * k + 1)]:
                 cells = _cells(part)[:, _CORNERS[part.ndim]]
                 groups.append(
