@@ -11,6 +11,7 @@ DEBIAN_PACKAGES=(
   build-essential gfortran pkg-config cmake python3 python3-dev python3-venv zlib1g-dev
   libopenmpi-dev openmpi-bin libopenblas-dev libscalapack-openmpi-dev libptscotch-dev
   libmumps-ptscotch-dev libsuitesparse-dev libhdf5-openmpi-dev
+  pocl-opencl-icd ocl-icd-libopencl1
 )
 
 checkout=$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")

@@ -12,6 +12,7 @@ from helpers import (
     assert_same_history,
     command_line,
     environment,
+    exhaustive,
     python,
     small_case,
 )
@@ -19,6 +20,7 @@ from helpers import (
 import fdsolid
 from fdsolid.kernels import Assemble, Update, make_backend
 from fdsolid.kernels._simd.machine import Machine
+from fdsolid.kernels._simd.pairs import in_pairs
 from fdsolid.kernels._sweeps import Equations
 
 
@@ -60,6 +62,22 @@ def test_vectorised_assembly_is_firedrakes(cell, width, monkeypatch):
         assert float(total) == pytest.approx(fd.assemble(functional), rel=1e-13)
         c.assign(1.3)
         u.assign(2 * u)
+
+
+@pytest.mark.parametrize("cells", [[37], [7, 5], [5, 3, 3]], ids=str)
+def test_simplices_in_pairs_are_all_there_and_integrate_as_in_firedrake(cells):
+    mesh = fdsolid.box_mesh([1] * len(cells), cells)
+    V = fd.VectorFunctionSpace(mesh, "CG", 1)
+    mesh.coordinates.dat.data[...] += 0.01 * random_field(V, 0).dat.data
+    rows, count, paired = in_pairs(given := V.cell_node_map().values)
+    assert sorted(map(sorted, rows[:count].tolist())) == sorted(map(sorted, given.tolist()))
+    assert np.array_equal(rows[:paired:2, :-1], rows[1:paired:2, :-1]) and paired > 0.8 * count
+    u, dx = random_field(V, 1), fd.dx(degree=2)
+    linear = fd.inner(fd.exp(u[0]) * fd.grad(u), fd.grad(fd.TestFunction(V))) * dx
+    vector, total = fd.Function(V), fd.Constant(0.0)
+    make_backend("simd", mesh).compile(Assemble({vector: linear, total: fd.ln(u[0]) * dx}))()
+    np.testing.assert_allclose(vector.dat.data_ro, fd.assemble(linear).dat.data_ro, atol=1e-12)
+    assert float(total) == pytest.approx(fd.assemble(fd.ln(u[0]) * dx), abs=1e-14)
 
 
 @pytest.mark.parametrize("backend", ["simd", "pyop2"])
@@ -110,7 +128,7 @@ LOADED = {
 }
 
 
-@pytest.mark.parametrize("scheme", [EXPLICIT[0], FRACTIONAL[1]])
+@pytest.mark.parametrize("scheme", [EXPLICIT[0], exhaustive(FRACTIONAL[1])])
 def test_simd_equals_pyop2(scheme):
     case = small_case(**LOADED, formulation={"name": scheme, "zeta": 0.1})
     fast, reference = (case.run(backend=name, progress=False) for name in ("simd", "pyop2"))
@@ -125,7 +143,7 @@ def test_simd_equals_pyop2(scheme):
 
 
 def test_other_constants_steps_and_sizes_compile_nothing(monkeypatch):
-    small_case(**LOADED).run(progress=False)
+    small_case(**LOADED, formulation__zeta=0.1).run(progress=False)
     monkeypatch.setattr(Machine, "build", lambda *_: pytest.fail("a kernel was compiled"))
     changes = {"material.xi": 0, "material.density": 3, "time.step": 1e-2, "time.end": 0.05}
     changes |= {"formulation.zeta": 0.2, "formulation.tau": 0, "mesh.box.cells": [3, 2, 3]}
@@ -143,7 +161,7 @@ class Stiffening(fdsolid.DecoupledMaterial):
 
 
 def test_a_users_material_runs_vectorised(monkeypatch):
-    monkeypatch.setattr("fdsolid.kernels._simd.backend.PyOP2Backend", None)
+    monkeypatch.setattr("fdsolid.kernels._traced.lowering.PyOP2Backend", None)
     shear = fdsolid.Displacement(["xmin", "xmax", "ymin", "ymax"], ["0.8*t*y", 0])
     problem = fdsolid.Problem(
         fdsolid.box_mesh([1, 1], [3, 3]),

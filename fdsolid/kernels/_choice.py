@@ -4,16 +4,18 @@ from importlib import import_module
 from typing import Any
 
 from fdsolid._parameters import choose
-from fdsolid.errors import InputError
 from fdsolid.kernels._sweeps import Backend
 
-_CLASSES = {"simd": ("_simd.backend", "SimdBackend"), "pyop2": ("_pyop2", "PyOP2Backend")}
+_CLASSES = {
+    "simd": ("_simd.backend", "SimdBackend"),
+    "pyop2": ("_pyop2", "PyOP2Backend"),
+    "opencl": ("_device.opencl", "OpenCLBackend"),
+    "cuda": ("_device.cuda", "CudaBackend"),
+}
 BACKENDS = tuple(_CLASSES)
 
 
 def backend_name(name: str) -> str:
-    if str(name).lower() in ("opencl", "cuda"):
-        raise InputError(f"this release has no {name} back end; use {' or '.join(BACKENDS)}")
     return choose("back end", name, BACKENDS)
 
 

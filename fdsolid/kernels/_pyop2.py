@@ -7,6 +7,8 @@ import numpy as np
 import ufl
 from firedrake.assemble import get_assembler
 from mpi4py import MPI
+from ufl.algorithms import expand_derivatives
+from ufl.algorithms.remove_component_tensors import remove_component_tensors
 from ufl.core.expr import Expr
 
 from fdsolid.kernels._sweeps import Assemble, Backend, Program, Sweep, Update, in_order
@@ -39,6 +41,8 @@ class PyOP2Backend(Backend):
         groups = sweep.values, sweep.sums, sweep.minima
         parts = [components(e) for group in groups for e in group.values()]
         flat = ufl.as_vector([entry for part in parts for entry in part])
+        # Firedrake would pass a constant that TSFC finds to have dropped out.
+        flat = remove_component_tensors(expand_derivatives(flat))
         space = fd.VectorFunctionSpace(self.mesh, "CG", 1, dim=len(flat))
         result = fd.Function(space)
         interpolate = fd.get_interpolator(fd.interpolate(flat, space))

@@ -3,13 +3,23 @@
 from typing import Any
 
 
+def symmetric(mesh: Any, degree: int) -> int:
+    """The least degree from this one up whose rule is the same for any order of the vertices.
+
+    That order depends on the number of ranks. FIAT has no such rule on tetrahedra beyond 5.
+    """
+    return 5 if mesh.ufl_cell().cellname == "tetrahedron" and degree in (3, 4) else degree
+
+
 def point_space(mesh: Any, degree: int, shape: tuple[int, ...] = ()) -> Any:
     """The space whose nodes are the points of `dx(degree=degree)`."""
     import finat.ufl
     import firedrake as fd
 
     cell = mesh.ufl_cell()
-    if cell.is_simplex:
+    if cell.is_simplex and degree == 1:  # Unlike a Quadrature element, any rule can read it.
+        element = finat.ufl.FiniteElement("DG", cell, 0)
+    elif cell.is_simplex:
         element = finat.ufl.FiniteElement("Quadrature", cell, degree, quad_scheme="default")
     else:  # Hexahedra have no Quadrature element, but the nodes of this one are the Gauss points.
         element = finat.ufl.FiniteElement("DQ", cell, degree // 2, variant="spectral")

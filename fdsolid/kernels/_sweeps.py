@@ -3,12 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from ufl import Form
 from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
+
+from fdsolid._numeric import Chain
 
 Program = Callable[[], None]
 
@@ -44,16 +47,28 @@ Sweep = Assemble | Update
 
 
 @dataclass(frozen=True)
+class AtPoints:
+    """Set fields at the quadrature points of `cells`, from the values before the sweep."""
+
+    degree: int
+    cells: Any
+    values: Mapping[Expr, Expr]
+    chain: Chain = field(default_factory=Chain)
+
+
+@dataclass(frozen=True)
 class Equations:
     """Cell integrals that are nonlinear in `unknowns`, each with a degree of its own choosing.
 
     The equation of an unknown is the derivative of `potential` by it, plus its linear form in
     `forms`. The integrals are all over the whole mesh, or all over regions that do not overlap.
+    `refresh` runs before each residual, to update any fields that follow from the unknowns.
     """
 
     unknowns: list[Expr]
     potential: Form
     forms: Mapping[Expr, Form] = field(default_factory=dict)
+    refresh: Program | None = None
 
     @property
     def symmetric(self) -> bool:
@@ -94,6 +109,8 @@ class Backend(ABC):
     """Compiles sweeps over one mesh. All its methods and programs are collective."""
 
     name: ClassVar[str]
+    # What it runs on, if that is not the host.
+    device: str | None = None
 
     def __init__(self, mesh: Any) -> None:
         self.mesh = mesh
@@ -105,6 +122,16 @@ class Backend(ABC):
     def integrate(self, sweep: Assemble) -> Program:
         """As `compile`, for cell integrals as in `Equations`, whose integrands may be large."""
         return self.compile(sweep)
+
+    def _at_points(self, sweep: AtPoints) -> Program:
+        """TSFC would take too long over an algorithm of this length, so it is traced directly."""
+        return self._vectorised._at_points(sweep)
+
+    @cached_property
+    def _vectorised(self) -> "Backend":
+        from fdsolid.kernels._simd.backend import SimdBackend
+
+        return SimdBackend(self.mesh)
 
     def linearise(self, equations: Equations) -> Linearisation:
         """The residual and the tangent of `equations`."""
@@ -121,6 +148,14 @@ class Backend(ABC):
         for (i, j), block in tangent.items():
             action[i] += fd.action(block, directions[j])
         return Linearisation(residual, tangent, action, directions, *[in_order([])] * 3)
+
+
+def values_at(function: Any, nodes: np.ndarray) -> np.ndarray:
+    """A row for each of a few nodes, without fetching the whole field from a device."""
+    dat = function.dat
+    if dat.halo_valid and getattr(dat, "mirror", None):
+        return dat.mirror.rows(nodes)
+    return dat.data_ro_with_halos[nodes].reshape(len(nodes), dat.cdim)
 
 
 def in_order(programs: Sequence[Program]) -> Program:

@@ -1,62 +1,29 @@
-"""Sweeps as vectorised loops on Firedrake's own arrays, with PyOP2's halo exchange.
+"""Sweeps as vectorised loops on Firedrake's own arrays, with PyOP2's halo exchange."""
 
-Ghost values are kept current throughout: an assembled field is summed and sent back at once,
-and an update computes the ghosts too, so it needs no exchange.
-"""
-
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
-import finat.ufl
-import firedrake as fd
 import numpy as np
-import ufl
-from mpi4py import MPI
-from pyop2 import op2
-from ufl.algorithms import extract_coefficients, extract_type
-from ufl.core.expr import Expr
 
 from fdsolid._parallel import on_root
-from fdsolid.kernels._pyop2 import PyOP2Backend, components
-from fdsolid.kernels._simd import staged
-from fdsolid.kernels._simd.loop import Loop, Source, Term, inputs
+from fdsolid.kernels._simd import emit, staged
+from fdsolid.kernels._simd.library import bind, bind_pairs, load
 from fdsolid.kernels._simd.machine import this_machine
+from fdsolid.kernels._simd.pairs import Pairs, in_pairs
 from fdsolid.kernels._simd.points import Points
-from fdsolid.kernels._sweeps import (
-    Assemble,
-    Backend,
-    Equations,
-    Linearisation,
-    Program,
-    Sweep,
-    Update,
-    in_order,
-)
-from fdsolid.meshes._surface import owned_items
-
-_PLAIN_FAMILIES = {"Lagrange", "Q", "Discontinuous Lagrange", "DQ", "Quadrature", "Real"}
-# The most nodes of a field in a cell. Beyond that an unrolled kernel takes too long to compile.
-_MOST_NODES = 20
+from fdsolid.kernels._sweeps import Assemble, AtPoints, Equations, Linearisation, Program
+from fdsolid.kernels._traced.fused import Fused
+from fdsolid.kernels._traced.lowering import Pass, Plan, TracedBackend, add_ghosts, refresh_ghosts
 
 
-class SimdBackend(Backend):
+class SimdBackend(TracedBackend):
     name = "simd"
 
     def __init__(self, mesh: Any) -> None:
         super().__init__(mesh)
-        self._comm = mesh.comm
         self._machine = on_root(self._comm, this_machine)
-        self._vertices = fd.FunctionSpace(mesh, "CG", 1)
-        self._interval = ufl.Mesh(finat.ufl.VectorElement("Lagrange", ufl.interval, 1, dim=1))
-        self._maps: dict[Any, np.ndarray] = {}
         self._points: dict[int, Points] = {}
-
-    def compile(self, *sweeps: Sweep) -> Program:
-        return in_order(
-            [self._assemble(s) if isinstance(s, Assemble) else self._update(s) for s in sweeps]
-        )
+        self._pairs: dict[tuple[int, bytes], Pairs] = {}
 
     def integrate(self, sweep: Assemble) -> Program:
         return staged.integrate(self, sweep)
@@ -64,91 +31,28 @@ class SimdBackend(Backend):
     def linearise(self, equations: Equations) -> Linearisation:
         return staged.linearise(self, equations)
 
+    def _at_points(self, sweep: AtPoints) -> Program:
+        return self.points(sweep.degree).compile(sweep)
+
     def points(self, degree: int) -> Points:
         if degree not in self._points:
             self._points[degree] = Points(self, degree)
         return self._points[degree]
 
-    def _assemble(self, sweep: Assemble) -> Program:
-        if not all(map(self._batches, sweep.forms.values())):
-            return PyOP2Backend(self.mesh).compile(sweep)
-        fields = [target for target in sweep.forms if isinstance(target, fd.Function)]
-        sums = _Reduction(self._comm, [t for t in sweep.forms if isinstance(t, fd.Constant)], "sum")
-        groups: dict[tuple[str, Any], dict[Expr, list[Any]]] = defaultdict(
-            lambda: defaultdict(list)
-        )
-        for target, form in sweep.forms.items():
-            for integral in form.integrals():
-                # The kernel is the same whichever faces it runs on.
-                anywhere = integral.reconstruct(subdomain_id="everywhere")
-                groups[integral.integral_type(), integral.subdomain_id()][target].append(anywhere)
-
-        loops: list[Program] = []
-        read: dict[Expr, None] = {}
-        for (kind, marker), integrals in groups.items():
-            terms = [
-                Term(ufl.Form(group), [sums.targets.get(t) or (self._source(t, kind), "add")])
-                for t, group in integrals.items()
-            ]
-            used = {x: self._source(x, kind) for term in terms for x in inputs(term.form)}
-            read.update(dict.fromkeys(used))
-            items = owned_items(self.mesh, kind, marker)
-            if kind == "cell":
-                loops.append(Loop(self._comm, self._machine, terms, used).over(items))
-                continue
-            facets = self.mesh.ufl_cell().num_facets
-            loop = Loop(self._comm, self._machine, terms, used, facets)
-            local = self.mesh.exterior_facets.local_facet_dat.data_ro_with_halos.reshape(-1)[items]
-            loops += [loop.over(items[local == k], facet=k) for k in np.unique(local)]
-
-        clear = [partial(field.dat._data.fill, 0.0) for field in fields]
-        exchange = [partial(_add_ghosts, fields)] * (self._comm.size > 1)
-        return self._guarded([*clear, *sums.start, *loops, *exchange, *sums.finish], read, fields)
-
-    def _update(self, sweep: Update) -> Program:
-        groups = sweep.values, sweep.sums, sweep.minima
-        flat = ufl.as_vector([c for group in groups for e in group.values() for c in components(e)])
-        if not self._pointwise(flat):
-            return PyOP2Backend(self.mesh).compile(sweep)
-
-        # To TSFC, arithmetic at a point is an integral of constants over the unit interval.
-        read = {x: x for x in extract_coefficients(flat)}
-        for position in extract_type(flat, ufl.SpatialCoordinate):
-            read[position] = self._positions
-        stand_ins = {x: ufl.Coefficient(self._constants(x.ufl_shape)) for x in read}
-        test = ufl.TestFunction(self._constants(flat.ufl_shape))
-        measure = ufl.dx(self._interval, metadata={"quadrature_degree": 0, "mode": "vanilla"})
-        form = ufl.inner(ufl.replace(flat, stand_ins), test) * measure
-
-        sums = _Reduction(self._comm, sweep.sums, "sum")
-        minima = _Reduction(self._comm, sweep.minima, "min")
-        targets = [(self._source(field), "write") for field in sweep.values]
-        targets += [*sums.targets.values(), *minima.targets.values()]
-        if form.empty():  # UFL drops an integrand that is zero throughout.
-            form = ufl.inner(fd.Constant(np.zeros(len(flat))), test) * measure
-        used = {x: self._source(x) for x in inputs(form) if isinstance(x, fd.Constant)}
-        used.update({stand_ins[x]: self._source(field) for x, field in read.items()})
-        vertices = self._vertices.node_set
-        nodes = np.arange(vertices.total_size) if sweep.nodes is None else np.unique(sweep.nodes)
-        owned = int(np.count_nonzero(nodes < vertices.size))
-        loop = Loop(self._comm, self._machine, [Term(form, targets)], used).over(nodes, owned)
-        steps = [*sums.start, *minima.start, loop, *sums.finish, *minima.finish]
-        kept = [] if sweep.nodes is None else list(sweep.values)
-        return self._guarded(steps, [*read.values(), *kept], sweep.values)
-
-    def _guarded(
-        self, steps: list[Program], read: Iterable[Any], written: Iterable[Any]
-    ) -> Program:
-        """`steps`, with PyOP2 kept informed, so that other code may touch the fields in between."""
-        fields = [self.mesh.coordinates if x is self.mesh else x for x in read]
-        halos = [x.dat for x in fields if _is_field(x)] if self._comm.size > 1 else []
-        changed = [field.dat for field in written]
+    def _program(self, plan: Plan) -> Program:
+        """PyOP2 is kept informed, so that other code may touch the fields between two calls."""
+        kernels = dict.fromkeys(one.fused for one in plan.passes)
+        libraries = {fused: self._library(fused) for fused in kernels}
+        steps = [partial(dat._data.fill, 0.0) for dat in plan.written if plan.summed] + plan.start
+        steps += [self._bound(libraries[x.fused], x) for x in plan.passes if len(x.items)]
+        parallel = self._comm.size > 1
+        steps += [partial(add_ghosts, plan.written)] * (parallel and plan.summed) + plan.finish
+        halos, changed = plan.read if parallel else [], plan.written
 
         def run() -> None:
             for dat in halos:
                 if not dat.halo_valid:
-                    dat.global_to_local_begin(op2.READ)
-                    dat.global_to_local_end(op2.READ)
+                    refresh_ghosts(dat)
             for step in steps:
                 step()
             for dat in changed:
@@ -157,97 +61,18 @@ class SimdBackend(Backend):
 
         return run
 
-    def _source(self, terminal: Any, kind: str | None = None) -> Source:
-        """The array behind a terminal, as a loop over `kind`, or else over vertices, sees it."""
-        terminal = self.mesh.coordinates if terminal is self.mesh else terminal
-        array, size = terminal.dat._data, int(np.prod(terminal.ufl_shape))
-        if not _is_field(terminal):
-            return Source(array, size)
-        if kind is None:
-            return Source(array, size, 1)
-        nodes = terminal.cell_node_map() if kind == "cell" else terminal.exterior_facet_node_map()
-        if nodes not in self._maps:
-            self._maps[nodes] = np.ascontiguousarray(nodes.values_with_halo, dtype=np.int32)
-        return Source(array, size, nodes.arity, self._maps[nodes])
+    def _bound(self, library: Any, one: Pass) -> Program:
+        fused, items, counted, facet = one
+        arrays = [x if isinstance(x, np.ndarray) else x._data for x in fused.data]
+        loop = getattr(library, f"loop{facet}")
+        if not fused.symmetric:
+            return bind(loop, arrays + fused.maps, items, counted)
+        if (key := (id(fused.maps[0]), items.tobytes())) not in self._pairs:
+            self._pairs[key] = in_pairs(fused.maps[0][items])
+        return bind_pairs(loop, arrays, self._pairs[key])
 
-    def _constants(self, shape: tuple[int, ...]) -> ufl.FunctionSpace:
-        element = finat.ufl.FiniteElement("DG", ufl.interval, 0)
-        if shape:
-            element = finat.ufl.TensorElement(element, shape=shape)
-        return ufl.FunctionSpace(self._interval, element)
+    def _library(self, fused: Fused) -> Any:
+        def source() -> str:
+            return emit.library(self._machine, fused.slots, fused.traced(), fused.symmetric)
 
-    @cached_property
-    def _positions(self) -> fd.Function:
-        if self._at_vertices(self.mesh.coordinates):
-            return self.mesh.coordinates
-        space = fd.VectorFunctionSpace(self.mesh, "CG", 1)
-        return fd.Function(space).interpolate(fd.SpatialCoordinate(self.mesh))
-
-    def _at_vertices(self, field: fd.Function) -> bool:
-        return self._plain(field) and (
-            not _is_field(field) or field.function_space().node_set is self._vertices.node_set
-        )
-
-    def _plain(self, field: Any) -> bool:
-        """Whether a field is one array that the mesh's own maps index."""
-        element = field.ufl_element()
-        return (
-            element.family() in _PLAIN_FAMILIES
-            and field.ufl_function_space().ufl_domain() is self.mesh
-            and element.reference_value_size == np.prod(field.ufl_shape)
-            and not isinstance(getattr(field, "dat", None), op2.DatView)
-        )
-
-    def _batches(self, form: ufl.Form) -> bool:
-        kinds = {integral.integral_type() for integral in form.integrals()}
-        fields = *form.arguments(), *form.coefficients()
-        if not (kinds <= {"cell", "exterior_facet"} and all(map(self._plain, fields))):
-            return False
-        maps = (field.function_space().cell_node_map() for field in fields)
-        return all(nodes is None or nodes.arity <= _MOST_NODES for nodes in maps)
-
-    def _pointwise(self, expression: Expr) -> bool:
-        """Whether the value at a vertex follows from the other values at that vertex."""
-        geometry = extract_type(expression, ufl.classes.GeometricQuantity)
-        derivatives = extract_type(expression, ufl.classes.CompoundDerivative)
-        return (
-            not derivatives
-            and all(isinstance(quantity, ufl.SpatialCoordinate) for quantity in geometry)
-            and all(map(self._at_vertices, extract_coefficients(expression)))
-        )
-
-
-class _Reduction:
-    """Constants that one loop reduces into, through one buffer and one message."""
-
-    def __init__(self, comm: Any, constants: Iterable[Any], access: str) -> None:
-        sizes = {constant: constant.dat._data.size for constant in constants}
-        buffer = np.empty(sum(sizes.values()))
-        parts = dict(zip(sizes, np.split(buffer, np.cumsum([*sizes.values()])), strict=False))
-        self.targets: Mapping[Any, tuple[Source, str]] = {
-            constant: (Source(part, part.size), access) for constant, part in parts.items()
-        }
-        neutral, op = (0.0, MPI.SUM) if access == "sum" else (np.inf, MPI.MIN)
-        self.start: list[Program] = [partial(buffer.fill, neutral)] if sizes else []
-        self.finish: list[Program] = [
-            partial(np.copyto, constant.dat._data.reshape(-1), part)
-            for constant, part in parts.items()
-        ]
-        if sizes and comm.size > 1:
-            self.finish.insert(0, partial(comm.Allreduce, MPI.IN_PLACE, buffer, op))
-
-
-def _is_field(terminal: Any) -> bool:
-    return isinstance(terminal, fd.Function) and terminal.ufl_element().family() != "Real"
-
-
-def _add_ghosts(fields: list[fd.Function]) -> None:
-    pairs = [(field.dat.dataset.halo, field.dat) for field in fields]
-    for halo, dat in pairs:
-        halo.local_to_global_begin(dat, op2.INC)
-    for halo, dat in pairs:
-        halo.local_to_global_end(dat, op2.INC)
-    for halo, dat in pairs:
-        halo.global_to_local_begin(dat, op2.WRITE)
-    for halo, dat in pairs:
-        halo.global_to_local_end(dat, op2.WRITE)
+        return load(self._comm, self._machine, fused.key, source)

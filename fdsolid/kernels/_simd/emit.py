@@ -6,81 +6,33 @@ the arithmetic transposes rows into lanes and back, and the scatter adds rows to
 Apart, each has independent work to overlap; fused, they wait on one another and spill addresses.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
+from functools import partial
 from typing import Any, NamedTuple
 
-from fdsolid.kernels._simd.graph import CONDITIONS, Node, Value, ancestors
-from fdsolid.kernels._simd.layout import Output, Slot
+from fdsolid.kernels._simd.expressions import arithmetic, definition, name, prelude
 from fdsolid.kernels._simd.machine import Machine
+from fdsolid.kernels._traced.graph import Node, Value, ancestors
+from fdsolid.kernels._traced.layout import Output, Results, Slot
 
-BLOCK = 8
-
-_BUILT_IN = {"select", "min", "max", "abs"}
-
-Results = Sequence[tuple[Output, Sequence[Value]]]
+# The most nodes for which GCC is given the time to order the arithmetic for few spills.
+_MOST_SCHEDULED = 1500
 
 
-def library(machine: Machine, slots: Sequence[Slot], loops: Sequence[Results]) -> str:
+def library(
+    machine: Machine, slots: Sequence[Slot], loops: Sequence[Results], pairs: bool = False
+) -> str:
     """C source with a function `loop<k>(args)` for each of `loops`.
 
     `args` holds a pointer for each slot and each map, then one to the items: their number, how
     many of them count towards sums, and the items, padded to whole blocks with the last one.
+    With `pairs` the items are the rows of the one map, as pairs.py orders them, padded likewise.
+    The second number is then how many are in pairs.
     """
-    writers = [_Loop(machine.width, slots) for _ in loops]
+    writers = [_Loop(machine.width, slots, pairs) for _ in loops]
     functions = [w.write(f"loop{k}", loops[k]) for k, w in enumerate(writers)]
     return "\n".join([prelude(machine, set().union(*(w.calls for w in writers))), *functions])
-
-
-def prelude(machine: Machine, calls: set[tuple[str, int]]) -> str:
-    """The vector types, and the math functions that `calls` names with their operand counts."""
-    header = Path(__file__).with_name("vectors.h").read_text()
-    macros = f"#define W {machine.width}\n#define BLOCK {BLOCK}"
-    return "\n".join([macros, header, *(_math(machine, *call) for call in sorted(calls))])
-
-
-def name(value: Value) -> str:
-    return f"t{value.number}" if isinstance(value, Node) else _literal(value)
-
-
-def c_type(node: Node) -> str:
-    return "mask" if node.op in CONDITIONS else "real"
-
-
-def definition(node: Node, expression: str) -> str:
-    return f"const {c_type(node)} {name(node)} = {expression};"
-
-
-def arithmetic(node: Node, calls: set[tuple[str, int]]) -> str:
-    """C for a node that is no leaf. Any math function that it needs is added to `calls`."""
-    operands = [name(operand) for operand in node.operands]
-    if node.op == "scale":
-        return f"-{operands[1]}" if node.operands[0] == -1 else " * ".join(operands)
-    if node.op == "~":
-        return f"~{operands[0]}"
-    if not node.op.isidentifier():
-        return f" {node.op} ".join(operands)
-    if node.op not in _BUILT_IN:
-        calls.add((node.op, len(operands)))
-    return f"v_{node.op}({', '.join(operands)})"
-
-
-def _math(machine: Machine, name: str, count: int) -> str:
-    operands = "ab"[:count]
-    head = f"INLINE real v_{name}({', '.join(f'real {x}' for x in operands)})"
-    if symbol := machine.vector_function(name, count):
-        declaration = f"real {symbol}({', '.join(['real'] * count)}) __attribute__((const));"
-        return f"{declaration}\n{head} {{ return {symbol}({', '.join(operands)}); }}"
-    call = f"{name}({', '.join(f'{x}[l]' for x in operands)})"
-    return f"{head} {{ real r = a; for (int l = 0; l < W; l++) r[l] = {call}; return r; }}"
-
-
-def _literal(number: float) -> str:
-    if math.isfinite(number):
-        return f"all({float(number)!r})"
-    return "all(NAN)" if math.isnan(number) else f"all({'-' * (number < 0)}INFINITY)"
 
 
 def _runs(components: Iterable[int], lengths: Sequence[int]) -> Iterator[range]:
@@ -91,6 +43,10 @@ def _runs(components: Iterable[int], lengths: Sequence[int]) -> Iterator[range]:
         run = next(r for n in lengths if left.issuperset(r := range(start, start + n)))
         left -= set(run)
         yield run
+
+
+def _either(loops: list[str]) -> str:
+    return "if (i + BLOCK > paired) {} else {}".format(*loops) if loops[1:] else loops[0]
 
 
 class _Table(NamedTuple):
@@ -118,14 +74,44 @@ class _Row:
         return start
 
 
+class _Group:
+    """The gather and the scatter of `size` cells that have all but their last node in common."""
+
+    def __init__(self, size: int, listed: bool) -> None:
+        self.size, self._item = size, "(int64_t)items[i + j + {}]" if listed else "(i + j + {})"
+        self.gather: list[str] = []
+        self.scatter: list[str] = []
+        self._loads: dict[str, str] = {}
+
+    def load(self, kind: str, expression: str) -> str:
+        if expression not in self._loads:
+            self._loads[expression] = f"g{len(self._loads)}"
+            self.gather.append(f"const {kind} {self._loads[expression]} = {expression};")
+        return self._loads[expression]
+
+    def place(self, slot: int, layout: Slot, cell: int, node: int, component: int) -> str:
+        number = node + cell * (node == layout.arity - 1)
+        return f"a{slot} + n{layout.map}_{number} * {layout.size} + {component}"
+
+    def loop(self, limit: str, maps: Sequence[tuple[Any, int]], lines: list[str]) -> str:
+        lookups = [
+            f"const int64_t n{k}_{node + cell} = "
+            f"m{k}[{self._item.format(cell)} * {arity} + {node}];"
+            for k, arity in maps
+            for cell in range(self.size)
+            for node in range(arity - 1 if cell else 0, arity)
+        ]
+        head = f"for (int64_t j = 0; j < {limit}; j += {self.size}) {{"
+        return "\n".join([head, *lookups, *lines, "}"])
+
+
 class _Loop:
-    def __init__(self, width: int, slots: Sequence[Slot]) -> None:
-        self.width, self.slots = width, slots
+    def __init__(self, width: int, slots: Sequence[Slot], pairs: bool) -> None:
+        self.width, self.slots, self.pairs = width, slots, pairs
+        self.groups = [_Group(size, not pairs) for size in ((1, 2) if pairs else (1,))]
         self.calls: set[tuple[str, int]] = set()
         self.before: list[str] = []
-        self.gather: list[str] = []
         self.body: list[str] = []
-        self.scatter: list[str] = []
         self.after: list[str] = []
         self.names: dict[str, str] = {}
         self.inputs: dict[tuple[Any, ...], tuple[_Table, int]] = {}
@@ -153,29 +139,26 @@ class _Loop:
         self._store("out[j + {}]", self.staged_out)
 
         maps = sorted({(slot.map, slot.arity) for slot in self.slots if slot.map is not None})
-        lookups = [
-            f"const int64_t n{k}_{node} = m{k}[(int64_t)items[i + j] * {arity} + {node}];"
-            for k, arity in maps
-            for node in range(arity)
-        ]
+        second = "counted = count, paired" if self.pairs else "counted"
         lanes = ", ".join(map(str, range(self.width)))
         lines = [
+            "SCHEDULED" * (self.pairs and len(nodes) < _MOST_SCHEDULED),
             f"void {symbol}(void *const *args) {{",
             *(f"double *const a{k} = args[{k}];" for k in range(len(self.slots))),
             *(f"const int32_t *const m{k} = args[{len(self.slots) + k}];" for k, _ in maps),
             f"const int32_t *const head = args[{len(self.slots) + len(maps)}], *items = head + 2;",
-            "const int64_t count = head[0], counted = head[1];",
+            f"const int64_t count = head[0], {second} = head[1];",
             f"_Alignas(64) double in[BLOCK][{self.free_in.length}];",
             f"_Alignas(64) double out[BLOCK][{self.free_out.length}];",
             *self.before,
             "for (int64_t i = 0; i < count; i += BLOCK) {",
             "const int64_t filled = count - i < BLOCK ? count - i : BLOCK;",
-            *("for (int64_t j = 0; j < BLOCK; j++) {", *lookups, *self.gather, "}"),
+            _either([group.loop("BLOCK", maps, group.gather) for group in self.groups]),
             "for (int64_t j = 0; j < filled; j += W) {",
             f"const mask live = (mask){{{lanes}}} + (i + j) < counted;",
             *self.body,
             "}",
-            *("for (int64_t j = 0; j < filled; j++) {", *lookups, *self.scatter, "}"),
+            _either([group.loop("filled", maps, group.scatter) for group in self.groups]),
             "}",
             *self.after,
             "}",
@@ -184,10 +167,6 @@ class _Loop:
 
     def _at_item(self, slot: int) -> str:
         return f"(a{slot} + (int64_t)items[i + j + {{}}] * {self.slots[slot].size})"
-
-    def _at_node(self, slot: int, node: int, component: int) -> str:
-        size, _, table = self.slots[slot]
-        return f"a{slot} + n{table}_{node} * {size} + {component}"
 
     def _plan_gather(self, slot: int, weights: tuple[float, ...], components: set[int]) -> None:
         if self.slots[slot].map is None:
@@ -198,13 +177,15 @@ class _Loop:
             length = len(run) + (len(run) == 3)
             kind, column = f"run{length}", self.free_in.take(length)
             load = "load3" if len(run) == 3 else f"*({kind} *)"
-            terms = [
-                f"{weight!r} * " * (weight != 1)
-                + self._bind(f"{load}({self._at_node(slot, n, run.start)})", kind, self.gather)
-                for n, weight in enumerate(weights)
-                if weight
-            ]
-            self.gather.append(f"*({kind} *)&in[j][{column}] = {' + '.join(terms)};")
+            for group, cell in ((g, cell) for g in self.groups for cell in range(g.size)):
+                place = partial(group.place, slot, self.slots[slot], cell)
+                terms = [
+                    f"{weight!r} * " * (weight != 1)
+                    + group.load(kind, f"{load}({place(n, run.start)})")
+                    for n, weight in enumerate(weights)
+                    if weight
+                ]
+                group.gather.append(f"*({kind} *)&in[j + {cell}][{column}] = {' + '.join(terms)};")
             for k, component in enumerate(run, start=column):
                 self.inputs[slot, component, weights] = self.staged_in, k
             self.staged_in.columns.update(range(column, column + length))
@@ -219,15 +200,19 @@ class _Loop:
                 if piece not in columns:  # With one quadrature point, all nodes get the same.
                     columns[piece] = self.free_out.take(len(piece))
                     self.staged_out.update(enumerate(piece, start=columns[piece]))
-                kind, target = f"*(run{len(run)} *)", self._at_node(slot, node, run.start)
-                self.scatter.append(f"{kind}({target}) += {kind}&out[j][{columns[piece]}];")
+                kind = f"*(run{len(run)} *)"
+                for group in self.groups:
+                    sums = defaultdict(list)
+                    for cell in range(group.size):
+                        target = group.place(slot, self.slots[slot], cell, node, run.start)
+                        sums[target].append(f"{kind}&out[j + {cell}][{columns[piece]}]")
+                    group.scatter += [f"{kind}({x}) += {' + '.join(y)};" for x, y in sums.items()]
 
-    def _bind(self, expression: str, kind: str = "real", lines: list[str] | None = None) -> str:
+    def _bind(self, expression: str) -> str:
         """A name for `expression`, which is evaluated where it is first needed."""
         if expression not in self.names:
             self.names[expression] = f"s{len(self.names)}"
-            lines = self.body if lines is None else lines
-            lines.append(f"const {kind} {self.names[expression]} = {expression};")
+            self.body.append(f"const real {self.names[expression]} = {expression};")
         return self.names[expression]
 
     def _expression(self, node: Node) -> str:

@@ -8,9 +8,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
 
-from fdsolid.kernels._simd import emit
-from fdsolid.kernels._simd.graph import Node, Value, ancestors
+from fdsolid.kernels._simd.expressions import arithmetic, c_type, definition, name, prelude
 from fdsolid.kernels._simd.machine import Machine
+from fdsolid.kernels._traced.graph import Node, Value, ancestors
 
 _NODES_PER_FUNCTION = 600
 
@@ -64,18 +64,13 @@ def library(machine: Machine, sizes: Sequence[int], results: Mapping[int, Sequen
     read = sorted({x.operands[0] for x in leaves if not x.uniform})
     rows = (", ".join(f"ROW({l})" for l in range(k, machine.width, 2)) for k in (0, 1))
     lines = [
-        emit.prelude(machine, calls),
+        prelude(machine, calls),
         "#define EVEN {}\n#define ODD {}".format(*rows) + _TRANSPOSES,
         *functions,
         "void loop0(void *const *args) {",
         f"const int32_t *const head = args[{len(sizes)}], *items = head + 2;",
         f"real v[{starts[-1] + len(passed)}] = {{0}};",
-        *(
-            f"v[{k}] = {emit.name(x)};"
-            for x in places
-            if not isinstance(x, Node)
-            for k in places[x]
-        ),
+        *(f"v[{k}] = {name(x)};" for x in places if not isinstance(x, Node) for k in places[x]),
         *(
             f"v[{k}] = all(((double *)args[{s}])[{c}]);"
             for x, (s, c) in constants
@@ -104,7 +99,7 @@ def _function(
         for x in node.operands:
             if isinstance(x, Node) and x not in known:
                 known.add(x)
-                lines.append(emit.definition(x, f"({emit.c_type(x)})v[{places[x][0]}]"))
-        lines.append(emit.definition(node, emit.arithmetic(node, calls)))
-        lines += [f"v[{k}] = (real){emit.name(node)};" for k in places.get(node, ())]
+                lines.append(definition(x, f"({c_type(x)})v[{places[x][0]}]"))
+        lines.append(definition(node, arithmetic(node, calls)))
+        lines += [f"v[{k}] = (real){name(node)};" for k in places.get(node, ())]
     return "\n".join([*lines, "}"])

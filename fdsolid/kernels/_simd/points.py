@@ -10,12 +10,12 @@ import ufl
 from ufl.core.expr import Expr
 
 from fdsolid.kernels._quadrature import point_space, sampling
-from fdsolid.kernels._simd import cache, emit_points
-from fdsolid.kernels._simd.derive import jacobian
-from fdsolid.kernels._simd.graph import Graph, Node, Value, ancestors
-from fdsolid.kernels._simd.loop import bind
-from fdsolid.kernels._simd.pointwise import Tracer
-from fdsolid.kernels._sweeps import Assemble, Program, in_order
+from fdsolid.kernels._simd import emit_points
+from fdsolid.kernels._simd.library import bind, load
+from fdsolid.kernels._sweeps import Assemble, AtPoints, Program, in_order
+from fdsolid.kernels._traced.derive import jacobian
+from fdsolid.kernels._traced.graph import Graph, Node, Value, ancestors
+from fdsolid.kernels._traced.pointwise import Tracer
 from fdsolid.meshes._surface import owned_items
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class Key(NamedTuple):
 
     field: int
     order: int
-    index: tuple[int, ...]
+    component: tuple[int, ...]
 
 
 class Points:
@@ -72,6 +72,11 @@ class Points:
 
         return field, refresh
 
+    def compile(self, sweep: AtPoints) -> Program:
+        stage = Stage(self)
+        stage.tracer.follow(sweep.chain)
+        return stage.loop(sweep.cells, {f: stage.scalars(e) for f, e in sweep.values.items()})
+
     def within(self, marker: Any) -> np.ndarray:
         """The numbers of the points in this rank's cells of a region."""
         cells = owned_items(self.mesh, "cell", marker)
@@ -86,10 +91,10 @@ class Stage:
         self.keys: dict[Node, Key] = {}
         self._tests: dict[Node, tuple[int, tuple[int, ...]]] = {}
         self._leaves: dict[tuple[Expr, int], int] = {}
-        self._tracer = Tracer(self.graph, self._leaf)
+        self.tracer = Tracer(self.graph, self._leaf)
 
     def scalars(self, expression: Expr) -> list[Value]:
-        return self._tracer.scalars(expression)
+        return self.tracer.scalars(expression)
 
     def fluxes(self, integrand: Expr, field: int) -> dict[Key, Value]:
         """What multiplies each component of the test function and of its gradients."""
@@ -126,7 +131,7 @@ class Stage:
         sizes = [0 if x is None else int(np.prod(x.ufl_shape)) for x in (*sources, *results)]
         outputs = dict(enumerate(results.values(), len(sources)))
         code = emit_points.library(backend._machine, sizes, outputs)
-        library = cache.load(backend._comm, backend._machine, code, lambda: code)
+        library = load(backend._comm, backend._machine, code, lambda: code)
         arrays = [np.empty(0) if x is None else x.dat._data for x in (*sources, *results)]
         run = bind(library.loop0, arrays, self.points.within(marker))
         return in_order([*refresh, run, partial(_written, list(results))])

@@ -14,9 +14,9 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from fdsolid.kernels._simd.graph import Value
 from fdsolid.kernels._simd.points import Key, Points, Stage, gradients
 from fdsolid.kernels._sweeps import Assemble, Equations, Linearisation, Program, in_order
+from fdsolid.kernels._traced.graph import Value
 
 if TYPE_CHECKING:
     from fdsolid.kernels._simd.backend import SimdBackend
@@ -130,7 +130,7 @@ def _moduli(stage: Stage, fluxes: dict[Key, Value], symmetric: bool) -> dict[Any
 
 
 def _entry(argument: Expr, key: Key) -> Expr:
-    return gradients(argument, key.order)[key.index] if key.index else argument
+    return gradients(argument, key.order)[key.component] if key.component else argument
 
 
 def _bilinear(block: Mapping[tuple[Key, Key], Expr], test: Expr, trial: Expr) -> Expr:
@@ -141,7 +141,7 @@ def _bilinear(block: Mapping[tuple[Key, Key], Expr], test: Expr, trial: Expr) ->
     )
     for (a, b), column in sorted(block.items(), key=lambda item: item[0]):
         m, n = map(len, shapes)
-        matrices[a.index[m:]][b.index[n:]][(*a.index[:m], *b.index[:n])] = column
+        matrices[a.component[m:]][b.component[n:]][(*a.component[:m], *b.component[:n])] = column
     rows, columns = (ufl.indices(len(shape)) for shape in shapes)
 
     def entry(tensor: Expr, components: tuple[Any, ...], axes: tuple[int, ...] = ()) -> Expr:

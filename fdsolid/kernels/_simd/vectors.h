@@ -12,8 +12,10 @@ typedef double run4 __attribute__((vector_size(32), aligned(8), may_alias));
 
 #ifdef __clang__
 #define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#define SCHEDULED
 #else
 #define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (mask){__VA_ARGS__})
+#define SCHEDULED __attribute__((optimize("schedule-insns", "sched-pressure")))
 #endif
 #define PAIR(p) (*(run2 *)(p))
 

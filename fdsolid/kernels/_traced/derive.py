@@ -9,7 +9,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
-from fdsolid.kernels._simd.graph import CONDITIONS, Graph, Node, Value, ancestors
+from fdsolid.kernels._traced.graph import CONDITIONS, Graph, Node, Value, ancestors
 
 Differential = dict[Node, Value]
 

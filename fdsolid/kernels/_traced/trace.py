@@ -11,7 +11,7 @@ import loopy
 import numpy as np
 from pymbolic.mapper import Mapper
 
-from fdsolid.kernels._simd.graph import Graph, Value
+from fdsolid.kernels._traced.graph import Graph, Value
 
 
 def trace(graph: Graph, program: Any, arguments: Sequence[Sequence[Value]]) -> list[Value]:

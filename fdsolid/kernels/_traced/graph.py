@@ -94,13 +94,15 @@ class Graph:
                 return self.multiply(lead, self.node("gather", *x.operands[:2], unit))
         if abs(p) == abs(q):
             return self.multiply(p, self.node("+" if p == q else "-", x, y))
+        if abs(math.frexp(q / p)[0]) == 0.5:  # Exact, and one fused multiply-add.
+            return self.multiply(p, self.node("+", x, self.multiply(q / p, y)))
         return self.node("+", self.multiply(p, x), self.multiply(q, y))
 
     def multiply(self, a: Value, b: Value) -> Value:
         """Numbers are kept outermost, where they merge and do not hide equal products."""
         if isinstance(a, Node) and isinstance(b, Node):
             (p, x), (q, y) = sorted((_factor(a), _factor(b)), key=lambda term: term[1].number)
-            return self.multiply(p * q, self.node("*", x, y))
+            return self.multiply(p * q, self._product(x, y))
         if isinstance(a, Node):
             return self.multiply(b, a)
         if not isinstance(b, Node):
@@ -108,6 +110,15 @@ class Graph:
         q, y = _factor(b)
         scale = float(a * q)
         return 0.0 if scale == 0 else y if scale == 1 else self.node("scale", scale, y)
+
+    def _product(self, x: Node, y: Node) -> Value:
+        """Uniform factors are gathered into one, which is formed outside the loop."""
+        for outer, inner in ((x, y), (y, x)):
+            if outer.uniform and not inner.uniform and inner.op == "*":
+                varying, factor = sorted(inner.operands, key=lambda node: node.uniform)
+                if factor.uniform:
+                    return self.multiply(self.multiply(outer, factor), varying)
+        return self.node("*", x, y)
 
     def divide(self, a: Value, b: Value) -> Value:
         """A product with the reciprocal, so that a common divisor is divided by once."""

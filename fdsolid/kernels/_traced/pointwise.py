@@ -10,9 +10,9 @@ from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 from ufl.core.expr import Expr
 
-from fdsolid._numeric import apply_node
-from fdsolid.kernels._simd.derive import jacobian
-from fdsolid.kernels._simd.graph import Graph, Value, ancestors
+from fdsolid._numeric import Chain, apply_node
+from fdsolid.kernels._traced.derive import jacobian
+from fdsolid.kernels._traced.graph import Graph, Value, ancestors
 
 # A terminal, how many gradients are taken of it, and one component of the result.
 Leaf = Callable[[Expr, int, tuple[int, ...]], Value]
@@ -27,6 +27,15 @@ class Tracer:
     def __init__(self, graph: Graph, leaf: Leaf) -> None:
         self._graph, self._leaf = graph, leaf
         self._known: dict[Expr, np.ndarray] = {}
+        self._given: dict[Expr, np.ndarray] = {}
+
+    def give(self, symbol: Expr, entries: Sequence[Value]) -> None:
+        """Let a placeholder stand for these values."""
+        self._given[symbol.label()] = np.array(entries, object).reshape(*symbol.ufl_shape, 1)
+
+    def follow(self, chain: Chain) -> None:
+        for symbol, expression in chain.steps:
+            self.give(symbol, list(self._value(apply_algebra_lowering(expression)).flat))
 
     def scalars(self, expression: Expr) -> list[Value]:
         """The entries of `expression`."""
@@ -41,7 +50,7 @@ class Tracer:
         if isinstance(node, c.Variable):
             # An alias keeps apart what is equal in value but not to be differentiated by.
             inside, label = node.ufl_operands
-            entries = self._value(inside)
+            entries = self._given[label] if label in self._given else self._value(inside)
             aliases = [self._graph.node("alias", x, label, k) for k, x in enumerate(entries.flat)]
             return np.array(aliases).reshape(entries.shape)
         if isinstance(node, c.VariableDerivative):

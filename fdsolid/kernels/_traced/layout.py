@@ -1,6 +1,9 @@
 """What a compiled loop reads and writes, with nothing in it that depends on values or sizes."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
+
+from fdsolid.kernels._traced.graph import Value
 
 
 class Slot(NamedTuple):
@@ -20,3 +23,6 @@ class Output(NamedTuple):
 
     slot: int
     access: Literal["write", "add", "sum", "min"]
+
+
+Results = Sequence[tuple[Output, Sequence[Value]]]

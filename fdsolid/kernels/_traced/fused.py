@@ -1,8 +1,6 @@
-"""One compiled pass: several forms, fused, over the same items."""
+"""Several forms over the same items, traced into one graph."""
 
-import ctypes
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import firedrake as fd
@@ -13,18 +11,15 @@ from tsfc import kernel_args
 from tsfc.ufl_utils import extract_firedrake_constants
 from ufl.core.expr import Expr
 
-from fdsolid.kernels._simd import cache, emit
-from fdsolid.kernels._simd.graph import Graph, Value
-from fdsolid.kernels._simd.layout import Output, Slot
-from fdsolid.kernels._simd.machine import Machine
-from fdsolid.kernels._simd.trace import trace
-from fdsolid.kernels._sweeps import Program
+from fdsolid.kernels._traced.graph import Graph, Value
+from fdsolid.kernels._traced.layout import Output, Results, Slot
+from fdsolid.kernels._traced.trace import trace
 
 
 class Source(NamedTuple):
-    """An array that a loop reads or writes. `nodes` is its map, and None for a constant."""
+    """A PyOP2 Dat, or the array of a constant. `nodes` is the map of a Dat, if it needs one."""
 
-    array: np.ndarray
+    data: Any
     size: int
     arity: int = 0
     nodes: np.ndarray | None = None
@@ -37,25 +32,21 @@ class Term(NamedTuple):
     targets: Sequence[tuple[Source, Any]]
 
 
-class Loop:
+class Fused:
     """`sources` gives the array behind each coefficient and constant, and behind the mesh.
 
     Where the mesh has none, the forms are integrals over the unit interval, which is how TSFC
     is asked for plain arithmetic. `facets` is the number of faces of a cell, for face integrals.
+    `key` stands for the graph, and is found without tracing it.
     """
 
     def __init__(
-        self,
-        comm: Any,
-        machine: Machine,
-        terms: Sequence[Term],
-        sources: Mapping[Expr, Source],
-        facets: int = 0,
+        self, terms: Sequence[Term], sources: Mapping[Expr, Source], facets: int = 0
     ) -> None:
-        self._machine, self._facets = machine, facets
-        self._arrays: list[np.ndarray] = []
-        self._maps: list[np.ndarray] = []
-        self._slots: list[Slot] = []
+        self._facets = facets
+        self.data: list[Any] = []
+        self.maps: list[np.ndarray] = []
+        self.slots: list[Slot] = []
         self._forms = [term.form for term in terms]
         self._inputs = [
             [self._slot(sources[x]) if x in sources else None for x in inputs(form)]
@@ -67,28 +58,34 @@ class Loop:
         ]
         signatures = [form.signature() for form in self._forms]
         settings = sorted(fd.parameters["form_compiler"].items())
-        key = signatures, self._slots, self._inputs, self._outputs, facets, settings
-        self._library = cache.load(comm, machine, key, self._source)
+        self.key = signatures, self.slots, self._inputs, self._outputs, facets, settings
 
-    def over(self, items: np.ndarray, counted: int | None = None, facet: int = 0) -> Program:
-        """The loop over `items`, of which the first `counted` add to sums."""
-        function = getattr(self._library, f"loop{facet}")
-        return bind(function, [*self._arrays, *self._maps], items, counted)
+    @property
+    def symmetric(self) -> bool:
+        """Whether it runs over simplices, and gives the same for any order of their vertices."""
+        integrals = [integral for form in self._forms for integral in form.integrals()]
+        cell = self._forms[0].ufl_domain().ufl_cell()
+        return (
+            cell.is_simplex
+            and [nodes.shape[1] for nodes in self.maps] == [cell.num_vertices]
+            and all(x.integral_type() == "cell" for x in integrals)
+            and all(x.metadata().get("quadrature_degree") in (0, 1, 2) for x in integrals)
+        )
 
-    def _slot(self, source: Source) -> int:
-        number = _position(self._arrays, source.array)
-        if number == len(self._slots):
-            table = None if source.nodes is None else _position(self._maps, source.nodes)
-            self._slots.append(Slot(source.size, source.arity, table))
-        return number
-
-    def _source(self) -> str:
+    def traced(self) -> list[Results]:
+        """The graph for each face of the cell, or the one for its inside."""
         settings = dict(fd.parameters["form_compiler"])
         kernels = [tsfc.compile_form(form, parameters=settings) for form in self._forms]
-        loops = [self._results(kernels, facet) for facet in range(self._facets or 1)]
-        return emit.library(self._machine, self._slots, loops)
+        return [self._results(kernels, facet) for facet in range(self._facets or 1)]
 
-    def _results(self, kernels: list[list[Any]], facet: int) -> emit.Results:
+    def _slot(self, source: Source) -> int:
+        number = _position(self.data, source.data)
+        if number == len(self.slots):
+            table = None if source.nodes is None else _position(self.maps, source.nodes)
+            self.slots.append(Slot(source.size, source.arity, table))
+        return number
+
+    def _results(self, kernels: list[list[Any]], facet: int) -> Results:
         graph, results = Graph(), []
         for form, compiled, slots, outputs in zip(
             self._forms, kernels, self._inputs, self._outputs, strict=True
@@ -105,26 +102,14 @@ class Loop:
         return results
 
     def _length(self, slot: int) -> int:
-        return self._slots[slot].size * max(self._slots[slot].arity, 1)
+        return self.slots[slot].size * max(self.slots[slot].arity, 1)
 
     def _read(self, graph: Graph, slot: int) -> Sequence[Value]:
-        size, arity, _ = self._slots[slot]
+        size, arity, _ = self.slots[slot]
         if not arity:
             return [graph.node("constant", slot, component) for component in range(size)]
         units = [tuple(row) for row in np.eye(arity).tolist()]
         return [graph.node("gather", slot, c, unit) for unit in units for c in range(size)]
-
-
-def bind(
-    function: Any, arrays: list[np.ndarray], items: np.ndarray, counted: int | None = None
-) -> Program:
-    """A compiled loop with its arguments."""
-    padding = np.repeat(items[-1:], -len(items) % emit.BLOCK)
-    head = [len(items), len(items) if counted is None else counted]
-    arrays = [*arrays, np.concatenate([head, items, padding]).astype("i4")]
-    pointers = (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
-    pointers.arrays = arrays  # type: ignore[attr-defined]  # Keeps them alive.
-    return partial(function, pointers)
 
 
 def inputs(form: ufl.Form) -> list[Expr]:
@@ -148,7 +133,7 @@ def _arguments(
     return [next(queues[type(argument)]) for argument in kernel.arguments[1:]]
 
 
-def _position(arrays: list[np.ndarray], array: np.ndarray) -> int:
+def _position(arrays: list[Any], array: Any) -> int:
     """Where `array` is in the list, to which it is added if it is new."""
     for number, other in enumerate(arrays):
         if other is array:

@@ -1,0 +1,1 @@
+"""The OpenCL and CUDA back ends, which share everything but the launch."""

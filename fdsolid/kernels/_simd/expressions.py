@@ -1,0 +1,67 @@
+"""The nodes of a graph as C on vectors."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from fdsolid.kernels._simd.machine import Machine
+from fdsolid.kernels._traced.graph import CONDITIONS, Node, Value
+
+BLOCK = 16
+
+_BUILT_IN = {"select", "min", "max", "abs"}
+
+
+def padded(items: np.ndarray) -> np.ndarray:
+    """Filled up to whole blocks with the last one."""
+    return np.concatenate([items, np.repeat(items[-1:], -len(items) % BLOCK, axis=0)])
+
+
+def prelude(machine: Machine, calls: set[tuple[str, int]]) -> str:
+    """The vector types, and the math functions that `calls` names with their operand counts."""
+    header = Path(__file__).with_name("vectors.h").read_text()
+    macros = f"#define W {machine.width}\n#define BLOCK {BLOCK}"
+    return "\n".join([macros, header, *(_math(machine, *call) for call in sorted(calls))])
+
+
+def name(value: Value) -> str:
+    return f"t{value.number}" if isinstance(value, Node) else _literal(value)
+
+
+def c_type(node: Node) -> str:
+    return "mask" if node.op in CONDITIONS else "real"
+
+
+def definition(node: Node, expression: str) -> str:
+    return f"const {c_type(node)} {name(node)} = {expression};"
+
+
+def arithmetic(node: Node, calls: set[tuple[str, int]]) -> str:
+    """C for a node that is no leaf. Any math function that it needs is added to `calls`."""
+    operands = [name(operand) for operand in node.operands]
+    if node.op == "scale":
+        return f"-{operands[1]}" if node.operands[0] == -1 else " * ".join(operands)
+    if node.op == "~":
+        return f"~{operands[0]}"
+    if not node.op.isidentifier():
+        return f" {node.op} ".join(operands)
+    if node.op not in _BUILT_IN:
+        calls.add((node.op, len(operands)))
+    return f"v_{node.op}({', '.join(operands)})"
+
+
+def _math(machine: Machine, name: str, count: int) -> str:
+    operands = "ab"[:count]
+    head = f"INLINE real v_{name}({', '.join(f'real {x}' for x in operands)})"
+    if symbol := machine.vector_function(name, count):
+        declaration = f"real {symbol}({', '.join(['real'] * count)}) __attribute__((const));"
+        return f"{declaration}\n{head} {{ return {symbol}({', '.join(operands)}); }}"
+    call = f"{name}({', '.join(f'{x}[l]' for x in operands)})"
+    return f"{head} {{ real r = a; for (int l = 0; l < W; l++) r[l] = {call}; return r; }}"
+
+
+def _literal(number: float) -> str:
+    if math.isfinite(number):
+        return f"all({float(number)!r})"
+    return "all(NAN)" if math.isnan(number) else f"all({'-' * (number < 0)}INFINITY)"

@@ -1,0 +1,60 @@
+"""Compiled loops, and their calls."""
+
+import ctypes
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fdsolid._parallel import on_root, together
+from fdsolid.kernels._simd.expressions import padded
+from fdsolid.kernels._simd.machine import Machine
+from fdsolid.kernels._simd.pairs import Pairs
+from fdsolid.kernels._sweeps import Program
+from fdsolid.kernels._traced import cache
+
+
+def load(comm: Any, machine: Machine, key: object, source: Callable[[], str]) -> ctypes.CDLL:
+    """The library for `key`, compiled from `source()` unless the cache has it."""
+
+    def fetch() -> tuple[str, bytes]:
+        path = cache.place((key, machine), ".so")
+        if not _loadable(path):
+            code = source()
+            cache.publish(path.with_suffix(".c"), lambda file: file.write_text(code))
+            cache.publish(path, lambda file: machine.build(path.with_suffix(".c"), file))
+        return path.name, path.read_bytes()
+
+    name, content = on_root(comm, fetch)
+    with together(comm):
+        if not (path := cache.folder() / name).exists():  # This rank has a disk of its own.
+            cache.publish(path, lambda file: file.write_bytes(content))
+        return ctypes.CDLL(str(path))
+
+
+def _loadable(path: Path) -> bool:
+    try:
+        ctypes.CDLL(str(path))
+    except OSError:
+        return False
+    return True
+
+
+def bind(
+    function: Any, arrays: list[np.ndarray], items: np.ndarray, counted: int | None = None
+) -> Program:
+    """A compiled loop with its arguments."""
+    head = [len(items), len(items) if counted is None else counted]
+    return _call(function, [*arrays, np.concatenate([head, padded(items)]).astype("i4")])
+
+
+def bind_pairs(function: Any, arrays: list[np.ndarray], pairs: Pairs) -> Program:
+    return _call(function, [*arrays, pairs.rows, np.array([pairs.cells, pairs.paired], "i4")])
+
+
+def _call(function: Any, arrays: list[np.ndarray]) -> Program:
+    pointers = (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
+    pointers.arrays = arrays  # type: ignore[attr-defined]  # Keeps them alive.
+    return partial(function, pointers)
