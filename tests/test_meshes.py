@@ -69,7 +69,8 @@ def test_a_face_in_two_groups_is_loaded_once():
     problem = fdsolid.Problem(
         fdsolid.read_mesh(MESHES / "bar-all.msh"), RUBBER, 1, boundaries=loads
     )
-    assert (problem.tractions[0].faces, problem.pressures[0].faces) == ((9,), (11,))
+    for load in (*problem.tractions, *problem.pressures):
+        assert fd.assemble(1 * fd.ds(load.faces, domain=problem.mesh)) == pytest.approx(2)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -9,136 +9,100 @@ import numpy as np
 from fdsolid._parallel import on_root
 from fdsolid._text import point_text
 from fdsolid.errors import InputError
+from fdsolid.meshes import _curved
+from fdsolid.meshes._cells import Cells, Group, Shape, row_keys
+from fdsolid.meshes._limits import require_memory
 from fdsolid.meshes._names import Names, give_names
-
-
-class Group(NamedTuple):
-    """A numbered set of faces or cells, as pairs of a block and rows of that block."""
-
-    dimension: int
-    number: int
-    name: str | None
-    members: Sequence[tuple[int, np.ndarray]]
-
-
-class MeshArrays(NamedTuple):
-    """`blocks` are meshio's cell blocks, of any dimension."""
-
-    points: np.ndarray
-    blocks: Sequence[Any]
-    groups: Sequence[Group]
-
-
-class _Shape(NamedTuple):
-    name: str
-    order: tuple[int, ...]  # The corners in PETSc's order.
-    frames: tuple[tuple[int, ...], ...]  # Corners, each followed by its neighbours, right-handed.
-
-
-_HEXAHEDRON_FRAMES = (
-    *((i, (i + 1) % 4, (i + 3) % 4, i + 4) for i in range(4)),
-    *((i + 4, (i + 3) % 4 + 4, (i + 1) % 4 + 4, i) for i in range(4)),
-)
-_SHAPES = {
-    "line": _Shape("lines", (0, 1), ()),
-    "triangle": _Shape("triangles", (0, 1, 2), ((0, 1, 2),)),
-    "quad": _Shape(
-        "quadrilaterals", (0, 1, 2, 3), tuple((i, (i + 1) % 4, (i + 3) % 4) for i in range(4))
-    ),
-    "tetra": _Shape("tetrahedra", (0, 2, 1, 3), ((0, 1, 2, 3),)),
-    "hexahedron": _Shape("hexahedra", (0, 3, 2, 1, 4, 5, 6, 7), _HEXAHEDRON_FRAMES),
-}
 
 
 class _Clean(NamedTuple):
     points: np.ndarray
     cells: np.ndarray
-    labelled: Sequence[tuple[Group, np.ndarray]]  # With the vertices of each member.
-    curved: bool
+    regions: Sequence[tuple[Group, np.ndarray]] = ()  # With the numbers of their cells.
+    faces: Sequence[tuple[Group, np.ndarray]] = ()  # With the vertices of each face.
+    bulges: tuple[np.ndarray, np.ndarray] | None = None
+    source: str = ""
 
 
-def distribute(read: Callable[[], MeshArrays], source: str, comm: Any = None) -> Any:
-    """The mesh that `read` gives on rank 0. `source` names it in messages."""
+def distribute(read: Callable[[], Cells], comm: Any = None, curved: bool = False) -> Any:
+    """The mesh that `read` gives on rank 0. Second-order cells stay so only if `curved`."""
     import firedrake as fd
     from firedrake.mesh import plex_from_cell_list
 
     comm = comm or fd.COMM_WORLD
-    clean = _Clean(np.empty((0, 0)), np.empty((0, 0)), (), False)
+    clean = _Clean(np.empty((0, 0)), np.empty((0, 0)))
 
-    def prepare() -> int:
+    def prepare() -> tuple[int, bool]:
         nonlocal clean
-        clean = _clean(read(), source)
-        if clean.curved:
-            warnings.warn(f"{source}: only the corners of its curved cells are used", stacklevel=2)
-        return clean.points.shape[1]
+        clean = _clean(read(), curved)
+        return clean.points.shape[1], clean.bulges is not None
 
-    dimension = on_root(comm, prepare)
+    dimension, bulging = on_root(comm, prepare)
     plex = plex_from_cell_list(dimension, clean.cells, clean.points, comm)
     for label in ("Face Sets", "Cell Sets"):
         plex.createLabel(label)
-    faces, regions = on_root(comm, lambda: _label(plex, clean, source))
+    faces, regions = on_root(comm, lambda: _label(plex, clean))
     mesh = fd.Mesh(plex, comm=comm)
+    if bulging:
+        mesh = _curved.bent(mesh, clean.bulges)
     give_names(mesh, faces, regions)
     return mesh
 
 
-def _kind(block: Any) -> str:
-    return block.type.rstrip("0123456789")
-
-
-def _corners(block: Any) -> np.ndarray:
-    return block.data[:, : len(_SHAPES[_kind(block)].order)]
-
-
-def _clean(arrays: MeshArrays, source: str) -> _Clean:
-    dimension = max((block.dim for block in arrays.blocks if len(block)), default=0)
-    if dimension < 2:
-        raise InputError(f"{source} has no surface or volume cells; mesh it in 2D or 3D")
-    blocks = [block for block in arrays.blocks if block.dim == dimension]
-    kinds = sorted({_kind(block) for block in blocks})
-    if len(kinds) > 1 or kinds[0] not in _SHAPES:
-        found = " and ".join(_SHAPES[k].name if k in _SHAPES else f"{k} cells" for k in kinds)
-        raise InputError(
-            f"{source} has {'mixed cell types, ' * (len(kinds) > 1)}{found}; mesh it with one of "
-            "triangles, quadrilaterals, tetrahedra or hexahedra throughout"
-        )
-    shape = _SHAPES[kinds[0]]
-    cells = np.concatenate([_corners(block) for block in blocks])
-    if cells.min() < 0 or cells.max() >= len(arrays.points):
-        raise InputError(f"{source} has a cell that uses a node which the file does not list")
-    # A cell that belongs to several groups is listed once for each.
-    cells = cells[np.sort(np.unique(np.sort(cells, axis=1), axis=0, return_index=True)[1])]
-
+def _clean(found: Cells, curved: bool) -> _Clean:
+    source, dimension = found.source, found.dimension
+    require_memory(len(found.corners), source)
+    # A cell that belongs to several groups may be listed once for each.
+    _, first, twins = np.unique(row_keys(found.corners), return_index=True, return_inverse=True)
+    cells, places = found.corners[np.sort(first)], np.argsort(np.argsort(first))[twins]
     used = np.unique(cells)
-    renumber = np.full(len(arrays.points), -1)
+    renumber = np.full(len(found.points), -1)
     renumber[used] = np.arange(len(used))
-    points, cells = arrays.points[used], renumber[cells]
+    points, cells = found.points[used], renumber[cells]
     if not np.isfinite(points).all():
         raise InputError(f"{source} has a node whose coordinates are not finite")
+    if points.shape[1] < dimension:
+        raise InputError(f"{source} has nodes with fewer than {dimension} coordinates")
     if np.ptp(points[:, dimension:], axis=0).sum() > 1e-10 * np.ptp(points, axis=0).max():
         raise InputError(
             f"{source} has only a surface, which is not in a plane z = constant. Mesh the volume; "
             "in Gmsh, give it a physical group too, or it is not saved"
         )
     points = points[:, :dimension]
-    _check_volumes(points, cells, shape, source)
-    labelled = [
-        (group, renumber[_corners(arrays.blocks[b])[rows]])
-        for group in arrays.groups
-        if group.dimension >= dimension - 1
-        for b, rows in group.members
-    ]
-    curved = any(block.type != _kind(block) for block in blocks)
-    return _Clean(points, cells[:, shape.order], labelled, curved)
+    _check_volumes(points, cells, found.shape, source)
+    sizes = [len(found.blocks[k].nodes) for k in found.solid]
+    starts = dict(zip(found.solid, np.cumsum([0, *sizes]), strict=False))
+    members = [(group, k, rows) for group in found.groups for k, rows in group.members]
+    return _Clean(
+        points,
+        cells[:, found.shape.order],
+        [(group, places[starts[k] + rows]) for group, k, rows in members if k in starts],
+        [
+            (group, renumber[found.blocks[k].corners[rows]])
+            for group, k, rows in members
+            if group.dimension == dimension - 1
+        ],
+        _bulges(found, curved),
+        source,
+    )
 
 
-def _check_volumes(points: np.ndarray, cells: np.ndarray, shape: _Shape, source: str) -> None:
-    volumes = []
-    for corner, *neighbours in shape.frames:
-        edges = points[cells[:, neighbours]] - points[cells[:, [corner]]]
-        scale = np.linalg.norm(edges, axis=2).prod(axis=1)
-        volumes.append(np.linalg.det(edges) / np.where(scale > 0, scale, 1))
-    sound = (np.min(volumes, axis=0) > 1e-12) | (np.max(volumes, axis=0) < -1e-12)
+def _bulges(found: Cells, curved: bool) -> tuple[np.ndarray, np.ndarray] | None:
+    widths = {found.blocks[k].nodes.shape[1] for k in found.solid}
+    if widths == {len(found.shape.order)}:
+        return None
+    if curved and len(widths) == 1 and widths <= _curved.SECOND_ORDER[found.shape.name]:
+        return _curved.bulges(found)
+    why = "they are not all of second order" if curved else "straight edges were asked for"
+    warnings.warn(
+        f"{found.source}: only the corners of its curved cells are used, since {why}", stacklevel=1
+    )
+    return None
+
+
+def _check_volumes(points: np.ndarray, cells: np.ndarray, shape: Shape, source: str) -> None:
+    volumes = corner_volumes(points[cells], shape)
+    sound = (volumes.min(axis=0) > 1e-12) | (volumes.max(axis=0) < -1e-12)
     if not sound.all():
         where = point_text(points[cells[np.argmin(sound)]].mean(axis=0))
         raise InputError(
@@ -147,24 +111,36 @@ def _check_volumes(points: np.ndarray, cells: np.ndarray, shape: _Shape, source:
         )
 
 
-def _label(plex: Any, clean: _Clean, source: str) -> tuple[Names, Names]:
-    first_vertex, dimension = plex.getDepthStratum(0)[0], plex.getDimension()
-    faces: Names = {}
-    regions: Names = {}
-    for group, members in clean.labelled:
-        names, label = (
-            (regions, "Cell Sets") if group.dimension == dimension else (faces, "Face Sets")
-        )
-        if group.name:
-            names[group.name] = (group.number,)
-        for vertices in members:
-            found = (
-                plex.getFullJoin((vertices + first_vertex).tolist()) if min(vertices) >= 0 else []
-            )
+def corner_volumes(corners: np.ndarray, shape: Shape) -> np.ndarray:
+    """For each frame and cell, the volume that the edges there span, at unit length."""
+    volumes = []
+    for corner, *neighbours in shape.frames:
+        edges = corners[:, neighbours] - corners[:, [corner]]
+        scale = np.linalg.norm(edges, axis=2).prod(axis=1)
+        volumes.append(np.linalg.det(edges) / np.where(scale > 0, scale, 1))
+    return np.array(volumes)
+
+
+def _label(plex: Any, clean: _Clean) -> tuple[Names, Names]:
+    first_vertex = plex.getDepthStratum(0)[0]
+    for group, cells in clean.regions:
+        for cell in cells.tolist():
+            plex.setLabelValue("Cell Sets", cell, group.number)
+    for group, faces in clean.faces:
+        for vertices in (faces + first_vertex).tolist():
+            found = plex.getFullJoin(vertices) if min(vertices) >= first_vertex else []
             if len(found) != 1:
                 raise InputError(
-                    f"{source}: the group {group.name or group.number!r} has a face that belongs "
-                    "to no cell; save the cells beside it too"
+                    f"{clean.source}: the group {group.name or group.number!r} has a face that "
+                    "belongs to no cell; save the cells beside it too"
                 )
-            plex.setLabelValue(label, found[0], group.number)
-    return faces, regions
+            plex.setLabelValue("Face Sets", found[0], group.number)
+    return _names(clean.faces), _names(clean.regions)
+
+
+def _names(labelled: Sequence[tuple[Group, np.ndarray]]) -> Names:
+    names: Names = {}
+    for group, _ in labelled:
+        if group.name:
+            names[group.name] = tuple(sorted({*names.get(group.name, ()), group.number}))
+    return names

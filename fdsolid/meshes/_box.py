@@ -7,8 +7,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from fdsolid._parallel import on_root
 from fdsolid._parameters import Parameters, Positive, PositiveCount
 from fdsolid.errors import InputError
+from fdsolid.meshes._limits import require_memory, require_room
 from fdsolid.meshes._nurbs import LAYOUTS, Layout
 from fdsolid.meshes._patch import Patch, grid
 
@@ -21,7 +23,6 @@ _BRICKS = {
     "tetrahedron": (3, 6),
     "hexahedron": (3, 1),
 }
-MOST_CELLS = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Box(Parameters):
         super().__post_init__()
         default = {1: "interval", 2: "triangle"}.get(len(self.size), "tetrahedron")
         object.__setattr__(self, "cell", self.cell or default)
-        dimension, per_brick = _BRICKS[str(self.cell)]
+        dimension, _ = _BRICKS[str(self.cell)]
         object.__setattr__(
             self, "origin", (0.0,) * dimension if self.origin is None else self.origin
         )
@@ -44,13 +45,17 @@ class Box(Parameters):
                 raise InputError(
                     f"{name} has {length} entries, but {self.cell} cells need {dimension}"
                 )
-        if (count := per_brick * math.prod(self.cells)) > MOST_CELLS:
-            raise InputError(f"cells asks for {count:,} cells; the limit is {MOST_CELLS:,}")
+        require_room(self._count, "cells")
 
-    def build(self, comm: Any = None) -> Any:
+    @property
+    def _count(self) -> float:
+        return _BRICKS[str(self.cell)][1] * math.prod(map(float, self.cells))
+
+    def build(self, comm: Any = None, curved: bool = False) -> Any:
         import firedrake as fd
 
         comm = comm or fd.COMM_WORLD
+        on_root(comm, lambda: require_memory(self._count, "cells"))
         if len(self.size) == 1:
             mesh = fd.IntervalMesh(*self.cells, *self.size, comm=comm)
         elif len(self.size) == 2:

@@ -9,6 +9,7 @@ import numpy as np
 
 from fdsolid._parameters import choose, unknown
 from fdsolid.errors import InputError
+from fdsolid.meshes._marking import LABELS, added
 from fdsolid.meshes._surface import face_vertices, owned_items, vertex_positions
 
 Names = dict[str, tuple[int, ...]]
@@ -28,41 +29,22 @@ def boundary_names(mesh: Any) -> Names:
     those sides of the bounding box.
     """
     outer = markers(mesh, "exterior_facet")
-    return _present(_sides(mesh, outer) | _own_names(mesh, 0), outer)
+    return _present(_sides(mesh, outer) | own_names(mesh, "exterior_facet"), outer)
 
 
 def region_names(mesh: Any) -> Names:
     """The numbers of the regions that each name stands for. Collective."""
-    return _present(_own_names(mesh, 1), markers(mesh, "cell"))
+    return _present(own_names(mesh, "cell"), markers(mesh, "cell"))
 
 
 def markers(mesh: Any, kind: str) -> list[int]:
-    """The numbers that label at least one cell, or at least one outer face."""
-    plex, label = mesh.topology_dm, "Cell Sets" if kind == "cell" else "Face Sets"
+    """The mesh's own numbers that label at least one cell, or at least one outer face."""
+    plex, label = mesh.topology_dm, LABELS[kind]
     local = plex.getLabelIdIS(label).indices.tolist() if plex.hasLabel(label) else []
     if kind != "cell":
         outer = mesh.exterior_facets.facets
         local = [n for n in local if np.isin(plex.getStratumIS(label, n).indices, outer).any()]
-    return sorted(set().union(*mesh.comm.allgather(local)))
-
-
-def disjoint(mesh: Any, faces: tuple[int, ...]) -> tuple[int, ...]:
-    """Those of `faces` that cover each outer face once. A measure counts it once per number."""
-    items = {marker: owned_items(mesh, "exterior_facet", marker) for marker in faces}
-    sizes = {marker: mesh.comm.allreduce(len(mine)) for marker, mine in items.items()}
-    covered = np.zeros(mesh.exterior_facets.set.size, dtype=bool)
-    kept: list[int] = []
-    for marker in sorted(faces, key=lambda marker: -sizes[marker]):
-        shared = mesh.comm.allreduce(int(covered[items[marker]].sum()))
-        if 0 < shared < sizes[marker]:
-            raise InputError(
-                f"the face group {marker} partly overlaps {', '.join(map(str, kept))}; give their "
-                "union a group of its own"
-            )
-        if not shared:
-            covered[items[marker]] = True
-            kept.append(marker)
-    return tuple(sorted(kept))
+    return sorted(set().union(*mesh.comm.allgather(local)) - set(added(mesh, kind)))
 
 
 def resolve(kind: str, place: Place, names: Names, known: list[int]) -> tuple[int, ...]:
@@ -97,8 +79,9 @@ def _present(names: Names, known: list[int]) -> Names:
     return {name: group for name, group in kept.items() if group}
 
 
-def _own_names(mesh: Any, which: int) -> Names:
-    """The names of faces (0) or regions (1) from the mesh's file, or from Netgen."""
+def own_names(mesh: Any, kind: str) -> Names:
+    """The names of faces or regions from the mesh's file, or from Netgen."""
+    which = int(kind == "cell")
     if mesh in _GIVEN:
         return _GIVEN[mesh][which]
     names: Names = {}

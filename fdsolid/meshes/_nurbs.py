@@ -9,8 +9,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from fdsolid._nearest import tree
 from fdsolid.errors import InputError
-from fdsolid.meshes._arrays import Group, MeshArrays, distribute
+from fdsolid.meshes._arrays import distribute
+from fdsolid.meshes._cells import Block, Cells, Group
 from fdsolid.meshes._names import Names, give_names
 from fdsolid.meshes._patch import SIDES, Patch, grid
 
@@ -49,16 +51,17 @@ class Patches:
     def cell(self) -> str:
         return "quadrilateral" if len(self.patches[0].cells) == 2 else "hexahedron"
 
-    def build(self, comm: Any = None) -> Any:
+    def build(self, comm: Any = None, curved: bool = True) -> Any:
+        """The cells are curved wherever the patches are."""
         import firedrake as fd
 
-        mesh = distribute(self._arrays, "the mesh of the patches", comm)
+        mesh = distribute(self._arrays, comm)
         layout = Layout(self.patches, mesh.coordinates.dat.data_ro_with_halos.copy(), True)
         if any(max(patch._degrees) > 1 or np.ptp(patch.weights) for patch in self.patches):
-            curved = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 2))
-            for _, patch, nodes, parameters in node_parameters(layout, curved.function_space()):
-                curved.dat._data[nodes] = patch._at(parameters)
-            mesh = fd.Mesh(curved)
+            X = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 2))
+            for _, patch, nodes, parameters in node_parameters(layout, X.function_space()):
+                X.dat._data[nodes] = patch._at(parameters)
+            mesh = fd.Mesh(X)
         LAYOUTS[mesh] = layout
         faces: Names = {}
         regions: Names = {}
@@ -73,13 +76,11 @@ class Patches:
         give_names(mesh, faces, regions)
         return mesh
 
-    def _arrays(self) -> MeshArrays:
-        from meshio import CellBlock
-
+    def _arrays(self) -> Cells:
         points = [patch._at(grid(patch._breaks)) for patch in self.patches]
         numbers = merged(np.concatenate(points))
         mine = np.split(numbers, np.cumsum([len(part) for part in points]))
-        blocks: list[Any] = []
+        blocks: list[Block] = []
         groups: list[Group] = []
         seams: dict[frozenset[int], tuple[int, set[int]]] = {}
         for k, (patch, own) in enumerate(zip(self.patches, mine, strict=False)):
@@ -98,8 +99,10 @@ class Patches:
                 groups.append(
                     Group(part.ndim, number, None, [(len(blocks), np.arange(len(cells)))])
                 )
-                blocks.append(CellBlock(_CELLS[part.ndim], cells))
-        return MeshArrays(np.concatenate(points), blocks, groups)
+                blocks.append(Block(_CELLS[part.ndim], cells))
+        found = Cells(np.concatenate(points), blocks, "the mesh of the patches")
+        found.groups = groups
+        return found
 
 
 def nurbs_mesh(patches: Sequence[Patch], comm: Any = None) -> Any:
@@ -113,12 +116,11 @@ def nurbs_mesh(patches: Sequence[Patch], comm: Any = None) -> Any:
 
 def merged(points: np.ndarray, kinds: Any = 0) -> np.ndarray:
     """For each point, the number of the first that is at the same place and of the same kind."""
-    from scipy.spatial import KDTree
 
     table = np.column_stack(
         [points / np.ptp(points, axis=0).max(), np.broadcast_to(kinds, len(points))]
     )
-    pairs = KDTree(table).query_pairs(1e-9, output_type="ndarray")
+    pairs = tree(table).query_pairs(1e-9, output_type="ndarray")
     first = np.arange(len(points))
     np.minimum.at(first, pairs[:, 1], pairs[:, 0])
     return first
@@ -130,7 +132,6 @@ def node_parameters(layout: Layout, space: Any) -> list[tuple[int, Patch, np.nda
     A node is listed once for each cell that has it, ghosts included.
     """
     import firedrake as fd
-    from scipy.spatial import KDTree
 
     linear = fd.FunctionSpace(space.mesh(), "CG", 1)
     corners = layout.vertices[linear.cell_node_map().values_with_halo]
@@ -141,8 +142,8 @@ def node_parameters(layout: Layout, space: Any) -> list[tuple[int, Patch, np.nda
         parameters = grid(patch._breaks)
         cells = _cells(np.arange(len(parameters)).reshape([len(line) for line in patch._breaks]))
         points = patch._at(parameters)
-        tree, size = KDTree(points[cells].mean(axis=1)), np.ptp(points, axis=0).max()
-        distances, nearest = tree.query(corners.mean(axis=1))
+        centres, size = tree(points[cells].mean(axis=1)), np.ptp(points, axis=0).max()
+        distances, nearest = centres.query(corners.mean(axis=1))
         if (mine := distances < 1e-7 * size).any():
             theirs = cells[nearest[mine]]
             gaps = np.linalg.norm(corners[mine][:, :, None] - points[theirs][:, None], axis=3)

@@ -33,3 +33,17 @@ def owned_items(mesh: Any, kind: str, marker: int | tuple[int, ...] | str) -> np
         return np.unique(np.concatenate([owned_items(mesh, kind, number) for number in marker]))
     items = mesh.measure_set(kind, marker)
     return np.arange(items.size) if marker == "everywhere" else items.owned_indices
+
+
+def extent(mesh: Any) -> str:
+    """The bounds in words. Collective."""
+    low, high = bounds(mesh)
+    ends = np.where(np.abs([low, high]) < 1e-12 * (high - low).max(), 0.0, [low, high]).T
+    return ", ".join(f"{x} from {a:.6g} to {b:.6g}" for x, (a, b) in zip("xyz", ends, strict=False))
+
+
+def bounds(mesh: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest of each coordinate of the vertices. Collective."""
+    X = vertex_positions(mesh)
+    least = np.min(mesh.comm.allgather(np.hstack([X, -X]).min(axis=0, initial=np.inf)), axis=0)
+    return least[: X.shape[1]], -least[X.shape[1] :]

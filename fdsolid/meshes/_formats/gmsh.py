@@ -1,10 +1,9 @@
-"""Gmsh files, read by meshio on rank 0."""
+"""Gmsh files, whose physical names and numbers label faces and regions."""
 
-import io
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -13,15 +12,11 @@ import numpy as np
 
 from fdsolid._text import decode, read_bytes
 from fdsolid.errors import InputError
-from fdsolid.meshes._arrays import Group, MeshArrays, distribute
+from fdsolid.meshes._cells import Cells, Group
+from fdsolid.meshes._formats import reading
 
 
-def read_mesh(path: str | Path, comm: Any = None) -> Any:
-    """The mesh in a Gmsh file, whose physical names and numbers label faces and regions."""
-    return distribute(lambda: _arrays(Path(path)), str(path), comm)
-
-
-def _arrays(path: Path) -> MeshArrays:
+def read(path: Path) -> Cells:
     with _entity_groups() as entities:
         data = _parse(path)
     names = {(int(d), int(tag)): name.strip() for name, (tag, d) in data.field_data.items()}
@@ -34,12 +29,13 @@ def _arrays(path: Path) -> MeshArrays:
         else:
             for tag in np.unique(physical):
                 members[dimension, int(tag)].append((b, np.flatnonzero(physical == tag)))
-    groups = [
+    found = Cells.from_meshio(data, str(path))
+    found.groups = [
         Group(dimension, tag, names.get((dimension, tag)), rows)
         for (dimension, tag), rows in members.items()
         if tag > 0
     ]
-    return MeshArrays(data.points, data.cells, groups)
+    return found
 
 
 @contextmanager
@@ -50,11 +46,11 @@ def _entity_groups() -> Iterator[list[dict[int, list[int]]]]:
     """
     from meshio.gmsh import _gmsh41
 
-    read = _gmsh41._read_entities
+    original = _gmsh41._read_entities
     groups: list[dict[int, list[int]]] = []
 
     def spy(*arguments: Any) -> Any:
-        found, bounds = read(*arguments)
+        found, bounds = original(*arguments)
         groups.extend({entity: tags or [0] for entity, tags in of.items()} for of in found)
         return groups, bounds
 
@@ -62,7 +58,7 @@ def _entity_groups() -> Iterator[list[dict[int, list[int]]]]:
     try:
         yield groups
     finally:
-        _gmsh41._read_entities = read
+        _gmsh41._read_entities = original
 
 
 def _parse(path: Path) -> Any:
@@ -75,10 +71,6 @@ def _parse(path: Path) -> Any:
         raise InputError(f"{path} is not a Gmsh file of format 2.2 or 4.1; save the mesh as one")
     if b"$EndElements" not in content:
         raise InputError(f"{path} is cut short: it ends before its list of elements does")
-    with TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):
+    with TemporaryDirectory() as folder, reading(path, "a Gmsh mesh"):
         Path(folder, "clean.msh").write_bytes(content)
-        try:
-            return meshio.gmsh.read(Path(folder, "clean.msh"))
-        except Exception as error:
-            cause = str(error) or type(error).__name__
-            raise InputError(f"{path} is damaged, or is not a Gmsh mesh: {cause}") from None
+        return meshio.gmsh.read(Path(folder, "clean.msh"))

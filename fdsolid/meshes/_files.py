@@ -1,0 +1,84 @@
+"""Mesh files of any format."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fdsolid._parameters import Parameters, Positive
+from fdsolid.errors import InputError
+from fdsolid.meshes._arrays import distribute
+from fdsolid.meshes._cells import Cells
+from fdsolid.meshes._formats import abaqus, exodus, gmsh, netgen, tagged
+from fdsolid.meshes._limits import LARGEST_FILE
+
+_SOLIDS = (".step", ".stp")
+_READERS = {
+    ".msh": gmsh.read,
+    ".inp": abaqus.read,
+    **dict.fromkeys((".e", ".exo", ".ex2", ".exii", ".g", ".gen"), exodus.read),
+    **dict.fromkeys((".vtu", ".xdmf", ".xmf"), tagged.read),
+    **dict.fromkeys((".vol", ".vol.gz"), netgen.read),
+}
+SUFFIXES = (*_READERS, *_SOLIDS)
+
+
+@dataclass(frozen=True)
+class MeshFile(Parameters):
+    """`size` is that of the cells in a STEP file, after `scale` has multiplied all lengths."""
+
+    file: Any
+    size: Positive | None = None
+    scale: Positive = 1.0
+
+    cell = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "file", Path(self.file))
+        if self.size and self.file.suffix.lower() not in _SOLIDS:
+            raise InputError(f"size is for a STEP file, but {self.file} is meshed already")
+
+    def build(self, comm: Any = None, curved: bool = False) -> Any:
+        def read() -> Cells:
+            found = self._read(curved)
+            found.points = found.points * self.scale
+            return found
+
+        return distribute(read, comm, curved)
+
+    def _read(self, curved: bool) -> Cells:
+        path, name = self.file, self.file.name.lower()
+        try:
+            with path.open("rb") as file:
+                start, length = file.read(4096), os.fstat(file.fileno()).st_size
+        except OSError as error:
+            raise InputError(f"cannot read the mesh file {path}: {error.strerror}") from None
+        if length > LARGEST_FILE:
+            raise InputError(f"{path} is over the limit of {LARGEST_FILE:,} bytes for a mesh")
+        if name.endswith(_SOLIDS):
+            return netgen.read_solid(path, self.size and self.size / self.scale, curved)
+        if b"$MeshFormat" in start.replace(b"\0", b""):
+            return gmsh.read(path)
+        for suffix, read in _READERS.items():
+            if name.endswith(suffix):
+                return read(path)
+        raise InputError(
+            f"{path} is not a Gmsh file, and its name ends in none of {', '.join(SUFFIXES)}"
+        )
+
+
+def read_mesh(
+    path: str | Path,
+    comm: Any = None,
+    *,
+    curved: bool = False,
+    size: float | None = None,
+    scale: float = 1.0,
+) -> Any:
+    """The mesh in a Gmsh, Abaqus, Exodus, VTU, XDMF, Netgen or STEP file, with the file's names.
+
+    With `curved`, second-order cells keep their shape; only quadratic elements can use that.
+    `size` is that of the cells in a STEP file, and `scale` multiplies all lengths.
+    """
+    return MeshFile(path, size, scale).build(comm, curved)

@@ -1,0 +1,64 @@
+"""New numbers for faces and cells of a mesh that is already distributed."""
+
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from fdsolid.meshes._surface import face_vertices, owned_items, vertex_positions
+
+LABELS = {"cell": "Cell Sets", "exterior_facet": "Face Sets"}
+_ADDED: WeakKeyDictionary[Any, dict[str, dict[int, str]]] = WeakKeyDictionary()
+
+
+def added(mesh: Any, kind: str) -> dict[int, str]:
+    """The numbers that `mark` has given, with their descriptions."""
+    return _ADDED.setdefault(mesh.topology, {}).setdefault(kind, {})
+
+
+def corners(mesh: Any, kind: str) -> np.ndarray:
+    """The positions of the vertices of each cell or outer face, ghosts included."""
+    import firedrake as fd
+
+    if kind != "cell":
+        return vertex_positions(mesh)[face_vertices(mesh)]
+    return vertex_positions(mesh)[fd.FunctionSpace(mesh, "CG", 1).cell_node_map().values_with_halo]
+
+
+def mark(mesh: Any, kind: str, chosen: np.ndarray, description: str) -> int:
+    """The number of the `chosen` cells or outer faces, which is new unless it has them already."""
+    plex, label, known = mesh.topology_dm, LABELS[kind], added(mesh, kind)
+    every = mesh.cell_closure[:, -1] if kind == "cell" else mesh.exterior_facets.facets
+    points = every[chosen]
+    for number in known:
+        same = np.array_equal(np.sort(points), np.intersect1d(_stratum(plex, label, number), every))
+        if mesh.comm.allreduce(same, min):
+            return number
+    if not plex.hasLabel(label):
+        plex.createLabel(label)
+    number = mesh.comm.allreduce(int(plex.getLabelIdIS(label).indices.max(initial=0)), max) + 1
+    for point in points:
+        plex.setLabelValue(label, point, number)
+    if kind != "cell":
+        plex.labelComplete(plex.getLabel(label))
+        # Firedrake lists the numbers once, and refuses any other.
+        faces = mesh.exterior_facets
+        faces.unique_markers = np.append(faces.unique_markers, number).astype(int)
+    known[number] = description
+    return number
+
+
+def disjoint(mesh: Any, faces: tuple[int, ...]) -> tuple[int, ...]:
+    """Numbers that cover each of `faces` once. A measure counts a face once per number."""
+    items = np.concatenate([owned_items(mesh, "exterior_facet", number) for number in faces])
+    if not mesh.comm.allreduce(len(np.unique(items)) < len(items)):
+        return faces
+    points = np.concatenate([_stratum(mesh.topology_dm, "Face Sets", number) for number in faces])
+    names = [added(mesh, "exterior_facet").get(number, str(number)) for number in faces]
+    chosen = np.isin(mesh.exterior_facets.facets, points)
+    return (mark(mesh, "exterior_facet", chosen, " or ".join(names)),)
+
+
+def _stratum(plex: Any, label: str, number: int) -> np.ndarray:
+    found = plex.getStratumSize(label, number) and plex.getStratumIS(label, number)
+    return np.sort(found.indices) if found else np.empty(0, dtype=int)
