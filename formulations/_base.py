@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from ufl import Form
 
@@ -41,6 +41,13 @@ class Totals:
     columns: Sequence[float] = ()
 
 
+class Saved(NamedTuple):
+    """Functions on the problem's mesh, and values that JSON can hold."""
+
+    fields: dict[str, Any]
+    values: dict[str, Any]
+
+
 class Stepper(ABC):
     """A problem under a scheme: its state, and how that moves on. All methods are collective."""
 
@@ -75,6 +82,21 @@ class Stepper(ABC):
     def reaction(self, faces: tuple[int, ...]) -> Sequence[float]:
         """The force that the supports on `faces` exert on the body, in three components."""
 
+    def checkpoint_state(self) -> Saved | None:
+        """All that the next steps depend on, or None if the scheme cannot be resumed."""
+        return None
+
+    def restore_state(self, saved: Saved) -> None:
+        """Go on from what `checkpoint_state` gave, in a stepper that has taken no step."""
+        raise InputError("this formulation cannot be resumed")
+
+    def _total_stress(self) -> Sequence[float]:
+        """The integral of each entry of the first Piola-Kirchhoff stress."""
+        import firedrake as fd
+
+        P = self.field("piola_stress")
+        return [fd.assemble(P[i, j] * fd.dx) for i in range(3) for j in range(3)]
+
 
 @dataclass(frozen=True)
 class Formulation(Parameters, ABC):
@@ -82,6 +104,9 @@ class Formulation(Parameters, ABC):
 
     name: ClassVar[str] = ""
     backend: ClassVar[str] = "pyop2"
+    # Whether it takes a two-potential material, and a periodic cell.
+    _viscous: ClassVar[bool] = False
+    _periodic: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         if vars(cls).get("name"):
@@ -95,14 +120,34 @@ class Formulation(Parameters, ABC):
     def discretise(self, problem: Problem, settings: Settings) -> Stepper:
         """The stepper, in the problem's initial state."""
 
-    def _require(self, materials: Sequence[Material], cell: str | None) -> None:
-        objection = self.objection(materials, cell)
+    @property
+    def _curved(self) -> bool:
+        """Whether a case gives it the curved cells of a mesh file."""
+        return False
+
+    def _solver_choices(self) -> dict[str, dict[str, Any]]:
+        """The PETSc options that select each of its solvers, the most exact first."""
+        return {"default": {}}
+
+    def _refusal(
+        self, materials: Sequence[Material], cell: str | None, periodic: bool
+    ) -> str | None:
+        if not self._viscous and any(material._viscous for material in materials):
+            return "cannot take a viscoelastic material"
+        if periodic and not self._periodic:
+            return "cannot take a periodic boundary"
+        return self.objection(materials, cell)
+
+    def _require(
+        self, materials: Sequence[Material], cell: str | None, periodic: bool = False
+    ) -> None:
+        objection = self._refusal(materials, cell, periodic)
         if objection is None:
             return
         others = [
             name
-            for name, kind in FORMULATIONS.items()
-            if kind is not type(self) and _accepts(kind, materials, cell)
+            for name, kind in sorted(FORMULATIONS.items())
+            if kind is not type(self) and _accepts(kind, materials, cell, periodic)
         ]
         advice = f" Formulations that can take it: {', '.join(others)}." if others else ""
         raise InputError(f"{self.name or type(self).__name__} {objection}.{advice}")
@@ -113,8 +158,8 @@ def named(name: str) -> type[Formulation]:
     return FORMULATIONS[choose("formulation", name, FORMULATIONS)]
 
 
-def _accepts(kind: type[Formulation], materials: Sequence[Material], cell: str | None) -> bool:
+def _accepts(kind: type[Formulation], *what: Any) -> bool:
     try:
-        return kind._from_table({}).objection(materials, cell) is None
+        return kind._from_table({})._refusal(*what) is None
     except InputError:
         return False

@@ -119,7 +119,7 @@ class EnergyMomentum(Mixed):
 
         def stress(part: "Part") -> Expr:
             pressure = ends.extrapolated if part.volume.incompressible else ends.integrated
-            pressure *= part.volume.root_slope(ufl.det(body.F))
+            pressure = pressure * part.volume.root_slope(ufl.det(body.F))
             return part.material.cauchy_stress(*self._strains(body)) - pressure * ufl.Identity(3)
 
         forms = {body.du: body.over_parts(momentum), body.p: body.over_parts(mass)}
@@ -128,4 +128,6 @@ class EnergyMomentum(Mixed):
             stress,
             energy,
             dilatation=lambda part: part.volume.root(ufl.det(body.F)),
+            # The enhancement divides a difference of energies by a strain as small as this root.
+            rounding=1e-14 / max(self.tol_b, 1e-14) ** 0.5,
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from fdsolid.formulations._base import Settings, Stepper
 from fdsolid.formulations._first_order.scheme import PetrovGalerkin
@@ -21,6 +21,9 @@ class _Explicit(PetrovGalerkin):
                 "wave. Give a finite kappa, or a poisson under 0.5"
             )
         return super().objection(materials, cell)
+
+    def _solver_choices(self) -> dict[str, dict[str, Any]]:
+        return super()._solver_choices() if self.mass == "consistent" else {}
 
     def discretise(self, problem: Problem, settings: Settings) -> Stepper:
         from fdsolid.formulations._first_order.runge_kutta import RungeKutta

@@ -2,23 +2,33 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from fdsolid._parameters import Fraction
 from fdsolid.formulations._base import Settings, Stepper
 from fdsolid.formulations._first_order.scheme import PetrovGalerkin
 from fdsolid.materials import Material
 from fdsolid.problem import Problem
+from fdsolid.solvers._presets import FACTORISED, prefixed
 
 
 @dataclass(frozen=True, kw_only=True)
 class FractionalStep(PetrovGalerkin):
     tau_p: Fraction = 0.2
+    solver: Literal["auto", "device"] = "auto"
 
     def objection(self, materials: Sequence[Material], cell: str | None) -> str | None:
         if any(material._split() is None for material in materials):
             return "needs a material with a volumetric term of its own: a kappa, or a positive lam"
         return super().objection(materials, cell)
+
+    def _solver_choices(self) -> dict[str, dict[str, Any]]:
+        choices = {
+            "direct": {"ksp_type": "preonly", **FACTORISED},
+            "multigrid": {"pc_type": "gamg"},
+            "jacobi": {"pc_type": "jacobi"},
+        }
+        return {name: prefixed("pressure_", options) for name, options in choices.items()}
 
     def discretise(self, problem: Problem, settings: Settings) -> Stepper:
         from fdsolid.formulations._first_order.projection import Projection

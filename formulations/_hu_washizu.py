@@ -40,6 +40,10 @@ class HuWashizu(Implicit):
     def _degrees(self) -> Degrees:
         return Degrees(2, 0)
 
+    @property
+    def _curved(self) -> bool:
+        return False
+
     def _strains(self, body: "Body") -> Triple:
         body.require_straight_edges()
         mesh, F, d = body.mesh, body.F, body.dimension

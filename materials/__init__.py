@@ -4,11 +4,13 @@ from fdsolid.materials._arruda_boyce import ArrudaBoyce
 from fdsolid.materials._base import DecoupledMaterial, Material
 from fdsolid.materials._compressible_mooney_rivlin import CompressibleMooneyRivlin
 from fdsolid.materials._gent import Gent
+from fdsolid.materials._kumar_lopez_pamies import KumarLopezPamies
 from fdsolid.materials._lopez_pamies import LopezPamies
 from fdsolid.materials._mooney_rivlin import MooneyRivlin
 from fdsolid.materials._neo_hookean import NeoHookean
 from fdsolid.materials._ogden import Ogden
 from fdsolid.materials._polyconvex_mooney_rivlin import PolyconvexMooneyRivlin
+from fdsolid.materials._two_potential import TwoPotentialMaterial
 from fdsolid.materials._waves import acoustic_tensor, fastest_wave_speed
 from fdsolid.materials._yeoh import Yeoh
 
@@ -17,12 +19,14 @@ __all__ = [
     "CompressibleMooneyRivlin",
     "DecoupledMaterial",
     "Gent",
+    "KumarLopezPamies",
     "LopezPamies",
     "Material",
     "MooneyRivlin",
     "NeoHookean",
     "Ogden",
     "PolyconvexMooneyRivlin",
+    "TwoPotentialMaterial",
     "Yeoh",
     "acoustic_tensor",
     "fastest_wave_speed",

@@ -13,7 +13,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from fdsolid._numeric import evaluate
-from fdsolid._parameters import Parameters, Positive, PositiveOrInfinite
+from fdsolid._parameters import Parameters, Positive, PositiveOrInfinite, choose
 from fdsolid.errors import InputError
 from fdsolid.kinematics import Triple, cross, minors
 from fdsolid.materials._traits import Energy, Traits, traits
@@ -24,15 +24,24 @@ MATERIALS: dict[str, type["Material"]] = {}
 
 @dataclass(frozen=True)
 class Material(Parameters, ABC):
-    """A hyperelastic material. Its `name`, if it has one, is its `model` in a case file."""
+    """A material. Its `name`, if it has one, is its `model` in a case file."""
 
     name: ClassVar[str] = ""
     # Whether young and poisson may stand in for constants called mu and kappa.
     _mu_is_shear_modulus: ClassVar[bool] = True
 
+    _viscous: ClassVar[bool] = False
+    _named_constants: ClassVar[dict[str, dict[str, Any]]] = {}
+
     def __init_subclass__(cls) -> None:
         if vars(cls).get("name"):
             MATERIALS[cls.name] = cls
+
+    @classmethod
+    def named(cls, constants: str, **changes: Any) -> Self:
+        """The material with one of its published sets of constants, and any `changes` to it."""
+        known = cls._named_constants
+        return cls(**known[choose("set of constants", constants, known)] | changes)
 
     @abstractmethod
     def energy(self, F: Expr, H: Expr, J: Expr) -> Expr:

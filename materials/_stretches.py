@@ -25,7 +25,8 @@ def power_sums(I1: Expr, I2: Expr, exponents: Sequence[Expr]) -> list[Expr]:
     largest = reduce(ufl.max_value, (a * a for a in exponents))
     near = j2 < 3 * _TRIPLE_RADIUS**2 * ufl.min_value(1, 36 / largest)
     series = _about_the_mean(mean, j2, j3, exponents)
-    closed = _one_and_a_pair(*(ufl.conditional(near, 3.5, I) for I in (I1, I2)), exponents)
+    first, second = (ufl.conditional(near, 3.5, I) for I in (I1, I2))
+    closed = _one_and_a_pair(first, second, exponents)
     return [ufl.conditional(near, *branches) for branches in zip(series, closed, strict=True)]
 
 

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from helpers import CASE, python, small_case, write_case
+from helpers import CASE, assert_same_history, python, small_case, write_case
 
 import fdsolid
 from fdsolid.case import shipped_cases
@@ -55,10 +55,10 @@ def test_a_file_as_users_save_it_reads_like_a_clean_one(saved):
         ("mu = 2", "mu = 2\nMu = 3", "mu is given twice"),
         ("mu = 2", "young = 2", "either mu and kappa, or young and poisson"),
         ("mu = 2\nkappa = 10", "young = 2\npoisson = 0.6", "at most 0.5"),
-        ("kappa = 10", "kappa = inf", "finite kappa.*can take it: conservation-fractional-step"),
+        ("kappa = 10", "kappa = inf", "finite kappa.*can take it: .*conservation-fractional-step"),
         ("kappa = 10", "kappa = 1,5", "not valid TOML.*line 8.*kappa = 1,5"),
         ('"neo-hookean"', '"neohookean"', "did you mean 'neo-hookean'"),
-        ('"conservation-pg"', '"entropy-supg"', "tetrahedron.*can take it: conservation-pg"),
+        ('"conservation-pg"', '"entropy-supg"', "tetrahedron.*can take it: .*conservation-pg"),
         (
             '"conservation-pg"',
             '"conservation-pg"\ncfl = 0',
@@ -126,7 +126,7 @@ def test_a_mesh_path_is_relative_to_the_case_file():
     Path("job/parts").mkdir(parents=True)
     Path("job/parts/a.msh").touch()
     write_case(CASE.replace("box = ", "file = 'parts\\a.msh'\n# "), "job/case.toml")
-    assert fdsolid.load_case("job/case.toml")._mesh == Path("job/parts/a.msh")
+    assert fdsolid.load_case("job/case.toml")._mesh.file == Path("job/parts/a.msh")
 
 
 def test_every_shipped_case_is_checked_without_firedrake():
@@ -136,3 +136,46 @@ def test_every_shipped_case_is_checked_without_firedrake():
         "print(len(ends), {'firedrake', 'mpi4py', 'matplotlib'} & set(sys.modules))"
     )
     assert python("-c", script).stdout == f"{len(shipped_cases())} set()\n"
+
+
+def test_a_case_with_random_damage_is_read_or_refused_cleanly():
+    chance, outcomes = random.Random(1), set()
+    pieces = [*"[]{}=,.\"'\n#-\\\0\ufeff", "[[", "inf", "1e999", "curve", "[" * 3000, "9" * 5000]
+    for _ in range(400):
+        text = CASE
+        for _ in range(chance.randint(1, 3)):
+            start = chance.randrange(len(text))
+            text = (
+                text[:start] + chance.choice([*pieces, ""]) + text[start + chance.randint(0, 4) :]
+            )
+        try:
+            outcomes.add(type(fdsolid.load_case(write_case(text))))
+        except fdsolid.InputError as error:
+            outcomes.add(type(error))
+    assert outcomes == {fdsolid.Case, fdsolid.InputError}
+
+
+def test_a_load_curve_from_a_table_or_a_file():
+    Path("Load.CSV").write_bytes(
+        "Zeit;a;Druck (kPa)\r\n0;7;0\r\n0,05;7;1,5\r\n0,1;7;1\r\n".encode("utf-16")
+    )
+    values = (
+        "min(30*t, max(2 - 10*t, 1))*0.1*z",
+        {"curve": [[0, 0], [0.05, 1.5], [0.1, 1]], "scale": "0.1*z"},
+        {"curve": "load.csv", "column": "druck", "scale": "0.1*z"},
+    )
+    formula, *curves = (
+        small_case(
+            boundary__1={"on": "xmax", "pressure": value},
+            boundary__2={"on": "zmax", "displacement": ["free", value, "free"]},
+        )
+        .run()
+        .history
+        for value in values
+    )
+    for curve in curves:
+        assert_same_history(formula, curve, 1e-12)
+    with pytest.raises(
+        fdsolid.InputError, match="boundary 1: pressure: the times of a curve must rise"
+    ):
+        small_case(boundary={"on": 1, "pressure": {"curve": [[1, 0], [1, 2]]}})

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import at, deformations, orders, python, read_history, vectors, write_case
+from helpers import at, deformations, exhaustive, orders, python, read_history, vectors, write_case
 
 import fdsolid
 from fdsolid import EnergyMomentum
@@ -66,7 +66,9 @@ def assert_momenta_hold(history):
     assert max(drift(vectors(history, name)) for name in ("momentum", "angular_momentum")) < 1e-12
 
 
-@pytest.mark.parametrize("changes", [{}, RING, SOLID], ids=["lagrange", "spline", "solid"])
+@pytest.mark.parametrize(
+    "changes", [{}, RING, exhaustive(SOLID)], ids=["lagrange", "spline", "solid"]
+)
 def test_free_flight_on_one_rank_and_two(changes):
     serial = flight(changes)
     Path("changes.json").write_text(json.dumps(changes))
@@ -158,7 +160,7 @@ def test_the_power_balance_under_loads_and_a_moving_support():
 
 
 @pytest.mark.parametrize(
-    "material", [{}, {"material.kappa": 6, "material.volumetric": "miehe"}], ids=str
+    "material", [{}, exhaustive({"material.kappa": 6, "material.volumetric": "miehe"})], ids=str
 )
 def test_second_order_towards_the_answer_of_another_scheme(material):
     runs = [flight(LOADED | material | {"time.step": 1 / n}) for n in (40, 80, 160)]

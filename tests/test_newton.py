@@ -1,5 +1,6 @@
 """The implicit schemes' solver: convergence, options, units, cut-backs and failures."""
 
+import gc
 from math import inf
 
 import numpy as np
@@ -102,6 +103,16 @@ def test_options_override_the_preset():
     assert stepper.linear_iterations == stepper.newton_iterations
 
 
+def test_a_users_handle_on_the_linear_solver_may_be_collected():
+    simulation = fdsolid.Simulation(cantilever(), TaylorHood(**STATIC))
+    cycle = [simulation.stepper.solver.getKSP()]
+    cycle.append(cycle)
+    del cycle
+    gc.collect()
+    simulation.step(1)
+    assert simulation.stepper.linear_iterations > 0
+
+
 def test_the_default_picks_a_preset_by_size(monkeypatch):
     from fdsolid.solvers import _newton
 
@@ -143,8 +154,8 @@ def test_a_step_that_is_too_large_is_cut_and_grows_again(ramp):
     ("material", "motion", "message"),
     [
         (NeoHookean(1, kappa=1), "-1.5*t", r"t = 0.5 to 0.75: .* near \(.*as far as t = 0.[56]"),
-        (fdsolid.Gent(1, 0.5, kappa=inf), "t", r"t = 0.25 to 0.5: .*not finite near \(.* t = 0.41"),
-        (NeoHookean(1, kappa=1), "0.1*sqrt(0.6 - t)", r"t = 0.5 to 0.75: .* near \("),
+        (fdsolid.Gent(1, 0.5, kappa=inf), "t", r"t = 0.25 to 0.5: .* near \(.* t = 0.41"),
+        (NeoHookean(1, kappa=1), "0.1*sqrt(0.6 - t)", r"t = 0.5 to 0.75: .*not finite near \("),
     ],
 )
 def test_a_run_that_cannot_go_on_says_when_and_where(material, motion, message):

@@ -12,7 +12,9 @@ from fdsolid.materials import fastest_wave_speed
 
 DENSITY = 1.3
 polyconvex = pytest.mark.parametrize(
-    "material", [m for m, *_ in MATERIALS if m.name != "mooney-rivlin"], ids=lambda m: m.name
+    "material",
+    [m for m, *_ in MATERIALS if m.name not in ("mooney-rivlin", "lopez-pamies")],
+    ids=lambda m: m.name,
 )
 
 

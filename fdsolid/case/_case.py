@@ -11,10 +11,7 @@ from fdsolid._parameters import keyed
 from fdsolid._simulation import Simulation
 from fdsolid.case import _file, _sections
 from fdsolid.errors import InputError, _located
-from fdsolid.meshes import read_mesh
-from fdsolid.meshes._box import Box
-from fdsolid.meshes._nurbs import Patches
-from fdsolid.problem import Probe, Problem
+from fdsolid.problem import Periodic, Problem
 from fdsolid.results import Result
 from fdsolid.results._recorder import Output
 
@@ -41,25 +38,26 @@ class Case:
     """The tables of the case file `path`, checked as far as that is possible without a mesh."""
 
     def __init__(self, tables: Mapping[str, Any], path: Path) -> None:
-        self.path = path
+        self.path, self._files = path, _sections.Files(path.parent)
         with _located(path.name):
             self._tables = keyed(tables, _REQUIRED + _OPTIONAL, _REQUIRED)
-            self._mesh = self._one("mesh", lambda t: _sections.read_mesh_section(t, path.parent))
+            self._mesh = self._one("mesh", _sections.read_mesh_section, self._files)
             self._regions = self._each("material", _sections.read_material)
             self.formulation = self._one("formulation", _sections.read_formulation)
             self._time = self._one("time", _sections.Time._from_table)
             self._initial = self._one(
-                "initial", lambda t: _sections.read_vectors(t, ("displacement", "velocity"))
+                "initial", _sections.read_vectors, ("displacement", "velocity"), self._files
             )
-            self._load = self._one("load", lambda t: _sections.read_vectors(t, ("body_force",)))
-            self._boundaries = self._each("boundary", _sections.read_boundary)
-            self._probes = self._each("probe", Probe._from_table)
+            self._load = self._one("load", _sections.read_vectors, ("body_force",), self._files)
+            self._boundaries = self._each("boundary", _sections.read_boundary, self._files)
+            self._probes = self._each("probe", _sections.read_probe, self._files)
             self._output = self._one("output", Output._from_table)
             self.petsc = self._one("petsc", _sections.read_petsc)
             if not self._regions:
                 raise InputError("missing: material")
-            cell = None if isinstance(self._mesh, Path) else self._mesh.cell
-            self.formulation._require([region.material for region in self._regions], cell)
+            materials = [region.material for region in self._regions]
+            periodic = any(isinstance(boundary, Periodic) for boundary in self._boundaries)
+            self.formulation._require(materials, self._mesh.cell, periodic)
 
     @property
     def end(self) -> float:
@@ -67,10 +65,16 @@ class Case:
 
     def problem(self, comm: Any = None) -> Problem:
         """Mesh the body on `comm`, by default on all ranks, and pose the problem."""
+        return self._problem(self._meshed(comm))
+
+    def _meshed(self, comm: Any) -> Any:
         with _located(self.path.name):
-            source = self._mesh
+            return self._mesh.build(comm, self.formulation._curved)
+
+    def _problem(self, mesh: Any) -> Problem:
+        with _located(self.path.name):
             return Problem(
-                read_mesh(source, comm) if isinstance(source, Path) else source.build(comm),
+                mesh,
                 self._regions,
                 boundaries=self._boundaries,
                 body_force=self._load["body_force"],
@@ -81,22 +85,19 @@ class Case:
 
     def simulation(self, *, backend: str | None = None, comm: Any = None) -> Simulation:
         start = perf_counter()
-        problem = self.problem(comm)
+        simulation = self._simulation(self.problem(comm), backend)
+        simulation._setup_seconds = perf_counter() - start
+        return simulation
+
+    def _simulation(self, problem: Problem, backend: str | None) -> Simulation:
         with _located(self.path.name):
             simulation = Simulation(
                 problem, self.formulation, step=self._time.step, backend=backend, petsc=self.petsc
             )
-        mesh = self._mesh
-        if isinstance(mesh, Patches):
-            simulation._case["mesh"] = {"patch": [patch._table() for patch in mesh.patches]}
-        else:
-            simulation._case["mesh"] = (
-                {"box": mesh._table()} if isinstance(mesh, Box) else {"file": mesh}
-            )
+        simulation._case["mesh"] = _sections.mesh_table(self._mesh)
         for section in ("initial", "load"):
             vectors = simulation._case[section].items()
             simulation._case[section] = {k: v or [0] * problem.dimension for k, v in vectors}
-        simulation._setup_seconds = perf_counter() - start
         return simulation
 
     def run(
@@ -105,29 +106,32 @@ class Case:
         out: str | os.PathLike[str] | None = None,
         backend: str | None = None,
         overwrite: bool = False,
+        resume: bool = False,
+        steps: int | None = None,
         progress: bool = True,
         comm: Any = None,
     ) -> Result:
-        """Run the case to its end. Files are written only if `out` names a folder."""
+        """Run the case to its end. The arguments are those of `Simulation.run`."""
         return self.simulation(backend=backend, comm=comm).run(
             self.end,
             out=out,
-            fields=self._output.fields,
-            history_every=self._output.history_every,
+            **self._output._table(),
             overwrite=overwrite,
+            resume=resume,
+            steps=steps,
             progress=progress,
         )
 
-    def _one(self, section: str, read: Callable[[Any], T]) -> T:
+    def _one(self, section: str, read: Callable[..., T], *more: Any) -> T:
         with _located(f"[{section}]"):
-            return read(self._tables.get(section, {}))
+            return read(self._tables.get(section, {}), *more)
 
-    def _each(self, section: str, read: Callable[[Any], T]) -> list[T]:
+    def _each(self, section: str, read: Callable[..., T], *more: Any) -> list[T]:
         tables = self._tables.get(section, [])
         if not isinstance(tables, list | tuple):
             raise InputError(f"write {section} as one or more [[{section}]] tables")
         found = []
         for number, table in enumerate(tables, start=1):
             with _located(f"{section} {number}"):
-                found.append(read(table))
+                found.append(read(table, *more))
         return found

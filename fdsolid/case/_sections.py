@@ -1,47 +1,96 @@
 """Each section of a case file, checked and turned into the object that it describes."""
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from fdsolid._parameters import Parameters, Positive, Range, checked, choose, keyed
+from fdsolid._timeline import read_step
 from fdsolid.errors import InputError, _located
 from fdsolid.formulations import Formulation, named
 from fdsolid.formulations._base import FORMULATIONS
 from fdsolid.materials._base import MATERIALS
 from fdsolid.meshes._box import Box
+from fdsolid.meshes._files import MeshFile
 from fdsolid.meshes._nurbs import Patches
 from fdsolid.meshes._patch import Patch
-from fdsolid.problem import Displacement, Pressure, Region, Traction
-from fdsolid.problem._conditions import Boundary, is_free
+from fdsolid.meshes._suspension import Suspension
+from fdsolid.problem import Affine, Curve, Displacement, Periodic, Pressure, Probe, Region, Traction
+from fdsolid.problem._conditions import FIELDS, Boundary, is_free
 from fdsolid.problem._expressions import check
 
 _Poisson = Annotated[float, Range("above -1 and at most 0.5", -1, 0.5, closed_high=True)]
-_BOUNDARIES = {"displacement": Displacement, "traction": Traction, "pressure": Pressure}
+# Each kind of boundary, with the rank of its value.
+_BOUNDARIES: dict[str, tuple[Any, int]] = {
+    "displacement": (Displacement, 1),
+    "traction": (Traction, 1),
+    "pressure": (Pressure, 0),
+    "affine": (Affine, 2),
+    "periodic": (Periodic, 2),
+}
 
 
 @dataclass(frozen=True)
 class Time(Parameters):
     end: Positive
-    step: Positive | None = None
+    step: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "step", read_step(self.step))
 
 
-def read_mesh_section(table: Any, folder: Path) -> Box | Patches | Path:
-    table = keyed(table, ("box", "file", "patch"))
-    if len(table) != 1:
-        raise InputError("give either box or file, or else [[mesh.patch]] tables")
-    if "box" in table:
-        with _located("box"):
-            return Box._from_table(table["box"])
-    if "patch" in table:
-        tables = table["patch"] if isinstance(table["patch"], list) else [table["patch"]]
+class Files:
+    """The files that a case names, which lie relative to its `folder`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.used: list[Path] = []
+
+    def find(self, name: str) -> Path:
+        """Also as Windows would, whatever the slashes and the letter case."""
+        with suppress(OSError, ValueError, RuntimeError):
+            for spelling in (name, name.replace("\\", "/")):
+                path = self.folder / Path(spelling).expanduser()
+                if not path.is_file() and path.parent.is_dir():
+                    alike = [
+                        x for x in path.parent.iterdir() if x.name.lower() == path.name.lower()
+                    ]
+                    path = alike[0] if len(alike) == 1 else path
+                if path.is_file():
+                    self.used.append(path)
+                    return path
+        raise InputError(
+            f"there is no file {self.folder / name}; a path is relative to the case file"
+        )
+
+
+def read_mesh_section(table: Any, files: Files) -> Box | Patches | Suspension | MeshFile:
+    table = keyed(table, ("box", "file", "patch", "suspension", "size", "scale"))
+    options = {key: table.pop(key) for key in ("size", "scale") if key in table and "file" in table}
+    if len(table) != 1 or {"size", "scale"} & table.keys():
+        raise InputError(
+            "give either box or file, or else suspension or [[mesh.patch]] tables; "
+            "size and scale go with file"
+        )
+    ((key, value),) = table.items()
+    if key == "file":
+        return MeshFile(files.find(checked("file", value, str)), **options)
+    if key == "patch":
+        tables = value if isinstance(value, list) else [value]
         return Patches([_read_patch(number, entry) for number, entry in enumerate(tables, start=1)])
-    name = checked("file", table["file"], str)
-    for spelling in (name, name.replace("\\", "/")):
-        if (path := folder / Path(spelling).expanduser()).is_file():
-            return path
-    raise InputError(f"there is no file {folder / name}; a path is relative to the case file")
+    with _located(key):
+        return Box._from_table(value) if key == "box" else Suspension._from_table(value)
+
+
+def mesh_table(mesh: Box | Patches | Suspension | MeshFile) -> dict[str, Any]:
+    if isinstance(mesh, Patches):
+        return {"patch": [patch._table() for patch in mesh.patches]}
+    if isinstance(mesh, MeshFile):
+        return mesh._table()
+    return {"box" if isinstance(mesh, Box) else "suspension": mesh._table()}
 
 
 def _read_patch(number: int, table: Any) -> Patch:
@@ -57,8 +106,12 @@ def read_material(table: Any) -> Region:
     keys = list(kind._keys())
     has_moduli = kind._mu_is_shear_modulus and {"mu", "kappa"} <= set(keys)
     engineering = ["young", "poisson"] if has_moduli else []
-    table = keyed(table, ["model", "region", "density", *keys, *engineering], ["density"])
+    others = ["model", "region", "density"] + ["constants"] * bool(kind._named_constants)
+    table = keyed(table, [*others, *keys, *engineering], ["density"])
     constants = {key: table[key] for key in keys if key in table}
+    if "constants" in table:
+        known = kind._named_constants
+        constants = known[choose("set of constants", table["constants"], known)] | constants
     if any(key in table for key in engineering):
         if "mu" in table or "kappa" in table or not all(key in table for key in engineering):
             raise InputError("give either mu and kappa, or young and poisson")
@@ -80,26 +133,35 @@ def read_formulation(table: Any) -> Formulation:
     return kind._from_table(options)
 
 
-def read_boundary(table: Any) -> Boundary:
-    table = keyed(table, ["on", *_BOUNDARIES], ["on"])
-    on = table.pop("on")
+def read_boundary(table: Any, files: Files) -> Boundary | Periodic:
+    table = keyed(table, ["on", *_BOUNDARIES])
+    if "periodic" in table and "on" in table:
+        raise InputError("a periodic boundary is the whole box, and takes no on")
+    on = [] if "periodic" in table else [keyed(table, table, ["on"])["on"]]
+    table.pop("on", None)
     if len(table) != 1:
         raise InputError(f"give exactly one of {', '.join(_BOUNDARIES)}")
     ((key, value),) = table.items()
+    kind, rank = _BOUNDARIES[key]
     with _located(key):
-        if key == "pressure":
-            _check_scalar(value)
-        else:
-            _check_vector(value, key == "displacement")
-    return _BOUNDARIES[key](on, value)
+        value = _read_value(value, rank, files, key == "displacement")
+    return kind(*on, value)
 
 
-def read_vectors(table: Any, keys: tuple[str, ...]) -> dict[str, Any]:
-    table = keyed(table, keys)
-    for key, value in table.items():
+def read_probe(table: Any, files: Files) -> Probe:
+    probe = Probe._from_table(table)
+    if probe.exact is None:
+        return probe
+    with _located("exact"):
+        return replace(probe, exact=_read_value(probe.exact, FIELDS[probe.field], files))
+
+
+def read_vectors(table: Any, keys: tuple[str, ...], files: Files) -> dict[str, Any]:
+    found = dict.fromkeys(keys)
+    for key, value in keyed(table, keys).items():
         with _located(key):
-            _check_vector(value, False)
-    return {key: table.get(key) for key in keys}
+            found[key] = _read_value(value, 1, files)
+    return found
 
 
 def read_petsc(table: Any) -> dict[str, Any]:
@@ -123,18 +185,31 @@ def _selector(table: Any, key: str, known: dict[str, Any]) -> Any:
     )
 
 
-def _check_scalar(value: Any) -> None:
-    if isinstance(value, str):
-        check(value)
-    else:
-        checked("a value", value, float)
-
-
-def _check_vector(value: Any, may_be_free: bool) -> None:
-    if not isinstance(value, list | tuple):
-        raise InputError(f"expected a list with a value for each component, not {value!r}")
-    for component in value:
-        if not is_free(component):
-            _check_scalar(component)
-        elif not may_be_free:
+def _read_value(value: Any, rank: int, files: Files, may_be_free: bool = False) -> Any:
+    """`value` as it is, but with a Curve for each table that stands for one."""
+    if rank:
+        if not isinstance(value, list | tuple):
+            part = "row" if rank > 1 else "component"
+            raise InputError(f"expected a list with a value for each {part}, not {value!r}")
+        return [_read_value(entry, rank - 1, files, may_be_free) for entry in value]
+    if is_free(value):
+        if not may_be_free:
             raise InputError('only a boundary displacement can be "free"; write 0')
+    elif isinstance(value, dict):
+        return _read_curve(keyed(value, ("curve", "column", "scale"), ["curve"]), files)
+    elif isinstance(value, str):
+        check(value)
+    elif not isinstance(value, Curve):
+        checked("a value", value, float)
+    return value
+
+
+def _read_curve(table: dict[str, Any], files: Files) -> Curve:
+    if isinstance(table.get("scale"), dict):
+        raise InputError("the scale of a curve must be a number or an expression")
+    scale = _read_value(table.get("scale", 1.0), 0, files)
+    if isinstance(table["curve"], str):
+        return Curve.read(files.find(table["curve"]), table.get("column", 2), scale)
+    if "column" in table:
+        raise InputError("column is for a curve in a file")
+    return Curve(table["curve"], scale)

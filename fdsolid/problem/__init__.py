@@ -1,6 +1,27 @@
 """What the physics is, and never how it is solved."""
 
-from fdsolid.problem._conditions import Displacement, Fixed, Pressure, Probe, Region, Traction
+from fdsolid.problem._conditions import (
+    Affine,
+    Displacement,
+    Fixed,
+    Periodic,
+    Pressure,
+    Probe,
+    Region,
+    Traction,
+)
+from fdsolid.problem._curves import Curve
 from fdsolid.problem._problem import Problem
 
-__all__ = ["Displacement", "Fixed", "Pressure", "Probe", "Problem", "Region", "Traction"]
+__all__ = [
+    "Affine",
+    "Curve",
+    "Displacement",
+    "Fixed",
+    "Periodic",
+    "Pressure",
+    "Probe",
+    "Problem",
+    "Region",
+    "Traction",
+]

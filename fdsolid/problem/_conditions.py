@@ -1,8 +1,8 @@
 """The parts of a problem as users write them, before a mesh gives the names a meaning.
 
-A value is a number, an expression in `x y z t` as text, a UFL expression, or a function of the
-reference position and the time that returns one of these. A vector is a list of values. In a load,
-text may use the displacement `ux uy uz`, and a function may take the current position as well.
+A value is a number, an expression in `x y z t` as text, a UFL expression, a Curve, or a function of
+the reference position and the time that returns one of these. A vector is a list of values. In a
+load, text may use the displacement `ux uy uz`, and a function may take the current position too.
 """
 
 from dataclasses import dataclass
@@ -24,6 +24,7 @@ FIELDS = {
     "F": 2,
     "piola_stress": 2,
 }
+MEANS = ("mean_piola_stress", "mean_cauchy_stress")
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,20 @@ class Pressure(Boundary):
 
 
 @dataclass(frozen=True)
+class Affine(Boundary):
+    """The faces `on` move to x = F X. The entries of the matrix `F` may depend on time."""
+
+    F: Any
+
+
+@dataclass(frozen=True)
+class Periodic(Parameters):
+    """The body is a box that repeats without end, with the mean deformation gradient `F`."""
+
+    F: Any
+
+
+@dataclass(frozen=True)
 class Region(Parameters):
     """The material of the cells that `name` labels, or of the whole body if that is None."""
 
@@ -79,30 +94,43 @@ class Region(Parameters):
 
 @dataclass(frozen=True)
 class Probe(Parameters):
-    """Columns of the history: a field at a reference `point`, or the "reaction" `on` faces."""
+    """Columns of the history: a field at a reference `point`, or the "reaction" `on` faces.
+
+    With `exact`, it is the L2 norm of the field's error. A mean stress needs none of the three.
+    """
 
     name: str
     field: str
     point: tuple[float, ...] | None = None
     on: Any = None
+    exact: Any = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "field", choose("field", self.field, [*FIELDS, "reaction"]))
+        fields = [*FIELDS, "reaction", *MEANS]
+        object.__setattr__(self, "field", choose("field", self.field, fields))
         # A spreadsheet would take a heading that starts with one of these for a formula.
         if self.name.strip()[:1] in ("", *"=+-@") or not self.name.isprintable():
             raise InputError(
                 f"name must be one line that does not start with = + - @: {self.name!r}"
             )
-        wanted, unwanted = ("on", "point") if self.field == "reaction" else ("point", "on")
-        if getattr(self, wanted) is None or getattr(self, unwanted) is not None:
-            raise InputError(f"a {self.field} probe needs {wanted!r}, and takes no {unwanted!r}")
+        given = [key for key in ("point", "on", "exact") if getattr(self, key) is not None]
+        if self.field in MEANS:
+            if given:
+                raise InputError(f"a {self.field} probe takes no {given[0]!r}")
+        elif self.field == "reaction":
+            if given != ["on"]:
+                raise InputError("a reaction probe needs 'on', and takes no 'point' or 'exact'")
+        elif given not in (["point"], ["exact"]):
+            raise InputError(f"a {self.field} probe needs 'point' or 'exact', and takes no 'on'")
         if self.on is not None:
             entries(self.on)
 
     def columns(self, dimension: int) -> list[str]:
         """The headings that the probe adds to the history."""
-        axes, rank = "xyz"[:dimension], FIELDS.get(self.field, 1)
+        axes, rank = "xyz"[:dimension], FIELDS.get(self.field, 1 + (self.field in MEANS))
+        if self.exact is not None:
+            return [self.name]
         suffixes = [[""], [f"_{i}" for i in axes], [f"_{i}{j}" for i in "xyz" for j in "xyz"]]
         return [self.name + suffix for suffix in suffixes[rank]]
 

@@ -1,6 +1,7 @@
 """A PETSc KSP under its own options prefix, which keeps its preconditioner while that serves."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -8,6 +9,7 @@ from firedrake import Function
 from firedrake.petsc import PETSc
 
 from fdsolid.errors import RunError
+from fdsolid.solvers._offload import type_option
 from fdsolid.solvers._options import Options
 
 POISSON = {
@@ -31,9 +33,16 @@ class LinearSolver:
         self._fresh_iterations: int | None = None
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOptionsPrefix(prefix)
-        self.ksp.setOperators(matrix)
+        self._matrix = self._operator = matrix
         with self._configured():
+            if kind := type_option(prefix, "mat_type"):
+                self._operator = matrix.convert(kind, PETSc.Mat())
+                if matrix.getNullSpace().handle:
+                    self._operator.setNullSpace(matrix.getNullSpace())
+                    self._operator.setTransposeNullSpace(matrix.getNullSpace())
+            self.ksp.setOperators(self._operator)
             self.ksp.setFromOptions()
+        self._x, self._b = self._operator.createVecs()
 
     def solve(self, b: Function, x: Function) -> None:
         """Solve for `x`, which also gives the first guess."""
@@ -42,23 +51,19 @@ class LinearSolver:
         ksp.setInitialGuessNonzero(not direct)
         self.reused = not (stale or direct)
         ksp.getPC().setReusePreconditioner(self.reused)
-        with b.dat.vec_ro as rhs, x.dat.vec as solution:
-            if stale:
-                with self._configured():
-                    ksp.solve(rhs, solution)
-            else:
-                ksp.solve(rhs, solution)
-            count, reason = ksp.getIterationNumber(), ksp.getConvergedReason()
-            self.iterations += count
-            if reason < 0:
-                solution.zeroEntries()
+        if self._operator is not self._matrix:
+            self._matrix.copy(self._operator, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        self._b.array[:], self._x.array[:] = b.dat.data_ro.ravel(), x.dat.data_ro.ravel()
+        with self._configured() if stale else nullcontext():
+            ksp.solve(self._b, self._x)
+        count, reason = ksp.getIterationNumber(), ksp.getConvergedReason()
+        self.iterations += count
+        x.dat.data.reshape(-1)[:] = 0 if reason < 0 else self._x.array_r
         if reason < 0:
             self._fresh_iterations = None
             if not stale:
                 return self.solve(b, x)
-            why = next(
-                name for name, code in vars(PETSc.KSP.ConvergedReason).items() if code == reason
-            )
+            why = reason_name(PETSc.KSP, reason)
             raise RunError(
                 f"the {self._prefix.rstrip('_')} solve failed with {why} after {count} iterations; "
                 f"-{self._prefix}ksp_monitor shows them"
@@ -67,3 +72,7 @@ class LinearSolver:
             self._fresh_iterations = count
         elif count > 1.25 * self._fresh_iterations + 2:
             self._fresh_iterations = None
+
+
+def reason_name(solver: Any, reason: int) -> str:
+    return next(name for name, code in vars(solver.ConvergedReason).items() if code == reason)

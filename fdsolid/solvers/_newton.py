@@ -13,6 +13,8 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from fdsolid.errors import RunError
+from fdsolid.solvers._linear import reason_name
+from fdsolid.solvers._offload import on_device, type_option
 from fdsolid.solvers._options import Options
 from fdsolid.solvers._preconditioners import Blockwise, Monolithic, Physics
 from fdsolid.solvers._presets import PRESETS, fieldsplit_blocks
@@ -51,12 +53,17 @@ class Newton:
         # A direction that the equations leave open, and weights whose sum with the solution is
         # to be zero. A source of that shape takes up any misfit of the equations.
         self.undetermined: tuple[np.ndarray, np.ndarray] | None = None
+        # What rounding may leave of the residual, if the equations magnify it.
+        self.rounding = 0.0
         self._gap: np.ndarray | None = None
         size, dimension = system.comm.allreduce(system.size), system.spaces[0].block
-        given = options._given("pc_type")
+        self._on_device = preset == "device"
+        given = options._given("pc_type") or options._given("pc_factor_mat_solver_type")
         self._may_fall_back = preset == "auto" and not given and size <= _FALLBACK_UP_TO[dimension]
         if given:
             preset = "fieldsplit" if given == "fieldsplit" else "direct"
+        elif preset == "device":
+            preset = "fieldsplit"
         elif preset == "auto":
             preset = "direct" if size <= _DIRECT_UP_TO[dimension] else "fieldsplit"
         self._configure(preset)
@@ -105,9 +112,16 @@ class Newton:
         else:
             self._matrices = Monolithic(system, self._physics)
             self._preset |= {"pc_type": "cholesky"} if system.symmetric else {}
+        if self._on_device:
+            self._preset = on_device(self._preset)
         sizes = system.size, None
-        self._x = PETSc.Vec().createMPI(sizes, comm=system.comm)
+        self._x = PETSc.Vec().create(system.comm)
+        self._x.setSizes(sizes)
+        with options.applied("", self._preset):
+            self._matrices.kind = type_option("", "mat_type")
+            self._x.setType(type_option("", "vec_type") or "standard")
         self._operator = PETSc.Mat().createPython((sizes, sizes), _Tangent(self), comm=system.comm)
+        self._operator.setVecType(self._x.getType())
         self._operator.setUp()
         self.snes = PETSc.SNES().create(system.comm)
         self.snes.setFunction(self._residual, self._x.duplicate())
@@ -115,7 +129,8 @@ class Newton:
         with options.applied("", self._preset):
             self.snes.setFromOptions()
         self._rtol, self._atol, _, _ = self.snes.getTolerances()
-        ksp = self.snes.getKSP()
+        # Without a wrapper that lives on, Python's collector may free the KSP's callbacks.
+        self._ksp = ksp = self.snes.getKSP()
         ksp.setPostSolve(self._count)
         self._reuses = ksp.getType() != "preonly" and not options._given("snes_lag_preconditioner")
         self._ksp_rtol, self._ksp_atol = ksp.rtol, ksp.atol
@@ -159,8 +174,8 @@ class Newton:
             self.reference = max(self.reference, norm if math.isfinite(norm) else 0)
             tolerance = max(self._floor, self._rtol * self.reference)
             snes.setTolerances(atol=tolerance)
-            snes.getKSP().setTolerances(atol=max(self._ksp_atol, tolerance / 2))
-        elif self._least / 2 < norm < _STALL * self._floor:
+            self._ksp.setTolerances(atol=max(self._ksp_atol, tolerance / 2))
+        elif self._least / 2 < norm < max(_STALL * self._floor, self.rounding):
             snes.setTolerances(atol=2 * norm)
         self._least = min(self._least, norm)
 
@@ -184,9 +199,8 @@ class Newton:
         matrix = self._matrices.matrix(self._scale)
         if not self._built:
             self.snes.setJacobian(self._jacobian, self._operator, matrix)
-        ksp = self.snes.getKSP()
-        ksp.setOperators(self._operator, matrix)
-        self._matrices.attach(ksp.getPC())
+        self._ksp.setOperators(self._operator, matrix)
+        self._matrices.attach(self._ksp.getPC())
         self._built, self._excess, self._age = True, 0.0, 0
 
     def _tighten(self, ksp: Any, rhs: Any, x: Any) -> None:
@@ -221,8 +235,7 @@ class Newton:
     def _explain(self, reason: int) -> str:
         reasons = PETSc.SNES.ConvergedReason
         if reason == reasons.DIVERGED_LINEAR_SOLVE:
-            ksp = self.snes.getKSP()
-            name = reason_name(PETSc.KSP, ksp.getConvergedReason())
+            name = reason_name(PETSc.KSP, self._ksp.getConvergedReason())
             return f"the {self.preset} linear solver fails ({name}; -ksp_monitor shows why)"
         name = reason_name(PETSc.SNES, reason)
         return f"Newton's method does not converge ({name}; -snes_monitor shows why)"
@@ -238,7 +251,3 @@ class _Tangent:
         newton = self._newton
         forces = newton._consistent(newton._system.apply(newton._scale * x.array_r))
         y.array[:] = np.where(newton._held, x.array_r, newton._scale * forces)
-
-
-def reason_name(solver: Any, reason: int) -> str:
-    return next(name for name, code in vars(solver.ConvergedReason).items() if code == reason)

@@ -41,6 +41,8 @@ class Monolithic:
     """The whole tangent as one matrix, with rows and columns scaled and supports eliminated."""
 
     blockwise = False
+    # The type of matrix that PETSc gets, if it is not the one that Firedrake assembles.
+    kind: str | None = None
 
     def __init__(self, system: System, physics: Physics) -> None:
         self._system, self._physics = system, physics
@@ -81,10 +83,11 @@ class Monolithic:
 
     def _keep(self, name: object, new: Any) -> Any:
         """`new` in the matrix that had this name before, so that PETSc sees a change of values."""
-        kept = self._kept.setdefault(name, new)
-        if kept is not new:
-            new.copy(kept, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
-        return kept
+        if name not in self._kept:
+            self._kept[name] = new.convert(self.kind, PETSc.Mat()) if self.kind else new
+        elif self._kept[name] is not new:
+            new.copy(self._kept[name], PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        return self._kept[name]
 
 
 class Blockwise(Monolithic):
@@ -154,7 +157,7 @@ class Blockwise(Monolithic):
 
     def _coarsen(self, pc: Any, A: Any, linear: Space, interpolation: Any) -> None:
         if "interpolation" not in self._kept:
-            self._kept["interpolation"] = interpolation.copy()
+            self._keep("interpolation", interpolation.copy())
         P = self._kept["interpolation"]
         interpolation.copy(P, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         # Held rows stay, as stiff as any other, so that the coarse matrix is regular.

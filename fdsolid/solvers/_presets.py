@@ -16,6 +16,7 @@ _NEWTON = {
 PRESETS: dict[str, dict[str, Any]] = {
     "direct": {
         **_NEWTON,
+        "snes_rtol": 1e-12,
         "ksp_rtol": 1e-6,
         "ksp_max_it": 30,
         "pc_type": "lu",

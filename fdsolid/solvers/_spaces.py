@@ -35,8 +35,12 @@ class Space:
         """The values of a linear form at the basis, from those at Firedrake's."""
         return assembled.dat.data_ro.flatten()
 
+    def recover(self, function: fd.Function) -> np.ndarray:
+        """The coefficients that `expand` made this Function of."""
+        return function.dat.data_ro.flatten()
+
     def rows(self, matrix: Any) -> Any:
-        """The same for the test functions of a bilinear form."""
+        """As `restrict`, for the test functions of a bilinear form."""
         return matrix
 
     def columns(self, matrix: Any) -> Any:
@@ -59,7 +63,7 @@ class Space:
 
     def lump(self, per_cell: np.ndarray) -> np.ndarray:
         """Amounts in this rank's cells, shared out evenly among their nodes."""
-        return self.restrict(_shared_out(self._scratch, per_cell))
+        return self.restrict(shared_out(self._scratch, per_cell))
 
     @cached_property
     def coarsening(self) -> tuple["Space", Any] | None:
@@ -86,7 +90,7 @@ class Subspace(Space):
 
     def __init__(self, V: Any, extraction: Any) -> None:
         super().__init__(V)
-        self.extraction = _for_each_component(extraction, self.block)
+        self.extraction = for_each_component(extraction, self.block)
         self.size = self.extraction.getLocalSize()[1]
         self._vector = self.extraction.createVecRight()
 
@@ -100,11 +104,32 @@ class Subspace(Space):
             self.extraction.multTranspose(values, self._vector)
         return self._vector.array_r.copy()
 
+    def recover(self, function: fd.Function) -> np.ndarray:
+        moments, x = self._vector.duplicate(), self._vector.duplicate()
+        moments.array[:] = self.restrict(function)
+        self._normal_equations.solve(moments, x)
+        return x.array_r.copy()
+
+    @cached_property
+    def _normal_equations(self) -> Any:
+        return exact_solver(self.extraction.transposeMatMult(self.extraction))
+
     def rows(self, matrix: Any) -> Any:
         return self.extraction.transposeMatMult(matrix)
 
     def columns(self, matrix: Any) -> Any:
         return matrix.matMult(self.extraction)
+
+
+def exact_solver(normal: Any) -> Any:
+    """A KSP that solves well-conditioned normal equations to rounding."""
+    ksp = PETSc.KSP().create(normal.comm)
+    ksp.setOptionsPrefix("fit_")
+    ksp.setOperators(normal)
+    ksp.setType("cg")
+    ksp.getPC().setType("jacobi")
+    ksp.setTolerances(rtol=1e-16, atol=0)
+    return ksp
 
 
 def lagrange(
@@ -125,6 +150,7 @@ def lagrange(
 def polynomials(
     mesh: Any, family: str, degree: int, shape: tuple[int, ...] = (), variant: str | None = None
 ) -> Any:
+    family = "DQ" if family == "DG" and not mesh.ufl_cell().is_simplex else family
     if len(shape) == 2:
         return fd.TensorFunctionSpace(mesh, family, degree, shape=shape, variant=variant)
     if shape:
@@ -137,7 +163,7 @@ def _joined(broken: Any, whole: Any, regions: Sequence[Any]) -> Any:
     mesh, numbers = whole.mesh(), fd.Function(whole)
     cells = [owned_items(mesh, "cell", region) for region in regions]
     everywhere = np.arange(mesh.cell_set.size)
-    touched = [_shared_out(numbers, np.isin(everywhere, part)).dat.data_ro > 0 for part in cells]
+    touched = [shared_out(numbers, np.isin(everywhere, part)).dat.data_ro > 0 for part in cells]
     count = int(np.sum(touched))
     start = mesh.comm.exscan(count) or 0
     columns = np.empty(broken.node_set.size, dtype=PETSc.IntType)
@@ -167,12 +193,12 @@ def _local(matrix: Any) -> Any:
     return csr_array(matrix.getValuesCSR()[::-1], shape=shape)
 
 
-def _for_each_component(matrix: Any, block: int) -> Any:
+def for_each_component(matrix: Any, block: int) -> Any:
     rows = kron(_local(matrix), eye_array(block), format="csr")
     return from_rows(rows, matrix.comm, matrix.getLocalSize()[1] * block, block)
 
 
-def _shared_out(total: fd.Function, per_cell: np.ndarray) -> fd.Function:
+def shared_out(total: fd.Function, per_cell: np.ndarray) -> fd.Function:
     nodes, dat = total.function_space().cell_node_map().values, total.dat
     data = dat.data_wo_with_halos
     shares = np.repeat(per_cell / nodes.shape[1], nodes.shape[1])

@@ -13,7 +13,7 @@ from ufl.core.expr import Expr
 from fdsolid.errors import InputError
 from fdsolid.meshes._nurbs import LAYOUTS, Layout, merged, node_parameters
 from fdsolid.meshes._patch import Patch, basis, grid
-from fdsolid.solvers._spaces import Space, Subspace, from_rows, polynomials
+from fdsolid.solvers._spaces import Space, Subspace, exact_solver, from_rows, polynomials
 
 
 class Splines(Subspace):
@@ -53,13 +53,7 @@ class Splines(Subspace):
             unused = normal.getDiagonal()
             unused.array[:] = unused.array < 1e-18
             normal.setDiagonal(unused, PETSc.InsertMode.ADD_VALUES)
-            ksp = PETSc.KSP().create(normal.comm)
-            ksp.setOptionsPrefix("fit_")
-            ksp.setOperators(normal)
-            ksp.setType("cg")
-            ksp.getPC().setType("jacobi")
-            ksp.setTolerances(rtol=1e-16)
-            self._fits[faces] = chosen, ksp
+            self._fits[faces] = chosen, exact_solver(normal)
         chosen, ksp = self._fits[faces]
         (x, values), b = chosen.createVecs(), chosen.createVecRight()
         values.array[:] = self._whole.fit(value if self._weight is None else self._weight * value)

@@ -28,6 +28,7 @@ class System:
         ends = np.cumsum([0, *(space.size for space in spaces)])
         self.parts = [slice(*pair) for pair in zip(ends, ends[1:], strict=False)]
         self.size = int(ends[-1])
+        self._refresh = equations.refresh or in_order([])
         self._linear = backend.linearise(equations)
         self._tangent = dict(self._linear.tangent)
         self._results = [fd.Function(space.V) for space in spaces]
@@ -57,6 +58,7 @@ class System:
     def residual(self, values: np.ndarray) -> np.ndarray:
         """It also leaves the unknowns at `values`, for the tangent and for `loads`."""
         self.set(values)
+        self._refresh()
         self._linear.update_residual()
         self._assemble()
         residual = self._restricted()

@@ -3,12 +3,11 @@
 import math
 
 import firedrake as fd
-import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
 from fdsolid._constant import Constant, get
-from fdsolid._text import point_text
+from fdsolid._text import lowest_point
 from fdsolid.formulations._base import Totals
 from fdsolid.formulations._first_order.body import Body
 from fdsolid.formulations._first_order.drift import Drift
@@ -40,7 +39,7 @@ class Monitor:
     ) -> None:
         self._body, self._strains = body, variables.strains
         self._stresses, self._energy = stresses, energy
-        self._growing_steps = 0
+        self.growing_steps = 0
         self._fields: dict[str, tuple[fd.Function, Program]] = {}
         v, strains = embed(body.v), variables.strains
         speed = fastest_wave_speed(variables.material, body.density, *strains)
@@ -57,14 +56,11 @@ class Monitor:
         integrals["volume"] = body.J_x * body.dx
         integrals["inverted"] = ufl.conditional(body.J_x > 0, 0.0, 1.0) * body.dx
         of_volume, of_shape = subscales.stored_energies()
-        integrals["stored"] = of_volume * body.dx
-        sums = {name: Constant(0.0) for name in (*nodal, *integrals, "stored_by_zeta")}
-        # Compiled in any case, so that a change of zeta compiles nothing.
-        with_zeta = body.compile(Assemble({sums["stored_by_zeta"]: of_shape * body.dx}))
+        integrals["stored"] = (of_volume + (of_shape if subscales.has_zeta else 0)) * body.dx
+        sums = {name: Constant(0.0) for name in (*nodal, *integrals)}
         self._quickest, self._least_J = Constant(0.0), Constant(0.0)
         self.measure = body.compile(
             Assemble({sums[name]: form for name, form in integrals.items()} | drift.forms),
-            *[with_zeta] * subscales.has_zeta,
             *drift.solve,
             Update(
                 drift.values,
@@ -85,7 +81,7 @@ class Monitor:
 
     @property
     def _strain_energy(self) -> float:
-        return sum(self._values[k].item() for k in ("strain_energy", "stored", "stored_by_zeta"))
+        return self._values["strain_energy"].item() + self._values["stored"].item()
 
     @property
     def volume(self) -> float:
@@ -129,8 +125,8 @@ class Monitor:
         made = self.energy - before - work
         noise = _ENERGY_NOISE * self._body.material.shear_modulus * self.volume
         unexplained = made > max(_GROWTH * self.energy, 10 * abs(work), noise)
-        self._growing_steps = self._growing_steps + 1 if unexplained else 0
-        if self._growing_steps < _GROWING_STEPS:
+        self.growing_steps = self.growing_steps + 1 if unexplained else 0
+        if self.growing_steps < _GROWING_STEPS:
             return None
         v = self._body.v
         return (
@@ -150,10 +146,7 @@ class Monitor:
             values.interpolate(quantity)
         points = fd.Function(fd.VectorFunctionSpace(mesh, family, degree))
         points.interpolate(ufl.SpatialCoordinate(mesh))
-        keys = np.nan_to_num(values.dat.data_ro, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
-        table = np.column_stack([keys, points.dat.data_ro])
-        best = table[np.lexsort(table.T[::-1])[:1]].tolist()
-        return point_text(min(row for rows in mesh.comm.allgather(best) for row in rows)[1:])
+        return lowest_point(mesh.comm, values.dat.data_ro, points.dat.data_ro)
 
     def field(self, name: str) -> fd.Function:
         body, (F, H, J) = self._body, self._strains

@@ -8,6 +8,9 @@ loaded faces and zero on fixed, roller and moving ones, and it is exact for a un
 If it is zero everywhere the body is enclosed, and K has the constants as its null space.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 import firedrake as fd
 import ufl
 from firedrake.assemble import get_assembler
@@ -20,13 +23,16 @@ from fdsolid.formulations._first_order.supports import Supports
 from fdsolid.kernels import Assemble, Update
 from fdsolid.kinematics import gradient
 from fdsolid.solvers import Options
-from fdsolid.solvers._linear import POISSON, LinearSolver
+from fdsolid.solvers._linear import LinearSolver
 
 _STALE = 0.02  # The relative change of HᵀH, at any node, at which K is assembled again.
 
 
 class Poisson:
-    """Solves (K + diag(`compliance`)) x = b, where K includes the Robin term."""
+    """Solves (K + diag(`compliance`)) x = b, where K includes the term `robin`.
+
+    K is kept while `H`, the cofactor that it was made with, is near the present one.
+    """
 
     def __init__(
         self,
@@ -35,42 +41,44 @@ class Poisson:
         H: fd.Function,
         compliance: Expr,
         singular: bool,
+        preset: Mapping[str, Any],
         options: Options,
     ) -> None:
         q, p = body.test(), fd.TrialFunction(body.space())
-        self.form = ufl.dot(ufl.dot(H, gradient(p)), ufl.dot(H, gradient(q))) * body.dx
+        self.H = body.field((3, 3))
+        self.form = ufl.dot(ufl.dot(self.H, gradient(p)), ufl.dot(self.H, gradient(q))) * body.dx
         self._assembler = get_assembler(self.form, mat_type="aij")
         self._matrix = self._assembler.allocate()
-        self._laplacian, self._robin, self._diagonal = body.field(), body.field(), body.field()
+        self._laplacian, self.robin, self._diagonal = body.field(), body.field(), body.field()
 
-        push, slopes, metric = body.field(body.vector), body.field((3, 3)), body.field((3, 3))
+        push, slopes = body.field(body.vector), body.field((3, 3))
         moved = supports.where(ufl.zero(*body.vector), push)
-        current = ufl.dot(H.T, H)
+        current, metric = ufl.dot(H.T, H), ufl.dot(self.H.T, self.H)
         self._boundary = body.compile(
             Assemble({push: body.tested(body.area(), body.ds())}),
-            Update({push: moved / body.volume, metric: current}),
+            Update({push: moved / body.volume, self.H: H}),
             Assemble({slopes: body.tested(gradient(push))}),
-            Update({self._robin: ufl.max_value(ufl.inner(H, slopes), 0)}),
+            Update({self.robin: ufl.max_value(ufl.inner(H, slopes), 0)}),
         )
         self._drift = Constant(0.0)
         change = current - metric
         drift = -ufl.inner(change, change) / ufl.inner(metric, metric)
         self._update = body.compile(
             Update(
-                {self._diagonal: self._laplacian + self._robin + compliance},
+                {self._diagonal: self._laplacian + self.robin + compliance},
                 minima={self._drift: drift},
             )
         )
-        self._assemble()
+        self._boundary()
+        self.assemble()
         matrix = self._matrix.petscmat
         if singular:
             constants = PETSc.NullSpace().create(constant=True, comm=matrix.comm)
             matrix.setNullSpace(constants)
             matrix.setTransposeNullSpace(constants)
-        self.solver = LinearSolver(matrix, "pressure_", POISSON, options)
+        self.solver = LinearSolver(matrix, "pressure_", preset, options)
 
-    def _assemble(self) -> None:
-        self._boundary()
+    def assemble(self) -> None:
         self._assembler.assemble(tensor=self._matrix)
         with self._laplacian.dat.vec_wo as diagonal:
             self._matrix.petscmat.getDiagonal(diagonal)
@@ -78,7 +86,8 @@ class Poisson:
     def solve(self, b: fd.Function, x: fd.Function) -> None:
         self._update()
         if -get(self._drift) > _STALE**2:
-            self._assemble()
+            self._boundary()
+            self.assemble()
             self._update()
         with self._diagonal.dat.vec_ro as diagonal:
             self._matrix.petscmat.setDiagonal(diagonal)

@@ -18,7 +18,7 @@ from ufl.core.expr import Expr
 
 from fdsolid._constant import Constant, get, put
 from fdsolid.errors import InputError
-from fdsolid.formulations._base import Settings
+from fdsolid.formulations._base import Saved, Settings
 from fdsolid.formulations._first_order.body import Steps
 from fdsolid.formulations._first_order.poisson import Poisson
 from fdsolid.formulations._first_order.runge_kutta import RungeKutta
@@ -27,7 +27,8 @@ from fdsolid.kernels import Assemble, Program, Update
 from fdsolid.kinematics import Triple, cross, gradient, minors
 from fdsolid.materials import Material
 from fdsolid.problem import Problem
-from fdsolid.solvers._linear import LinearSolver
+from fdsolid.solvers._linear import POISSON, LinearSolver
+from fdsolid.solvers._offload import POISSON_ON_DEVICE, on_device
 
 _GAMMA = 0.75  # Gives the strongest damping.
 _STARTING_SOLVES, _STARTING_TOLERANCE = 24, 2e-4
@@ -47,7 +48,10 @@ class Projection(RungeKutta):
         self._scale = body.density / (_GAMMA * body.usual_step**2)
         compliance = self._scale * (1 + self._backward) * body.volume * self._give
         self._held = self._confinement.enclosed and body.material.incompressible
-        self._poisson = Poisson(body, self._supports, H, compliance, self._held, settings.petsc)
+        preset = POISSON | (on_device(POISSON_ON_DEVICE) if scheme.solver == "device" else {})
+        self._poisson = Poisson(
+            body, self._supports, H, compliance, self._held, preset, settings.petsc
+        )
         self.forms = {**self.forms, "pressure": self._poisson.form}
         self.solver = self._poisson.solver.ksp
         self._apply = body.compile(*self._push())
@@ -238,6 +242,19 @@ class Projection(RungeKutta):
         super().advance(time, step)
         self._commit()
         self._last_step = step
+
+    def checkpoint_state(self) -> Saved:
+        fields, values = super().checkpoint_state()
+        return Saved(fields, values | {"last_step": self._last_step})
+
+    def restore_state(self, saved: Saved) -> None:
+        super().restore_state(saved)
+        self._last_step = saved.values["last_step"]
+        self._poisson.assemble()
+
+    def _kept(self) -> dict[str, fd.Function]:
+        own = {"p": self._p, "p_slope": self._p_slope, "J_slope": self._J_slope}
+        return super()._kept() | own | {"poisson_H": self._poisson.H, "robin": self._poisson.robin}
 
     def _fault(self) -> str | None:
         change = self._monitor.volume / self._first_volume - 1

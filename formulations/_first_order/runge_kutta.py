@@ -9,7 +9,7 @@ from ufl.core.expr import Expr
 
 from fdsolid._constant import Constant, get, put
 from fdsolid.errors import InputError, RunError
-from fdsolid.formulations._base import Settings, Stepper, Totals
+from fdsolid.formulations._base import Saved, Settings, Stepper, Totals
 from fdsolid.formulations._first_order.body import Body, Steps
 from fdsolid.formulations._first_order.confinement import Confinement
 from fdsolid.formulations._first_order.drift import Drift
@@ -73,7 +73,7 @@ class RungeKutta(Stepper):
         self._force, self._load_power = body.field(body.vector), Constant(0.0)
         self._reactions = self._mass.inertia - self._force
         self._old: dict[fd.Function, fd.Function] = {}
-        self._work = 0.0
+        self._work, self._earlier_iterations = 0.0, 0
         self._stages = (
             body.compile(*self._stage(first=True)),
             body.compile(*self._stage(first=False)),
@@ -161,7 +161,8 @@ class RungeKutta(Stepper):
             hint = f". The step has the CFL number {step / crossing:.2g}; try 0.3"
             raise RunError(f"{cause}{hint * (step > 0.5 * crossing)}") from None
         self._work += work
-        self.linear_iterations = sum(solver.iterations for solver in self._solvers())
+        counts = (solver.iterations for solver in self._solvers())
+        self.linear_iterations = sum(counts, self._earlier_iterations)
 
     def _take(self, time: float, step: float) -> float:
         """Take a step, and return the external work."""
@@ -182,6 +183,21 @@ class RungeKutta(Stepper):
 
     def _solvers(self) -> list[LinearSolver]:
         return list(self._mass.solvers.values())
+
+    def checkpoint_state(self) -> Saved:
+        return Saved(self._kept(), {"work": self._work, "growing": self._monitor.growing_steps})
+
+    def restore_state(self, saved: Saved) -> None:
+        for name, field in self._kept().items():
+            field.dat.data[...] = saved.fields[name].dat.data_ro
+        self._work, self._monitor.growing_steps = saved.values["work"], saved.values["growing"]
+        self._earlier_iterations = self.linear_iterations
+        self._monitor.measure()
+
+    def _kept(self) -> dict[str, fd.Function]:
+        """The fields that carry over from one step to the next, by their names in a checkpoint."""
+        body, variables = self._body, self._variables
+        return {U.name(): U for U in (body.u, body.v, *variables.strains, *variables.unknowns)}
 
     def totals(self) -> Totals:
         lost = self._first_energy + self._work - self._monitor.energy

@@ -35,7 +35,9 @@ class Subscales:
     def stress(self, R_F: Expr, R_H: Expr) -> Expr:
         """P^st - P, given the residuals of the laws of F and H."""
         (F, H, _), (gap_F, gap_H, gap_J), tau = self._strains, self._gaps, self._tau
-        dF, dH = tau * R_F + self._zeta * gap_F, tau * R_H + self._zeta * gap_H
+        dF, dH = tau * R_F, tau * R_H
+        if self.has_zeta:
+            dF, dH = dF + self._zeta * gap_F, dH + self._zeta * gap_H
         viscous = ufl.zero() if self._own_J else tau * ufl.inner(H, R_F)
         return piola_from(self._respond(self._strains, dF, dH, gap_J, viscous), F, H)
 

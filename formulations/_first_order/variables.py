@@ -54,13 +54,13 @@ class EntropyVariables(Variables):
         self._part = split.rest if split else material
         used = *material._traits.depends_on, True
         self._fields = [
-            body.field(U.ufl_shape) if keep else None
+            body.field(U.ufl_shape, f"Sigma_{U.name()}") if keep else None
             for U, keep in zip(self.strains, used, strict=True)
         ]
         start = self._by_field(self._part.conjugate_stresses(*self.strains))
         S_F, S_H, S_J = self._fields
         if split:
-            self._pressure = p = body.field()
+            self._pressure = p = body.field((), "p")
             start[p] = split.kappa * split.slopes(J)[0]
             S_J = S_J + p
         body.run(Update(start))

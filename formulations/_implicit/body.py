@@ -18,7 +18,7 @@ from fdsolid.formulations._implicit.integrators import Integrator
 from fdsolid.formulations._implicit.scheme import Degrees
 from fdsolid.formulations._implicit.volume import Volume, split
 from fdsolid.kernels import Assemble, Backend, Program
-from fdsolid.kernels._quadrature import point_space, sampling
+from fdsolid.kernels._quadrature import point_space, sampling, symmetric
 from fdsolid.kinematics import embed
 from fdsolid.materials import Material
 from fdsolid.meshes._surface import owned_items
@@ -27,20 +27,28 @@ from fdsolid.solvers._spaces import lagrange
 
 
 class Part(NamedTuple):
-    """A region. `material` lacks the volumetric term, and `mu` is its shear modulus."""
+    """A region. `material` is `whole` without its volumetric term, and `mu` its shear modulus."""
 
     material: Material
     volume: Volume
     density: Expr
     mu: Expr
     cells: Any
+    whole: Any
 
 
 OfPart = Callable[[Part], Expr]
 
 
 class Memory(ABC):
-    """State at the quadrature points. Each `past` is a value that nothing changes later."""
+    """State at the quadrature points. Each `past` is a value that nothing changes later.
+
+    It is made of arrays, numbers and tuples, and a checkpoint keeps it under `name`. The arrays
+    are the nodal values of Functions on `space`.
+    """
+
+    name: str
+    space: Any
 
     @abstractmethod
     def initial(self) -> Any: ...
@@ -78,7 +86,9 @@ class Body:
         self.dimension, self.degrees = problem.dimension, degrees
         self.integrator, self.dynamic = integrator, integrator.dynamic
         simplex = self.mesh.ufl_cell().is_simplex
-        self.quadrature = 2 * degrees.displacement + (not simplex)
+        self.mass_quadrature = symmetric(self.mesh, 2 * degrees.displacement + (not simplex))
+        affine = simplex and self.mesh.coordinates.ufl_element().degree() == 1
+        self.quadrature = 1 if degrees.one_point and affine else self.mass_quadrature
         self.geometry = geometry = Geometry(problem, degrees)
         self.V, self.Q, self.X, self.gradient = (
             geometry.V,
@@ -127,7 +137,7 @@ class Body:
         material = region.material._with_constants(Constant)
         law = split(material)
         density, mu = Constant(float(region.density)), Constant(material.shear_modulus)
-        return Part(law.rest, Volume(law, self.p), density, mu, cells)
+        return Part(law.rest, Volume(law, self.p), density, mu, cells, material)
 
     def require_straight_edges(self) -> None:
         if self.mesh.coordinates.ufl_element().degree() != 1:
@@ -153,15 +163,13 @@ class Body:
         self.backend.compile(Assemble({result: form}))()
         return result.dat.data_ro[self._cell_nodes]
 
-    def integral(self, integrand: Expr, cells: Any = "everywhere") -> ufl.Form:
-        return (
-            self.geometry.scale
-            * integrand
-            * ufl.dx(cells, domain=self.mesh, degree=self.quadrature)
-        )
+    def integral(self, integrand: Expr, cells: Any = "everywhere", fine: bool = False) -> ufl.Form:
+        """A `fine` one is exact for the product of two fields."""
+        degree = self.mass_quadrature if fine else self.quadrature
+        return self.geometry.scale * integrand * ufl.dx(cells, domain=self.mesh, degree=degree)
 
-    def over_parts(self, integrand: OfPart) -> ufl.Form:
-        return sum((self.integral(integrand(p), p.cells) for p in self.parts), ufl.Form([]))
+    def over_parts(self, integrand: OfPart, fine: bool = False) -> ufl.Form:
+        return sum((self.integral(integrand(p), p.cells, fine) for p in self.parts), ufl.Form([]))
 
     def at_points(self, shape: tuple[int, ...]) -> fd.Function:
         return fd.Function(point_space(self.mesh, self.quadrature, shape))
@@ -170,6 +178,12 @@ class Body:
         """What sets a field at the quadrature points."""
         form = self.over_parts(lambda part: sampling(value(part), field) / self.geometry.scale)
         return self.backend.integrate(Assemble({field: form}))
+
+    @property
+    def pressure_force(self) -> Expr:
+        """Div(pH), which by Piola's identity is H ∇₀p."""
+        force = ufl.cofac(self.F) * self.gradient(self.p)
+        return ufl.as_vector([force[i] for i in range(self.dimension)])
 
     @property
     def net_body_force(self) -> Expr:
@@ -201,7 +215,7 @@ class Body:
             ds = ufl.ds(faces, domain=self.mesh, degree=max(self.quadrature, 3))
             form += ufl.inner(t, embed(v)) * ds
         if (b := problem.body_force) is not None:
-            form += self.over_parts(lambda part: part.density * ufl.inner(self._load(b), v))
+            form += self.over_parts(lambda part: part.density * ufl.inner(self._load(b), v), True)
         return form
 
     def _load(self, value: Expr) -> Expr:

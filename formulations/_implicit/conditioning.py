@@ -55,7 +55,7 @@ class Conditioning:
 
     def compliance(self, f: Expr) -> ufl.Form:
         return self._body.over_parts(
-            lambda part: f / (2 * part.mu + self._bulk(part) + self.penalty)
+            lambda part: f / (2 * part.mu + self._bulk(part) + self.penalty), fine=True
         )
 
     def positions(self, space: Space) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What is measured of an implicit scheme's state: totals, and stresses as nodal fields."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import firedrake as fd
@@ -11,7 +11,7 @@ from firedrake.petsc import PETSc
 from ufl.core.expr import Expr
 
 from fdsolid._constant import Constant, get
-from fdsolid.formulations._implicit.body import Body, OfPart
+from fdsolid.formulations._implicit.body import Body, OfPart, Part
 from fdsolid.kernels import Assemble, Program
 from fdsolid.kinematics import embed
 from fdsolid.solvers import Options
@@ -68,6 +68,7 @@ class Fields:
         }
         self._made: dict[str, tuple[fd.Function, Program]] = {}
         self._current: set[str] = set()
+        self._totals: dict[str, Integrals] = {}
 
     def changed(self) -> None:
         """The motion is kept up to date, as under the explicit schemes; the rest on demand."""
@@ -85,6 +86,14 @@ class Fields:
             update()
             self._current.add(name)
         return field
+
+    def total(self, name: str) -> list[float]:
+        """The integral of each entry of a tensor field, with no projection."""
+        if name not in self._totals:
+            source = self._sources[name]
+            entries = {str(k): partial(_entry, source, k) for k in np.ndindex(3, 3)}
+            self._totals[name] = Integrals(self._body, entries)
+        return list(self._totals[name]().values())
 
     def assigned_velocity(self) -> fd.Function | None:
         """The velocity field, if its user has changed it since it was handed out."""
@@ -116,7 +125,7 @@ class Fields:
         body, source = self._body, self._sources[name]
         space = self._space(source(body.parts[0]).ufl_shape)
         field, test = fd.Function(space.V, name=name), fd.TestFunction(space.V)
-        moments = body.over_parts(lambda part: ufl.inner(source(part), test))
+        moments = body.over_parts(lambda part: ufl.inner(source(part), test), fine=True)
         assemble = body.backend.integrate(Assemble({field: moments}))
 
         def update() -> None:
@@ -141,11 +150,15 @@ class Fields:
         return Mass(self._body, self._space(), self._options)
 
 
+def _entry(source: OfPart, index: tuple[int, ...], part: Part) -> Expr:
+    return source(part)[index]
+
+
 class Mass:
     """Solves with the mass matrix of a scalar space, under the prefix `projection_`."""
 
     def __init__(self, body: Body, space: Space, options: Options) -> None:
-        form = body.integral(fd.TrialFunction(space.V) * fd.TestFunction(space.V))
+        form = body.integral(fd.TrialFunction(space.V) * fd.TestFunction(space.V), fine=True)
         matrix = space.rows(space.columns(fd.assemble(form, mat_type="aij").petscmat))
         self._x, self._b = matrix.createVecs()
         self._ksp: Any = PETSc.KSP().create(matrix.comm)

@@ -7,10 +7,12 @@ import ufl
 from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 
+from fdsolid.errors import InputError
 from fdsolid.formulations._implicit.scheme import Degrees
 from fdsolid.kinematics import embed
 from fdsolid.meshes._names import markers
 from fdsolid.problem import Problem
+from fdsolid.solvers._periodic import PeriodicSpace
 from fdsolid.solvers._spaces import Space, lagrange
 
 
@@ -26,12 +28,17 @@ class Geometry:
         self._mesh_X = self.X = ufl.SpatialCoordinate(mesh)
         self._normal = ufl.FacetNormal(mesh)
         self.rational, self.scale = False, 1
+        self._weight: Any
         self.V: Space
         self.Q: Space
         if degrees.regularity is None:
             self.V = lagrange(mesh, degrees.displacement, shape)
             self.Q = lagrange(mesh, degrees.pressure, regions=problem._cells)
+            if problem._periodic:
+                self.V = PeriodicSpace(self.V.V)
             return
+        if problem._periodic:
+            raise InputError("a periodic boundary needs Lagrange elements")
         from fdsolid.solvers._splines import exact_shape, splines
 
         numerator, self._weight = exact_shape(mesh, degrees.displacement) or (None, None)

@@ -22,8 +22,10 @@ class EndPressure(Memory):
     it. There the output is `extrapolated` from the middles of the last two steps.
     """
 
+    name = "end_pressure"
+
     def __init__(self, body: Body) -> None:
-        self._body = body
+        self._body, self.space = body, body.Q.V
         self.integrated, self.extrapolated = fd.Function(body.Q.V), fd.Function(body.Q.V)
 
     def initial(self) -> Past:

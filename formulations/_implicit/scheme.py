@@ -1,7 +1,7 @@
 """The options of the family. Unlike its neighbours, this module does not import Firedrake."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
@@ -9,6 +9,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from fdsolid._parameters import Fraction, Positive, Range
+from fdsolid.errors import InputError
 from fdsolid.formulations._base import Formulation, Settings, Stepper
 from fdsolid.formulations._implicit import integrators
 from fdsolid.kernels._sweeps import Equations
@@ -18,18 +19,21 @@ from fdsolid.problem import Problem
 if TYPE_CHECKING:
     from fdsolid.formulations._implicit.body import Body, OfPart, Part
 
-Solver = Literal["auto", "direct", "fieldsplit"]
+Solver = Literal["auto", "direct", "fieldsplit", "device"]
+IntegratorName = Literal["static", "bdf1", "bdf2", "newmark", "generalized-alpha"]
 
 
 class Degrees(NamedTuple):
     """Of the displacement, and of the pressure, which at 0 is constant in each cell.
 
-    With a `regularity`, which is that of the displacement, both are splines.
+    With a `regularity`, which is that of the displacement, both are splines. With
+    `one_point`, a simplex with straight edges has a single quadrature point.
     """
 
     displacement: int
     pressure: int
     regularity: int | None = None
+    one_point: bool = False
 
 
 class Model(NamedTuple):
@@ -37,6 +41,8 @@ class Model(NamedTuple):
 
     The pressure unknown is -κ times `dilatation`. Each of `norms` is the square of a column of
     the history. `dissipation` is a rate; without it, what the energy lacks counts as dissipated.
+    `stagger` updates what a solve takes as given, and the two alternate until neither changes.
+    `rounding` is the noise in the stress over μ, where that is far above the usual.
     """
 
     equations: Equations
@@ -45,6 +51,9 @@ class Model(NamedTuple):
     dilatation: "OfPart"
     norms: Mapping[str, "OfPart"] = {}
     dissipation: "OfPart | None" = None
+    stagger: Callable[[], None] | None = None
+    columns: Mapping[str, Callable[[], float]] = {}
+    rounding: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,11 +61,21 @@ class Mixed(Formulation):
     """A subclass also has the option `solver`."""
 
     backend = "simd"
+    _periodic = True
 
     def discretise(self, problem: Problem, settings: Settings) -> Stepper:
         from fdsolid.formulations._implicit.stepper import ImplicitStepper
 
+        if settings.backend.device:
+            raise InputError(
+                f"the {settings.backend.name} back end runs the explicit and fractional-step "
+                f'schemes. {self.name} reaches a GPU through PETSc, with solver = "device"'
+            )
         return ImplicitStepper(self, problem, settings)
+
+    @property
+    def _curved(self) -> bool:
+        return self._degrees.displacement > 1
 
     @property
     @abstractmethod
@@ -69,6 +88,10 @@ class Mixed(Formulation):
     @property
     def _solver_options(self) -> dict[str, Any]:
         return {}
+
+    def _solver_choices(self) -> dict[str, dict[str, Any]]:
+        direct = {"pc_factor_mat_solver_type": "mumps"}
+        return {"direct": direct, "fieldsplit": {"pc_type": "fieldsplit"}}
 
     def _strains(self, body: "Body") -> Triple:
         """The F, H and J that the energy sees, apart from its volumetric term."""
@@ -95,9 +118,7 @@ class Mixed(Formulation):
 class Implicit(Mixed):
     """`rho_inf` belongs to `generalized-alpha`, and `beta` and `gamma` to `newmark`."""
 
-    integrator: Literal["static", "bdf1", "bdf2", "newmark", "generalized-alpha"] = (
-        "generalized-alpha"
-    )
+    integrator: IntegratorName = "generalized-alpha"
     rho_inf: Fraction = 0.5
     beta: Positive = 0.25
     gamma: Annotated[float, Range("from 0.5 to 1", 0.5, 1, True, True)] = 0.5

@@ -18,6 +18,9 @@ from fdsolid.kernels import Assemble
 from fdsolid.solvers import Options
 from fdsolid.solvers._system import System
 
+# How much longer than the last a step may be, for the past to say anything about it.
+_LONGEST_REACH = 5
+
 
 class State(NamedTuple):
     """`unknowns` are those of a step that changes nothing: no displacement, and the pressure.
@@ -43,6 +46,8 @@ class State(NamedTuple):
     def predicted(self, step: float, weights: np.ndarray, comm: Any) -> np.ndarray:
         """The unknowns by extrapolation, with as many terms as each fall well below the last."""
         total, factor, last = self.unknowns, step, math.inf
+        if self.ages and 0 < _LONGEST_REACH * self.ages[0] < step:
+            return total
         for slope, age in zip(self.slopes, self.ages, strict=True):
             size = comm.allreduce(weights @ (factor * slope) ** 2)
             if size > last / 2:
@@ -73,10 +78,10 @@ def initial(
         cause = diagnose(body, residual[first] + v, "the pressure is not finite")
         raise InputError(f"in the initial state {cause}")
     reactions = np.where(supports.held, residual[first], 0)
-    history = ((slope,), (0.0,)) if body.dynamic else ((), ())
+    slopes, ages = ((slope,), (0.0,)) if body.dynamic else ((), ())
     memories = tuple(memory.initial() for memory in body.memories)
     return State(
-        u, unknowns, starting(v), *history, system.loads() + reactions, reactions, memories
+        u, unknowns, starting(v), slopes, ages, system.loads() + reactions, reactions, memories
     )
 
 
@@ -88,5 +93,5 @@ def _pressure(body: Body, dilatation: OfPart, options: Options) -> np.ndarray:
         return -kappa * dilatation(part) * body.tests[1]
 
     moments = fd.Function(body.Q.V)
-    body.backend.integrate(Assemble({moments: body.over_parts(integrand)}))()
+    body.backend.integrate(Assemble({moments: body.over_parts(integrand, fine=True)}))()
     return Mass(body, body.Q, options).solve(body.Q.restrict(moments))

@@ -10,8 +10,8 @@ import numpy as np
 
 from fdsolid._constant import get, put
 from fdsolid.errors import RunError
-from fdsolid.formulations._base import Settings, Stepper, Totals
-from fdsolid.formulations._implicit import enclosure, integrators
+from fdsolid.formulations._base import Saved, Settings, Stepper, Totals
+from fdsolid.formulations._implicit import enclosure, integrators, saving
 from fdsolid.formulations._implicit.body import Body, Memory
 from fdsolid.formulations._implicit.faults import diagnose
 from fdsolid.formulations._implicit.fields import Fields, Integrals, totals_of
@@ -28,6 +28,7 @@ _PATIENCE = 2
 # The default step, over the least time in which a shear wave gets from one node to the next.
 _COURANT = 0.5
 _STATIC_STEPS = 10
+_MOST_ALTERNATIONS = 500
 
 
 class ImplicitStepper(Stepper):
@@ -47,6 +48,7 @@ class ImplicitStepper(Stepper):
         held = np.pad(self._supports.held, (0, system.size - body.V.size))
         preset, overrides = scheme._table()["solver"], scheme._solver_options
         self._newton = Newton(system, held, body.conditioning, preset, settings.petsc, overrides)
+        self._newton.rounding = model.rounding
         self._energy_scale = self._comm.allreduce(body.volumes @ body.moduli)
         self._stiffness = body.conditioning.diagonal(0.0)
         self._scaled_for: float | None = None
@@ -57,7 +59,8 @@ class ImplicitStepper(Stepper):
         self._fields = Fields(body, model.stress, settings.petsc)
         self._integrals = Integrals(body, totals_of(body, model.energy))
         lost = {"dissipation": model.dissipation} if model.dissipation else {}
-        self._rates, self.columns = Integrals(body, {**model.norms, **lost}), tuple(model.norms)
+        self._rates = Integrals(body, {**model.norms, **lost})
+        self.columns = (*model.norms, *model.columns)
         state = initial(body, system, self._supports, model.dilatation, settings.petsc)
         self._show(state._replace(rates=self._rates()))
         self._initial_energy = self._energy()
@@ -96,7 +99,8 @@ class ImplicitStepper(Stepper):
             volume=values["volume"],
             momentum=[values.get(f"momentum{i}", 0.0) for i in range(3)],
             angular_momentum=[values.get(f"moment{i}", 0.0) for i in range(3)],
-            columns=[math.sqrt(state.rates[name]) for name in self.columns],
+            columns=[math.sqrt(state.rates[name]) for name in self._model.norms]
+            + [column() for column in self._model.columns.values()],
         )
 
     def field(self, name: str) -> fd.Function:
@@ -104,6 +108,23 @@ class ImplicitStepper(Stepper):
 
     def reaction(self, faces: tuple[int, ...]) -> Sequence[float]:
         return self._supports.total(faces, self._state.reactions)
+
+    def checkpoint_state(self) -> Saved:
+        self._notice_new_velocity()
+        fields, layout = saving.flattened(self._body, self._state)
+        counts = self._halvings, self._streak, self._newton.reference, self._scaled_for
+        return Saved(fields, {"state": layout, "solver": counts})
+
+    def restore_state(self, saved: Saved) -> None:
+        newton, layout = self._newton, saved.values["state"]
+        self._halvings, self._streak, newton.reference, self._scaled_for = saved.values["solver"]
+        newton.iterations, newton.linear_iterations = self.newton_iterations, self.linear_iterations
+        if self._scaled_for is not None:
+            newton.rescale(self._body.conditioning.diagonal(self._scaled_for), self._energy_scale)
+        self._show(saving.rebuilt(self._body, self._state, saved.fields, layout))
+
+    def _total_stress(self) -> Sequence[float]:
+        return self._fields.total("piola_stress")
 
     def _in_pieces(self, time: float, step: float) -> None:
         """Pieces of a half, a quarter and so on, which always add up to the whole step."""
@@ -115,7 +136,10 @@ class ImplicitStepper(Stepper):
         while done < 1:
             size = Fraction(1, max(fewest, 2**self._halvings, done.denominator))
             reached, origin = float(done + size), start.displacement
-            put(body.problem.time, time + (1 if ramps else reached) * step)
+            arrival = time + (1 if ramps else reached) * step
+            put(body.problem.time, arrival)
+            lag = (1 - self._integrator.balanced_at) * float(size) * step
+            body.problem._focus(arrival - lag, arrival)
             put(body.load_factor, reached if ramps else 1)
             target = self._supports.impose(origin)
             if ramps:
@@ -145,7 +169,7 @@ class ImplicitStepper(Stepper):
         prescribed[self._u], whole[self._u] = target - state.displacement, state.displacement
         guess = state.predicted(step, self._stiffness, comm) if predicts else state.unknowns
         noise = math.sqrt(comm.allreduce(self._stiffness @ whole**2) / self._energy_scale)
-        solution = self._newton.solve(guess, prescribed, noise)
+        solution = self._converged(guess, prescribed, noise)
 
         du, unknowns = solution[self._u], solution.copy()
         unknowns[self._u] = 0
@@ -166,6 +190,18 @@ class ImplicitStepper(Stepper):
             state.dissipation + step * rates.get("dissipation", 0.0),
             state.steps + 1,
         )
+
+    def _converged(self, guess: np.ndarray, prescribed: np.ndarray, noise: float) -> np.ndarray:
+        newton, stagger = self._newton, self._model.stagger
+        if stagger is None:
+            return newton.solve(guess, prescribed, noise)
+        for count in range(_MOST_ALTERNATIONS):
+            self._system.set(guess)
+            stagger()
+            before, guess = newton.iterations, newton.solve(guess, prescribed, noise)
+            if count and newton.iterations == before:
+                return guess
+        raise Diverged("the staggered iteration does not converge")
 
     def _prepare(self, step: float) -> None:
         body, time = self._body, self._body.problem.time

@@ -7,6 +7,7 @@ from ufl.core.expr import Expr
 
 from fdsolid.errors import InputError
 from fdsolid.formulations._implicit.body import Body
+from fdsolid.solvers._periodic import PeriodicSpace
 from fdsolid.solvers._preconditioners import rigid_modes
 
 
@@ -22,6 +23,10 @@ class Supports:
             for faces, given in problem.supports
             if given
         ]
+        if isinstance(body.V, PeriodicSpace):
+            entries = np.add.outer(body.V.controls * body.dimension, range(body.dimension)).ravel()
+            self.held[entries] = True
+            self._motions.append(((), entries, self._vector(problem._affine_motion())))
 
     def impose(self, values: np.ndarray, rate: bool = False) -> np.ndarray:
         """`values`, with the displacement or velocity that is prescribed at the problem's time."""

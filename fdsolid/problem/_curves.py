@@ -1,0 +1,76 @@
+"""Loads that follow a table in time."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from fdsolid._parameters import Parameters, checked, choose
+from fdsolid._tables import read_table
+from fdsolid.errors import InputError
+
+
+@dataclass(frozen=True)
+class Curve(Parameters):
+    """`scale` times the straight lines through `points`, which are pairs of a time and a value.
+
+    The first value holds before them and the last after them. `scale` is any scalar value.
+    """
+
+    points: tuple[tuple[float, ...], ...]
+    scale: Any = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.points) < 2 or any(len(point) != 2 for point in self.points):
+            raise InputError("a curve needs two or more pairs of a time and a value")
+        for (before, _), (after, _) in zip(self.points, self.points[1:], strict=False):
+            if after <= before:
+                raise InputError(
+                    f"the times of a curve must rise, but {after:g} follows {before:g}"
+                )
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str], column: str | int = 2, scale: Any = 1.0) -> Self:
+        """From a CSV file with the time first. `column` is a heading, or counts from 1."""
+        table = read_table(Path(path), "load curve")
+        if isinstance(column, str):
+            names = [heading.split("(")[0].split("[")[0].strip() for heading in table.headings]
+            known = table.headings if column in table.headings else names
+            column = known.index(choose("column", column, known)) + 1
+        if not 2 <= checked("column", column, int) <= len(table.headings):
+            raise InputError(f"column must be from 2 to {len(table.headings)} for {path}")
+        if len(late := np.flatnonzero(np.diff(table.values[:, 0]) <= 0)):
+            raise InputError(f"{path}, line {table.lines[late[0] + 1]}: the times must rise")
+        return cls(table.values[:, [0, int(column) - 1]].tolist(), scale)
+
+
+class Window:
+    """A curve as UFL whose size does not grow with the table.
+
+    It is two straight lines, which `focus` makes exact at the two ends of a step.
+    """
+
+    def __init__(self, curve: Curve, time: Expr, constant: Any) -> None:
+        self.points = curve.points
+        self._times, self._values = np.transpose(curve.points)
+        self._slopes = np.pad(np.diff(self._values) / np.diff(self._times), 1)
+        self.constants = [constant(0.0) for _ in range(6)]
+        t0, a0, s0, t1, a1, s1 = self.constants
+        self.value = ufl.conditional(
+            2 * time <= t0 + t1, a0 + s0 * (time - t0), a1 + s1 * (time - t1)
+        )
+        self.focus(0.0, 0.0)
+
+    def focus(self, start: float, end: float) -> None:
+        # The slopes are those just inside the step, whatever rounding has done to its ends.
+        margin = 1e-6 * (end - start)
+        for k, (time, inside) in enumerate(((start, start + margin), (end, end - margin))):
+            slope = self._slopes[np.searchsorted(self._times, inside, "right")]
+            line = time, np.interp(time, self._times, self._values), slope
+            for constant, value in zip(self.constants[3 * k :], line, strict=False):
+                constant.dat.data[0] = value

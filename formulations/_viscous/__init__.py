@@ -1,0 +1,1 @@
+"""What the viscoelastic scheme adds to the implicit family."""

@@ -1,0 +1,103 @@
+"""Viscoelasticity by a free energy and a dissipation potential. Wijaya et al. 2023, section 2."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import ufl
+from ufl.core.expr import Expr
+
+from fdsolid._numeric import evaluate
+from fdsolid._parameters import PositiveOrInfinite
+from fdsolid.errors import InputError
+from fdsolid.materials._base import Material, Part, Split, undeformed
+from fdsolid.materials._traits import Energy
+from fdsolid.materials._volumetric import LAWS
+
+# Added to the square of the deviatoric strain, so that a power of J₂ under 1 has a finite slope.
+_FLOOR = 1e-60
+
+
+@dataclass(frozen=True)
+class TwoPotentialMaterial(Material):
+    """ψ = Ψ^Eq(I₁) + Ψ^NEq(I₁ᵉ) - (μ + ν) ln J + κ (J - 1)², with a viscosity η.
+
+    I₁ is tr C and I₁ᵉ is C : Cᵛ⁻¹. μ and ν are twice the slopes of the two energies at 3.
+    `energy`, the stresses and the moduli are those of a sudden deformation, in which Cᵛ = I.
+    """
+
+    _viscous = True
+    _mu_is_shear_modulus = False
+
+    kappa: PositiveOrInfinite = field(kw_only=True)
+
+    @abstractmethod
+    def equilibrium_energy(self, I1: Expr) -> Expr:
+        """Ψ^Eq."""
+
+    @abstractmethod
+    def nonequilibrium_energy(self, I1e: Expr) -> Expr:
+        """Ψ^NEq."""
+
+    @abstractmethod
+    def viscosity(self, I1e: Expr, I2e: Expr, I1v: Expr, J2: Expr) -> Expr:
+        """η. `I1v` is tr Cᵛ, and `J2` the second invariant of the viscous Kirchhoff stress."""
+
+    def energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
+        if self.incompressible:
+            raise InputError("with kappa = inf the energy is finite only where J = 1")
+        return self._convex_part(F, H, J) + self.kappa * (J - 1) ** 2
+
+    def relaxation_rate(self, C: Expr, Cv: Expr) -> Expr:
+        """k of dCᵛ/dt = k (C - I₁ᵉ/3 Cᵛ). Wijaya et al. 2023, eq. 20."""
+        Ce = ufl.dot(C, ufl.inv(Cv))
+        I1e = ufl.tr(Ce)
+        deviator = Ce - I1e / 3 * ufl.Identity(3)
+        # This is I₁ᵉ²/3 - I₂ᵉ, in a form that does not cancel.
+        spread = abs(ufl.tr(ufl.dot(deviator, deviator))) / 2 + _FLOOR
+        modulus = _modulus(self.nonequilibrium_energy, I1e)
+        I1v = ufl.max_value(ufl.tr(Cv), 3)
+        return modulus / self.viscosity(I1e, I1e**2 / 3 - spread, I1v, spread * modulus**2)
+
+    @property
+    def incompressible(self) -> bool:
+        return float(self.kappa) == float("inf")
+
+    @cached_property
+    def bulk_modulus(self) -> float:
+        s = ufl.variable(ufl.as_ufl(1.0))
+        I = ufl.Identity(3)
+        dilated = self._convex_part(s * I, s**2 * I, s**3)
+        return 2 * float(self.kappa) + evaluate(ufl.diff(ufl.diff(dilated, s), s)).item() / 9
+
+    @property
+    def _convex_part(self) -> Energy:
+        return self._with_strain(ufl.Identity(3))
+
+    def _with_strain(self, Cv: Expr) -> Energy:
+        """ψ at this Cᵛ, less the term with κ."""
+        energies = self.equilibrium_energy, self.nonequilibrium_energy
+        shear = sum(_modulus(energy, ufl.as_ufl(3.0)) for energy in energies)
+
+        def terms(F: Expr, H: Expr, J: Expr) -> Expr:
+            C = ufl.dot(F.T, F)
+            elastic = self.nonequilibrium_energy(ufl.inner(C, ufl.inv(Cv)))
+            return self.equilibrium_energy(ufl.tr(C)) + elastic - shear * ufl.ln(J)
+
+        return terms
+
+    def _split(self, Cv: Expr | None = None) -> Split:
+        terms = self._convex_part if Cv is None else self._with_strain(Cv)
+        return Split(_Strained(terms, self), 2 * self.kappa, lambda J: LAWS["quadratic"](J, 0))
+
+
+@dataclass(frozen=True)
+class _Strained(Part):
+    def strain_energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
+        return self.terms(F, H, J) - self.whole._convex_part(*undeformed())
+
+
+def _modulus(energy: Callable[[Expr], Expr], I1: Expr) -> Expr:
+    I1 = ufl.variable(I1)
+    return 2 * ufl.diff(ufl.as_ufl(energy(I1)), I1)

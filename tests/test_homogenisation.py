@@ -1,0 +1,85 @@
+from math import inf
+
+import numpy as np
+import pytest
+from helpers import two_layers
+
+import fdsolid
+from fdsolid.meshes import pack_spheres
+
+RUBBER = fdsolid.NeoHookean(1.0, kappa=inf)
+PROBES = [fdsolid.Probe("P", "mean_piola_stress"), fdsolid.Probe("T", "mean_cauchy_stress")]
+
+
+def mean_stress(mesh, material, boundary, scheme):
+    density = None if isinstance(material, list) else 1
+    problem = fdsolid.Problem(mesh, material, density, boundaries=[boundary], probes=PROBES)
+    simulation = fdsolid.Simulation(problem, scheme)
+    simulation.step(1)
+    return simulation.measure()
+
+
+@pytest.mark.parametrize(
+    ("count", "fraction", "gap"), [(200, 0.15, 0.1), (40, 0.5, 0.01), (2, 0.2, 0.1)]
+)
+def test_packed_spheres_keep_their_distance(count, fraction, gap):
+    centres, radius = pack_spheres(count, fraction, seed=3, gap=gap)
+    assert count * 4 / 3 * np.pi * radius**3 == pytest.approx(fraction)
+    offsets = (centres[:, None] - centres + 0.5) % 1 - 0.5
+    distances = np.linalg.norm(offsets, axis=2)[np.triu_indices(count, 1)]
+    assert distances.min() >= 2 * radius * (1 + gap) - 1e-9
+
+
+def test_a_packing_follows_its_seed_and_refuses_too_much():
+    first, again, other = (pack_spheres(10, 0.2, seed).centres for seed in (1, 1, 2))
+    assert np.array_equal(first, again) and not np.allclose(first, other)
+    with pytest.raises(fdsolid.InputError, match="do not fit"):
+        pack_spheres(50, 0.55)
+
+
+def test_a_periodic_laminate_has_the_harmonic_mean_of_its_moduli():
+    layers = [fdsolid.Region(k, fdsolid.NeoHookean(mu, kappa=40), 1) for k, mu in ((1, 1), (2, 4))]
+    shear = fdsolid.Periodic([[1, 0], ["0.5*t", 1]])
+    row = mean_stress(two_layers(n=4), layers, shear, fdsolid.TaylorHood(integrator="static"))
+    assert row["P_yx"] == pytest.approx(0.5 * 2 / (1 + 1 / 4), rel=1e-2)
+    assert row["T_xy"] == pytest.approx(row["T_yx"], rel=1e-9)
+
+
+def test_a_dilute_void_softens_by_five_thirds_of_its_fraction():
+    mesh = fdsolid.suspension_mesh(1, 0.01, curved=True, size=0.2, resolution=2.5)
+    shear = fdsolid.Periodic([[1, "1e-5*t", 0], [0, 1, 0], [0, 0, 1]])
+    row = mean_stress(mesh, RUBBER, shear, fdsolid.Viscoelastic(degree=2))
+    fraction = 1 - row["volume"]
+    assert fraction == pytest.approx(0.01, rel=0.01)
+    assert (1 - row["T_xy"] / 1e-5) / fraction == pytest.approx(5 / 3, rel=0.03)
+
+
+def test_cut_bubbles_under_both_boundaries():
+    """Affine data is the stiffer, and both are under the Voigt bound."""
+    mesh, F = (
+        fdsolid.suspension_mesh(4, 0.2, resolution=1.2),
+        [[1, "1e-4*t", 0], [0, 1, 0], [0, 0, 1]],
+    )
+    affine, periodic = (
+        mean_stress(mesh, RUBBER, boundary, fdsolid.Viscoelastic())
+        for boundary in (fdsolid.Affine("outer", F), fdsolid.Periodic(F))
+    )
+    assert affine["volume"] == pytest.approx(0.8, abs=0.015)
+    assert 0.65e-4 < periodic["T_xy"] < affine["T_xy"] < affine["volume"] * 1e-4
+    for row in (affine, periodic):  # Hill's lemma.
+        assert row["strain_energy"] == pytest.approx(row["P_xy"] * 1e-4 / 2, rel=1e-3)
+
+
+def test_what_a_periodic_boundary_cannot_take():
+    mesh, same = fdsolid.box_mesh([1, 1], [2, 2]), fdsolid.Periodic(np.eye(2))
+    with pytest.raises(fdsolid.InputError, match="no other support"):
+        fdsolid.Problem(mesh, RUBBER, 1, boundaries=[same, fdsolid.Fixed("xmin")])
+    with pytest.raises(fdsolid.InputError, match="not on position"):
+        fdsolid.Problem(mesh, RUBBER, 1, boundaries=[fdsolid.Periodic([["x", 0], [0, 1]])])
+    problem = fdsolid.Problem(mesh, RUBBER, 1, boundaries=[same])
+    with pytest.raises(fdsolid.InputError, match="periodic.*can take it:.*vms"):
+        fdsolid.Simulation(problem, fdsolid.ConservationFractionalStep())
+    x, y = mesh.coordinates.dat.data.T
+    y += 0.2 * x * y * (1 - y)
+    with pytest.raises(fdsolid.InputError, match="same nodes on the sides xmin and xmax"):
+        fdsolid.Simulation(problem, fdsolid.TaylorHood(integrator="static"))
