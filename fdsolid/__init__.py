@@ -5,6 +5,7 @@ Importing this package does not import Firedrake; the first mesh or problem does
 
 from fdsolid._simulation import Simulation
 from fdsolid._version import __version__
+from fdsolid.calibration import fit, material_point
 from fdsolid.case import Case, load_case
 from fdsolid.errors import InputError, RunError
 from fdsolid.formulations import (
@@ -19,32 +20,49 @@ from fdsolid.formulations import (
     Formulation,
     HuWashizu,
     TaylorHood,
+    Viscoelastic,
 )
 from fdsolid.materials import (
     ArrudaBoyce,
     CompressibleMooneyRivlin,
     DecoupledMaterial,
     Gent,
+    KumarLopezPamies,
     LopezPamies,
     Material,
     MooneyRivlin,
     NeoHookean,
     Ogden,
     PolyconvexMooneyRivlin,
+    TwoPotentialMaterial,
     Yeoh,
 )
-from fdsolid.meshes import Patch, box_mesh, nurbs_mesh, read_mesh
-from fdsolid.problem import Displacement, Fixed, Pressure, Probe, Problem, Region, Traction
+from fdsolid.meshes import Patch, box_mesh, nurbs_mesh, read_mesh, suspension_mesh
+from fdsolid.problem import (
+    Affine,
+    Curve,
+    Displacement,
+    Fixed,
+    Periodic,
+    Pressure,
+    Probe,
+    Problem,
+    Region,
+    Traction,
+)
 from fdsolid.results import Result
+from fdsolid.studies import sweep, tune
 
 __all__ = [
     "VMS",
+    "Affine",
     "ArrudaBoyce",
     "BBar",
     "Case",
     "CompressibleMooneyRivlin",
     "ConservationFractionalStep",
     "ConservationPG",
+    "Curve",
     "DecoupledMaterial",
     "Displacement",
     "EnergyMomentum",
@@ -56,12 +74,14 @@ __all__ = [
     "Gent",
     "HuWashizu",
     "InputError",
+    "KumarLopezPamies",
     "LopezPamies",
     "Material",
     "MooneyRivlin",
     "NeoHookean",
     "Ogden",
     "Patch",
+    "Periodic",
     "PolyconvexMooneyRivlin",
     "Pressure",
     "Probe",
@@ -72,10 +92,17 @@ __all__ = [
     "Simulation",
     "TaylorHood",
     "Traction",
+    "TwoPotentialMaterial",
+    "Viscoelastic",
     "Yeoh",
     "__version__",
     "box_mesh",
+    "fit",
     "load_case",
+    "material_point",
     "nurbs_mesh",
     "read_mesh",
+    "suspension_mesh",
+    "sweep",
+    "tune",
 ]

@@ -11,13 +11,15 @@ import numpy as np
 
 @contextmanager
 def deferred_interrupts(comm: Any) -> Iterator[Callable[[], bool]]:
-    """Yields a collective test for whether any rank has had one. A second acts at once."""
+    """Yields a collective test for whether any rank has had one. A second Ctrl-C acts at once."""
     here, anywhere = np.zeros(1), np.zeros(1)
     previous: dict[int, Any] = {}
 
     def note(number: int, frame: object) -> None:
         here[0] = 1
-        signal.signal(number, previous[number])
+        # SIGTERM may come twice, from a batch queue and from mpiexec.
+        if number == signal.SIGINT:
+            signal.signal(number, previous[number])
 
     def interrupted() -> bool:
         comm.Allreduce(here, anywhere)

@@ -49,6 +49,19 @@ def symbol(shape: tuple[int, ...] = ()) -> Expr:
     return ufl.variable(ufl.as_tensor(np.ones(shape).tolist()) if shape else ufl.as_ufl(1.0))
 
 
+class Chain:
+    """Names for intermediate values, which keep the UFL of a long algorithm shallow."""
+
+    def __init__(self) -> None:
+        self.steps: list[tuple[Expr, Expr]] = []
+
+    def let(self, value: Expr) -> Expr:
+        """A placeholder for `value`, which one may also differentiate by."""
+        value = ufl.as_ufl(value)
+        self.steps.append((symbol(value.ufl_shape), value))
+        return self.steps[-1][0]
+
+
 def evaluate(expression: Expr, symbols: Mapping[Expr, Any] | None = None) -> np.ndarray:
     """`expression` at each point. The result and the `symbols` have the points first."""
     given = {

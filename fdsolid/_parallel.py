@@ -1,11 +1,15 @@
 """Work done by one rank, whose failure must reach all of them."""
 
+import importlib.util
+import os
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+
+_LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK", "SLURM_STEP_NUM_TASKS")
 
 
 def on_root(comm: Any, action: Callable[[], T]) -> T:
@@ -38,3 +42,26 @@ def _portable(error: Exception) -> Exception:
         return pickle.loads(pickle.dumps(error))
     except Exception:
         return RuntimeError(f"{type(error).__name__}: {error}")
+
+
+class Serial:
+    """Stands in for a communicator where no launcher is involved, so that MPI need not start."""
+
+    rank, size = 0, 1
+
+    @staticmethod
+    def allgather(value: Any) -> list[Any]:
+        return [value]
+
+    @staticmethod
+    def Barrier() -> None:
+        """There is nobody to wait for."""
+
+
+def world() -> Any:
+    """All ranks, without starting MPI if there is no launcher."""
+    if any(name in os.environ for name in _LAUNCHER_SIZES) and importlib.util.find_spec("mpi4py"):
+        from mpi4py import MPI
+
+        return MPI.COMM_WORLD
+    return Serial()

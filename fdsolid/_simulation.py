@@ -2,30 +2,35 @@
 
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+from fdsolid import _timeline
 from fdsolid._interrupts import deferred_interrupts
-from fdsolid._parameters import Positive, checked, choose
+from fdsolid._parameters import Positive, PositiveCount, checked, choose
 from fdsolid._progress import Progress
 from fdsolid.errors import InputError, RunError
-from fdsolid.formulations import Formulation, Settings
+from fdsolid.formulations import Formulation, Saved, Settings
 from fdsolid.kernels import make_backend
 from fdsolid.problem import Problem
 from fdsolid.problem._conditions import FIELDS
 from fdsolid.results import Result
+from fdsolid.results._fingerprint import fingerprint
 from fdsolid.results._history import Columns
 from fdsolid.results._recorder import Output, Recorder
 from fdsolid.results._summary import describe
 from fdsolid.solvers import Options
 
+_COUNTS = ("newton_iterations", "linear_iterations", "cut_backs")
+
 
 class Simulation:
     """Holds the state from t = 0 on. Every method is collective.
 
-    `step` fixes the time step; an explicit scheme otherwise takes it from its CFL number.
+    `step` fixes the time step, or lists phases as pairs of the time until which one lasts and
+    its step. Otherwise the scheme chooses.
     `backend` defaults to the formulation's own choice. `petsc` holds solver options without
     their dashes. `stepper` gives the scheme's `forms` and its PETSc `solver`.
     """
@@ -35,7 +40,7 @@ class Simulation:
         problem: Problem,
         formulation: Formulation,
         *,
-        step: float | None = None,
+        step: float | Sequence[Sequence[float]] | None = None,
         backend: str | None = None,
         petsc: Mapping[str, Any] | None = None,
     ) -> None:
@@ -45,17 +50,21 @@ class Simulation:
                 f"expected a formulation, such as ConservationPG(), not {formulation!r}"
             )
         materials = [region.material for region in problem.regions]
-        formulation._require(materials, problem.mesh.ufl_cell().cellname)
+        formulation._require(materials, problem.mesh.ufl_cell().cellname, problem._periodic)
         self.problem, self.formulation = problem, formulation
+        self._step = given = _timeline.read_step(step)
+        self._phases = given if isinstance(given, tuple) else ()
         self.settings = Settings(
             backend=make_backend(backend or formulation.backend, problem.mesh),
-            step=checked("step", step, Positive | None),
+            step=min(size for _, size in given) if isinstance(given, tuple) else given,
             petsc=Options(petsc),
         )
         self.time, self.steps = 0.0, 0
         self._fixed_step = self.settings.step
         self._columns = Columns(problem)
         problem.time.assign(0.0)
+        problem._focus(0.0, 0.0)
+        self._fingerprint = fingerprint(problem, formulation)
         self.stepper = formulation.discretise(problem, self.settings)
         self._columns.extend(self.stepper.columns)
         self._case = describe(problem, formulation, self.settings)
@@ -83,64 +92,95 @@ class Simulation:
         out: str | os.PathLike[str] | None = None,
         fields: int = Output.fields,
         history_every: int = Output.history_every,
+        checkpoint_every: int = Output.checkpoint_every,
         overwrite: bool = False,
+        resume: bool = False,
+        steps: int | None = None,
         progress: bool = True,
         callback: Callable[["Simulation"], None] | None = None,
     ) -> Result:
-        """Step on to the time `end`, calling `callback` after each step.
+        """Step on to the time `end`, or pause after `steps`, calling `callback` after each step.
 
         Files are written only if `out` names a folder. A RunError leaves them complete up to
-        the last good step, and the simulation in that state.
+        the last good step, and the simulation in that state. With `resume`, a simulation that has
+        taken no step goes on from the checkpoint in `out`.
         """
-        end = checked("end", end, Positive)
+        end, steps = checked("end", end, Positive), checked("steps", steps, PositiveCount | None)
         if end <= self.time:
             raise InputError(f"end must be later than the current time, {self.time:g}")
-        count = self.stepper._steps_per_run
-        self._fixed_step = self.settings.step or (count and (end - self.time) / count)
-        self._usual_step()
-        output = Output(fields=fields, history_every=history_every)
-        comm = self.problem.mesh.comm
-        recorder = Recorder(self, end, output, None if out is None else Path(out), overwrite)
-        start, first = self.time, self.steps
+        if resume and (out is None or overwrite or self.steps):
+            raise InputError("resume needs out and a new simulation, and takes no overwrite")
+        self._plan(end)
+        output = Output(fields, history_every, checkpoint_every)
+        comm, folder = self.problem.mesh.comm, None if out is None else Path(out)
         with (
             deferred_interrupts(comm) as interrupted,
-            recorder,
-            Progress(start, end, progress and comm.rank == 0) as bar,
+            Recorder(self, end, output, folder, overwrite, resume) as recorder,
+            Progress(self.time, end, progress and comm.rank == 0) as bar,
         ):
-            while self.time < end:
+            last = None if steps is None else self.steps + steps
+            while self.time < end and self.steps != last:
                 before = perf_counter()
-                self._step_to(self._arrival(start, self.steps - first, end))
+                self._step_to(self._arrival(recorder.start, end))
                 recorder.record(perf_counter() - before)
                 bar.update(self.time, self.steps)
                 if callback:
                     callback(self)
+                recorder.checkpoint_if_due()
                 if interrupted():
                     raise KeyboardInterrupt(f"interrupted at t = {self.time:g}")
         return recorder.result()
+
+    def _plan(self, end: float) -> float:
+        """Settle the step of a run to `end`, and return it."""
+        count = self.stepper._steps_per_run
+        self._fixed_step = self.settings.step or (count and (end - self.time) / count)
+        return self._usual_step()
+
+    def _saved(self) -> Saved | None:
+        """What `_restore` needs."""
+        if (state := self.stepper.checkpoint_state()) is None:
+            return None
+        counts = {name: getattr(self.stepper, name) for name in _COUNTS}
+        own = {"time": self.time, "steps": self.steps, "step": self._fixed_step}
+        return Saved(state.fields, {**own, **counts, "stepper": state.values})
+
+    def _restore(self, saved: Saved) -> None:
+        values = saved.values
+        self.time, self.steps = values["time"], values["steps"]
+        if self.stepper._steps_per_run and not self.settings.step:
+            self._fixed_step = values["step"]
+        self.problem.time.assign(self.time)
+        self.problem._focus(self.time, self.time)
+        for name in _COUNTS:
+            setattr(self.stepper, name, values[name])
+        self.stepper.restore_state(Saved(saved.fields, values["stepper"]))
 
     def _row(self) -> list[float]:
         self.problem.time.dat.data[0] = self.time
         return self._columns.row(self.time, self.stepper)
 
     def _usual_step(self) -> float:
+        if self._phases:
+            return _timeline.phase_at(self._phases, self.time)[2]
         size = self._fixed_step or self.stepper.next_step()
         if size is None:
             raise InputError(f"{self.formulation.name} cannot choose its step; give a time step")
         return size
 
-    def _arrival(self, start: float, taken: int, end: float) -> float:
-        """When the next step ends. No step is a sliver, and fixed steps gather no rounding."""
-        size, left = self._usual_step(), end - self.time
-        if left <= size * (1 + 1e-6):
-            return end
-        if self._fixed_step and abs(start + taken * size - self.time) < 1e-6 * size:
-            return start + (taken + 1) * size
-        return self.time + (size if self._fixed_step else min(size, left / 2))
+    def _arrival(self, start: float, end: float) -> float:
+        if self._phases:
+            start, until, size = _timeline.phase_at(self._phases, self.time)
+            return _timeline.arrival(self.time, min(end, until), size, start)
+        origin = start if self._fixed_step else None
+        return _timeline.arrival(self.time, end, self._usual_step(), origin)
 
     def _step_to(self, arrival: float) -> None:
+        self.problem._focus(self.time, arrival)
         try:
             self.stepper.advance(self.time, arrival - self.time)
         except RunError as error:
+            self.problem._focus(self.time, self.time)
             when = f"step {self.steps + 1}, from t = {self.time:.6g} to {arrival:.6g}"
             raise RunError(f"the run stopped in {when}: {error}") from None
         self.time, self.steps = arrival, self.steps + 1

@@ -1,8 +1,15 @@
 """Users' text files, however their editor saved them."""
 
 import codecs
-from collections.abc import Iterable
+import json
+import math
+import numbers
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from fdsolid.errors import InputError
 
@@ -14,8 +21,10 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, kind: str) -> bytes:
+def read_bytes(path: Path, kind: str, largest: float = math.inf) -> bytes:
     try:
+        if path.stat().st_size > largest:
+            raise InputError(f"the {kind} {path} is over the limit of {largest:,} bytes")
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read the {kind} {path}: {error.strerror}") from None
@@ -35,3 +44,40 @@ def decode(content: bytes) -> str:
 
 def point_text(point: Iterable[float]) -> str:
     return "({})".format(", ".join(f"{x + 0.0:.4g}" for x in point))
+
+
+def toml_value(value: Any) -> str:
+    """A value as it is written in a case file."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, numbers.Real):
+        return repr(int(value) if isinstance(value, numbers.Integral) else float(value))
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(toml_lines(value)) + " }"
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    return json.dumps(str(value), ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def toml_lines(table: Mapping[str, Any]) -> list[str]:
+    """`key = value` for each value that is not None."""
+    return [
+        f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else toml_value(key)} = {toml_value(value)}"
+        for key, value in table.items()
+        if value is not None
+    ]
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """A table in columns, for a terminal."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def lowest_point(comm: Any, values: np.ndarray, points: np.ndarray) -> str:
+    """The point whose value is not finite, or else is least. Rounding does not break a tie."""
+    with np.errstate(over="ignore"):
+        keys = np.where(np.isfinite(values), values.astype(np.float32), -np.inf)
+    table = np.column_stack([keys, points])
+    best = table[np.lexsort(table.T[::-1])[:1]].tolist()
+    return point_text(min(row for rows in comm.allgather(best) for row in rows)[1:])

@@ -1,6 +1,7 @@
 """The results folder. Its functions run on one rank, and touch only the files that a run writes."""
 
 import csv
+import fcntl
 import itertools
 import os
 import re
@@ -10,13 +11,48 @@ from pathlib import Path
 
 from fdsolid.errors import InputError, RunError
 
-_FILES = ("history.csv", "summary.json", "fields.pvd", "history.png", "deformed.png")
-_SNAPSHOT = re.compile(r"fields_[\d_]+\.p?vtu")
+_FILES = (
+    *("checkpoint.h5", "history.csv", "summary.json", "fields.pvd"),
+    *("history.png", "deformed.png", "report.html", "animation.gif"),
+)
+_SNAPSHOT = re.compile(r"fields_(\d+)[\d_]*\.p?vtu")
 
 
 def results_in(folder: Path) -> list[Path]:
-    snapshots = [p for p in (folder / "fields").glob("*") if _SNAPSHOT.fullmatch(p.name)]
-    return [folder / name for name in _FILES if os.path.lexists(folder / name)] + snapshots
+    return [folder / name for name in _FILES if os.path.lexists(folder / name)] + snapshots(folder)
+
+
+def snapshots(folder: Path, first: int = 0) -> list[Path]:
+    """The files of the snapshots from the number `first` on."""
+    matches = ((path, _SNAPSHOT.fullmatch(path.name)) for path in (folder / "fields").glob("*"))
+    return [path for path, match in matches if match and int(match[1]) >= first]
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other runs out of `folder`, where its file system has locks."""
+    make(folder)
+    with _refusing(folder):
+        handle = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):
+            try:
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(f"another run is still writing to {folder}") from None
+        yield
+    finally:
+        os.close(handle)
+
+
+def latest(stem: Path) -> Path:
+    """Of the folders that `fresh` has made, the last that holds a checkpoint, or else `stem`."""
+    numbered = {stem: 1}
+    for path in stem.parent.glob("*"):
+        if match := re.fullmatch(rf"{re.escape(stem.name)}-(\d+)", path.name):
+            numbered[path] = int(match[1])
+    saved = [path for path in numbered if (path / "checkpoint.h5").exists()]
+    return max(saved, key=numbered.__getitem__, default=stem)
 
 
 def require_unused(folder: Path) -> None:
@@ -25,10 +61,19 @@ def require_unused(folder: Path) -> None:
             raise _taken(folder)
 
 
+def require_absent(folder: Path, names: Iterable[str]) -> None:
+    if any(os.path.lexists(folder / name) for name in names):
+        raise _taken(folder)
+
+
+def make(folder: Path) -> None:
+    with _refusing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+
+
 def claim(folder: Path, overwrite: bool) -> None:
     """Make `folder` ours. Of two runs that start together, only one creates the history."""
     with _refusing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
         if overwrite:
             for path in results_in(folder):
                 path.unlink()
@@ -71,6 +116,16 @@ def append_row(folder: Path, row: Iterable[object]) -> None:
             raise
 
 
+def write_table(path: Path, rows: Iterable[Iterable[object]]) -> None:
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(rows)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, "utf-8", errors="replace")
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch file that takes the place of `path` once it is whole."""
@@ -104,4 +159,6 @@ def _taken(folder: Path) -> InputError:
     return InputError(
         f"{folder} already holds results. Choose another folder, or replace them with "
         "--overwrite (overwrite=True in Python)"
+        + ", or go on with --resume"
+        * (folder / "checkpoint.h5").exists()
     )

@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from fdsolid._numeric import evaluate
 from fdsolid._text import point_text
 from fdsolid.errors import InputError, _located
 from fdsolid.formulations import Stepper
+from fdsolid.kernels._sweeps import values_at
+from fdsolid.meshes._surface import bounds
 from fdsolid.problem import Probe, Problem
+from fdsolid.problem._conditions import FIELDS, MEANS
 
 ENERGIES = ("kinetic_energy", "strain_energy", "external_work", "dissipation")
 VECTORS = ("momentum", "angular_momentum")
@@ -24,9 +28,7 @@ class Columns:
         self._probes = []
         for probe in problem.probes:
             with _located(f"probe {probe.name!r}"):
-                self._probes.append(
-                    self._reaction(probe) if probe.point is None else self._point(probe)
-                )
+                self._probes.append(self._reader(probe))
                 self.extend(probe.columns(problem.dimension))
 
     def extend(self, names: Sequence[str]) -> None:
@@ -42,6 +44,41 @@ class Columns:
         for probe in self._probes:
             row += probe(stepper)
         return [float(value) for value in (*row, *totals.columns)]
+
+    def _reader(self, probe: Probe) -> Callable[[Stepper], Sequence[float]]:
+        if probe.field in MEANS:
+            return self._mean(probe)
+        if probe.exact is not None:
+            return self._error(probe)
+        return self._reaction(probe) if probe.point is None else self._point(probe)
+
+    def _mean(self, probe: Probe) -> Callable[[Stepper], Sequence[float]]:
+        """Over the bounding box, so that voids count as free of stress."""
+        problem, (low, high) = self._problem, bounds(self._problem.mesh)
+        if probe.field == "mean_cauchy_stress" and problem._mean_F is None:
+            raise InputError("the mean Cauchy stress needs an affine or a periodic boundary")
+
+        def read(stepper: Stepper) -> Sequence[float]:
+            stress, F = np.reshape(stepper._total_stress(), (3, 3)) / np.prod(high - low), np.eye(3)
+            if probe.field == "mean_cauchy_stress":
+                F[: len(low), : len(low)] = evaluate(problem._mean_F)[0]
+            return (stress @ F.T / np.linalg.det(F)).ravel().tolist()
+
+        return read
+
+    def _error(self, probe: Probe) -> Callable[[Stepper], Sequence[float]]:
+        import firedrake as fd
+
+        problem = self._problem
+        shape = [(), (problem.dimension,), (3, 3)][FIELDS[probe.field]]
+        exact = problem._values.tensor(probe.exact, shape)
+        problem._values.require_outright([exact])
+
+        def read(stepper: Stepper) -> Sequence[float]:
+            error = stepper.field(probe.field) - exact
+            return [fd.assemble(fd.inner(error, error) * fd.dx(problem.mesh, degree=5)) ** 0.5]
+
+        return read
 
     def _reaction(self, probe: Probe) -> Callable[[Stepper], Sequence[float]]:
         problem, faces = self._problem, self._problem.faces(probe.on)
@@ -76,11 +113,10 @@ class _Point:
         self._stencils: dict[Any, tuple[np.ndarray, np.ndarray]] = {}
 
     def value(self, field: Any) -> list[float]:
-        data = field.dat.data_ro_with_halos
         if field not in self._stencils:
             self._stencils[field] = self._stencil(field.function_space())
         nodes, weights = self._stencils[field]
-        values = weights @ data[nodes].reshape(len(nodes), field.dat.cdim)
+        values = weights @ values_at(field, nodes)
         self._comm.Bcast(values, self._rank)
         return values.tolist()
 

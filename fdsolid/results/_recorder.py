@@ -1,24 +1,23 @@
 """Follows a run and writes its results as they come, however it ends."""
 
-from contextlib import suppress
+import resource
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from time import perf_counter
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
-from fdsolid._parallel import on_root, together
+from fdsolid._parallel import on_root
 from fdsolid._parameters import Count, Parameters, PositiveCount
 from fdsolid.errors import InputError, RunError
-from fdsolid.results import _folder, _pictures, _summary
+from fdsolid.formulations import Saved
+from fdsolid.results import _folder, _pictures, _report, _snapshots, _summary
+from fdsolid.results._checkpoint import Checkpoints, Record
+from fdsolid.results._fingerprint import differences
 from fdsolid.results._result import Result
 from fdsolid.results._skin import skin
-
-if TYPE_CHECKING:
-    from fdsolid._simulation import Simulation
-
-SNAPSHOT_FIELDS = ("displacement", "velocity", "pressure", "cauchy_stress", "von_mises_stress", "J")
 
 
 @dataclass(frozen=True)
@@ -27,71 +26,121 @@ class Output(Parameters):
     history_every: PositiveCount = 1
     checkpoint_every: Count = 0
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.checkpoint_every:
-            raise InputError("this release writes no checkpoints; set checkpoint_every = 0")
-
 
 class Recorder:
-    """Snapshots fall on the first step that reaches their time, so they never change the answer."""
+    """Snapshots fall on the first step that reaches their time, so they never change the answer.
+
+    `start` is the time at which the run began, before any break in it.
+    """
 
     def __init__(
         self,
-        simulation: "Simulation",
+        simulation: Any,
         end: float,
         output: Output,
         folder: Path | None,
         overwrite: bool,
+        resume: bool,
     ) -> None:
         self._simulation, self._output, self._folder = simulation, output, folder
         self._comm = simulation.problem.mesh.comm
-        self._start, self._end, self._overwrite = simulation.time, end, overwrite
+        self.start, self._end = simulation.time, end
+        self._overwrite, self._resume = overwrite, resume
         self._first_step, self._began, self._stepping = simulation.steps, perf_counter(), 0.0
         self._rows: list[np.ndarray] = []
-        self._snapshots: Any = None
-        self._snapshot_time: float | None = None
-        self._due = 0
+        self._snapshots = _snapshots.Snapshots(folder or Path(), self._comm)
+        self._checkpoints = Checkpoints(simulation.problem.mesh, folder or Path())
+        self._due = self._memory = 0
+        self._saved_step: int | None = None
         self._summary: dict[str, Any] = {}
+        self._lock = ExitStack()
 
     def __enter__(self) -> Self:
-        first = self._simulation._row()  # What fails here has cost no earlier results.
-        if folder := self._folder:
-            on_root(self._comm, lambda: _folder.claim(folder, self._overwrite))
-            on_root(self._comm, lambda: _folder.append_row(folder, self._simulation._columns.names))
-        self._summarise("running")
-        self._add_row(first)
-        self._snapshot_if_due()
+        try:
+            if self._resume:
+                self._go_on()
+            else:
+                self._begin()
+        except BaseException as error:
+            self._lock.close()
+            if self._summary and isinstance(error, RunError):
+                self._close("failed", error)
+            raise
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if error is None:
-            try:
-                self._finish()
-            except RunError as late:
-                self._close("failed", late)
-                raise
-            self._summarise("success")
-        elif isinstance(error, RunError | KeyboardInterrupt) or self._comm.size == 1:
-            # Any other error may be this rank's alone, so that nothing collective is safe.
-            with suppress(RunError):
-                self._finish()
-            self._close("interrupted" if isinstance(error, KeyboardInterrupt) else "failed", error)
+        with self._lock:
+            if error is None:
+                try:
+                    self._finish(paused := self._simulation.time < self._end)
+                    self._summarise("paused" if paused else "success")
+                    self._write_report()
+                except RunError as late:
+                    self._close("failed", late)
+                    raise
+            elif isinstance(error, RunError | KeyboardInterrupt) or self._comm.size == 1:
+                # Any other error may be this rank's alone, so that nothing collective is safe.
+                self._break_off(error)
 
     def record(self, seconds: float) -> None:
         """Take note of a step that has just ended, and took `seconds`."""
         self._stepping += seconds
-        if (self._simulation.steps - self._first_step) % self._output.history_every == 0:
+        self._memory = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        if self._every(self._output.history_every):
             self._add_row(self._simulation._row())
         self._snapshot_if_due()
 
+    def checkpoint_if_due(self) -> None:
+        if self._every(self._output.checkpoint_every) and self._simulation.time < self._end:
+            self._checkpoint()
+
     def result(self) -> Result:
-        fields = {
-            name: self._simulation.field(name).copy(deepcopy=True) for name in SNAPSHOT_FIELDS
-        }
+        names = _snapshots.FIELDS
+        fields = {name: self._simulation.field(name).copy(deepcopy=True) for name in names}
         return Result(
             history=self._history(), fields=fields, summary=self._summary, folder=self._folder
         )
+
+    def _every(self, count: int) -> bool:
+        return bool(count) and (self._simulation.steps - self._first_step) % count == 0
+
+    def _begin(self) -> None:
+        simulation = self._simulation
+        first = simulation._row()  # What fails here has cost no earlier results.
+        if folder := self._folder:
+            if self._output.checkpoint_every and simulation._saved() is None:
+                raise InputError("this formulation writes no checkpoints; set checkpoint_every = 0")
+            self._take(folder)
+            on_root(self._comm, lambda: _folder.claim(folder, self._overwrite))
+            on_root(self._comm, lambda: _folder.append_row(folder, simulation._columns.names))
+        self._summarise("running")
+        self._add_row(first)
+        self._snapshot_if_due()
+        self.checkpoint_if_due()
+
+    def _go_on(self) -> None:
+        """Nothing in the folder changes until the checkpoint has been accepted."""
+        simulation, folder = self._simulation, self._folder or Path()
+        self._checkpoints.record()  # Or a mistyped folder would be made.
+        self._take(folder)
+        record = self._checkpoints.record()
+        values, names = record.values, simulation._columns.names
+        if changed := differences(values["physics"], simulation._fingerprint):
+            raise InputError(f"cannot resume {folder} with other physics: {'; '.join(changed[:4])}")
+        if self._end < (time := values["simulation"]["time"]):
+            raise InputError(f"{folder} has got to t = {time:g}, past the end {self._end:g}")
+        simulation._restore(Saved(self._checkpoints.fields(record), values["simulation"]))
+        self.start, self._first_step = values["start"], values["first_step"]
+        self._stepping, self._began = values["stepping"], perf_counter() - values["seconds"]
+        self._rows, self._due = list(record.history), self._snapshots_reached() + 1
+        table = [names, *record.history.tolist()]
+        on_root(self._comm, lambda: _folder.write_table(folder / "history.csv", table))
+        self._snapshots.go_back(values["snapshots"])
+        self._saved_step = simulation.steps
+        self._summarise("running")
+
+    def _take(self, folder: Path) -> None:
+        on_root(self._comm, lambda: self._lock.enter_context(_folder.locked(folder)))
 
     def _history(self) -> dict[str, np.ndarray]:
         return dict(zip(self._simulation._columns.names, np.array(self._rows).T, strict=True))
@@ -101,48 +150,85 @@ class Recorder:
             on_root(self._comm, lambda: _folder.append_row(folder, row))
         self._rows.append(np.array(row))
 
+    def _snapshots_reached(self) -> int:
+        done = (self._simulation.time - self.start) / (self._end - self.start)
+        return int(done * (self._output.fields - 1) + 1e-9)
+
     def _snapshot_if_due(self) -> None:
-        intervals = self._output.fields - 1
-        done = (self._simulation.time - self._start) / (self._end - self._start)
-        if intervals > 0 and (reached := int(done * intervals + 1e-9)) >= self._due:
+        if self._output.fields > 1 and (reached := self._snapshots_reached()) >= self._due:
             self._due = reached + 1
             self._snapshot()
 
     def _snapshot(self) -> None:
         simulation = self._simulation
-        if not self._folder or not self._output.fields or self._snapshot_time == simulation.time:
+        if self._folder and self._output.fields and self._snapshots.time != simulation.time:
+            self._snapshots.write(list(map(simulation.field, _snapshots.FIELDS)), simulation.time)
+
+    def _checkpoint(self) -> None:
+        simulation = self._simulation
+        if not self._folder or self._saved_step == simulation.steps:
             return
-        path = self._folder / "fields.pvd"
-        if self._snapshots is None:
-            from firedrake import VTKFile
+        if (saved := simulation._saved()) is None:
+            return
+        values = {
+            "physics": simulation._fingerprint,
+            "simulation": saved.values,
+            "columns": simulation._columns.names,
+            "snapshots": self._snapshots.index(),
+            "start": self.start,
+            "first_step": self._first_step,
+            "stepping": self._stepping,
+            "seconds": perf_counter() - self._began,
+        }
+        record = Record(values, np.array(self._rows))
+        self._checkpoints.write(saved.fields, simulation.field("displacement"), record)
+        self._saved_step = simulation.steps
 
-            # VTKFile does this on rank 0 just before a barrier, where a failure would hang.
-            with together(self._comm), _folder.writing(path):
-                path.with_suffix("").mkdir(exist_ok=True)
-                path.touch()
-            self._snapshots = VTKFile(str(path), comm=self._comm)
-        fields = [simulation.field(name) for name in SNAPSHOT_FIELDS]
-        with together(self._comm), _folder.writing(path):
-            self._snapshots.write(*fields, time=simulation.time)
-        self._snapshot_time = simulation.time
+    def _finish(self, unfinished: bool, whole: bool = True) -> None:
+        """The last row and snapshot of an `unfinished` run stay out of its checkpoint.
 
-    def _finish(self) -> None:
+        Unless it is `whole`, the state may be that of a step in progress, and is not saved.
+        """
         simulation, folder = self._simulation, self._folder
+        if unfinished and whole:
+            self._checkpoint()
         if self._rows[-1][0] != simulation.time:
             self._add_row(simulation._row())
         self._snapshot()
         if folder is None:
             return
+        if not unfinished and (self._output.checkpoint_every or self._resume):
+            self._checkpoint()
         surface = skin(simulation.field("displacement"), simulation.field("pressure"))
 
         def draw() -> None:
-            with _folder.replacing(folder / "history.png") as file:
-                figure = _pictures.history_figure(self._history(), simulation.problem)
-                figure.savefig(file, dpi=_pictures.DPI)
-            with _folder.replacing(folder / "deformed.png") as file:
-                _pictures.deformed_figure(surface, simulation.time).savefig(file, dpi=_pictures.DPI)
+            probes = [(probe.name, probe.field) for probe in simulation.problem.probes]
+            _pictures.save(
+                _pictures.history_figure(self._history(), probes), folder / "history.png"
+            )
+            _pictures.save(
+                _pictures.deformed_figure(surface, simulation.time), folder / "deformed.png"
+            )
 
         on_root(self._comm, draw)
+
+    def _break_off(self, error: BaseException) -> None:
+        interrupted = isinstance(error, KeyboardInterrupt)
+        asked = interrupted and bool(error.args)  # A second Ctrl-C has no message.
+        diverged = isinstance(error, RunError) and str(error).startswith("the run stopped")
+        saves = asked or (diverged and self._output.checkpoint_every > 0)
+        try:
+            self._finish(self._simulation.time < self._end, saves)
+        except RunError as late:
+            if asked:
+                error.args = (f"{error}, and {late}",)
+        self._close("interrupted" if interrupted else "failed", error)
+        with suppress(RunError):
+            self._write_report()
+
+    def _write_report(self) -> None:
+        if folder := self._folder:
+            on_root(self._comm, lambda: _report.write_report(folder))
 
     def _close(self, status: str, error: BaseException) -> None:
         with suppress(RunError):
@@ -151,12 +237,13 @@ class Recorder:
     def _summarise(self, status: str, message: str | None = None) -> None:
         simulation, stepper = self._simulation, self._simulation.stepper
         seconds = perf_counter() - self._began
-        time = {"end": self._end, "step": simulation.settings.step}
+        time = {"end": self._end, "step": simulation._step}
         summary = {
             "format": _summary.FORMAT,
             "status": status,
             "message": message,
             "time": simulation.time,
+            "dimension": simulation.problem.dimension,
             "cells": self._comm.allreduce(simulation.problem.mesh.cell_set.size),
             "unknowns": stepper.unknowns,
             "steps": simulation.steps,
@@ -164,7 +251,9 @@ class Recorder:
             "linear_iterations": stepper.linear_iterations,
             "cut_backs": stepper.cut_backs,
             "backend": simulation.settings.backend.name,
+            "device": simulation.settings.backend.device,
             "ranks": self._comm.size,
+            "peak_memory": self._comm.allreduce(self._memory),
             "timings": {
                 "setup": simulation._setup_seconds,
                 "stepping": self._stepping,
@@ -178,8 +267,7 @@ class Recorder:
         def write() -> dict[str, Any]:
             content = _summary.plain(summary)
             if self._folder:
-                with _folder.replacing(self._folder / "summary.json") as file:
-                    file.write_text(_summary.summary_text(content))
+                _folder.write_text(self._folder / "summary.json", _summary.summary_text(content))
             return content
 
         self._summary = on_root(self._comm, write)

@@ -11,7 +11,7 @@ import numpy as np
 
 from fdsolid._version import __version__
 from fdsolid.formulations import Formulation, Settings
-from fdsolid.problem import Problem, Region
+from fdsolid.problem import Affine, Curve, Periodic, Problem, Region
 from fdsolid.problem._conditions import Boundary
 
 FORMAT = 1
@@ -44,7 +44,11 @@ def formulation_table(formulation: Formulation) -> dict[str, Any]:
     return {"name": formulation.name or type(formulation).__name__, **formulation._table()}
 
 
-def boundary_table(boundary: Boundary, dimension: int) -> dict[str, Any]:
+def boundary_table(boundary: Boundary | Periodic, dimension: int) -> dict[str, Any]:
+    if isinstance(boundary, Periodic):
+        return {"periodic": boundary.F}
+    if isinstance(boundary, Affine):
+        return {"on": boundary.on, "affine": boundary.F}
     if not hasattr(boundary, "value"):
         return {"on": boundary.on, "displacement": [0] * dimension}
     return {"on": boundary.on, type(boundary).__name__.lower(): boundary.value}
@@ -62,6 +66,8 @@ def versions() -> dict[str, str]:
 
 def plain(value: Any) -> Any:
     """`value` as strict JSON can hold it. Infinity becomes "inf", and UFL its text."""
+    if isinstance(value, Curve):
+        return plain({"curve": value.points, "scale": value.scale})
     if isinstance(value, Mapping):
         return {str(key): plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):

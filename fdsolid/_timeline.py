@@ -1,0 +1,47 @@
+"""When the steps of a run end."""
+
+import math
+import numbers
+from typing import Any
+
+from fdsolid._parameters import Positive, PositiveOrInfinite, checked
+from fdsolid.errors import InputError
+
+Phases = tuple[tuple[float, float], ...]
+# A step may be longer by this part of itself, so that the next is no sliver.
+_SLACK = 1e-6
+
+
+def read_step(step: Any) -> float | Phases | None:
+    """A step, or pairs of the time until which a phase lasts and its step."""
+    if step is None or isinstance(step, numbers.Real | str) or not hasattr(step, "__iter__"):
+        return checked("step", step, Positive | None)
+    pairs = checked("step", step, tuple[tuple[PositiveOrInfinite, ...], ...])
+    if not pairs or any(len(pair) != 2 for pair in pairs):
+        raise InputError("step must be a number, or a list of phases, each [until, step]")
+    for (before, _), (after, _) in zip(pairs, pairs[1:], strict=False):
+        if after <= before:
+            raise InputError(f"the phases of step must end in order: {after:g} follows {before:g}")
+    return tuple((until, checked("the step of a phase", size, Positive)) for until, size in pairs)
+
+
+def phase_at(phases: Phases, time: float) -> tuple[float, float, float]:
+    """The start, the end and the step of the phase that goes on from `time`, or of the last."""
+    start = 0.0
+    for until, size in phases[:-1]:
+        if time < until - _SLACK * size:
+            return start, until, size
+        start = until
+    return start, math.inf, phases[-1][1]
+
+
+def arrival(time: float, end: float, size: float, origin: float | None) -> float:
+    """When a step from `time` ends. Fixed steps count from an `origin`, and gather no rounding."""
+    left = end - time
+    if left <= size * (1 + _SLACK):
+        return end
+    if origin is None:
+        return time + min(size, left / 2)
+    taken = round((time - origin) / size)
+    on_grid = abs(origin + taken * size - time) < _SLACK * size
+    return origin + (taken + 1) * size if on_grid else time + size

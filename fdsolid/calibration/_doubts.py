@@ -1,0 +1,66 @@
+"""Reasons not to trust a fit. Each function gives one in words, or None."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fdsolid.calibration._data import Measurement
+from fdsolid.calibration._law import Law
+from fdsolid.calibration._point import _PATHS, RELAXED
+from fdsolid.materials import Material
+
+# No test is taken to be better than this, relative to its stresses.
+_LEAST_NOISE = 0.005
+_LOOSE, _POOR = 0.5, 0.05
+
+
+def misfit(tests: Sequence[Measurement], errors: Sequence[float]) -> str | None:
+    worst = int(np.argmax(errors))
+    if errors[worst] > _POOR:
+        return f"the model misses {tests[worst].name} by {errors[worst]:.0%} of its largest stress"
+    return None
+
+
+def undetermined(
+    names: list[str], slopes: np.ndarray, residual: np.ndarray
+) -> tuple[dict[str, float], str | None]:
+    """`slopes` are those of the `residual` by the logarithms of the constants."""
+    count, size = slopes.shape
+    variance = max(residual @ residual / max(count - size, 1), _LEAST_NOISE**2 / count)
+    _, values, directions = np.linalg.svd(
+        np.vstack([slopes, 1e-12 * np.eye(size)]), full_matrices=False
+    )
+    errors = np.sqrt(variance * np.sum((directions / values[:, None]) ** 2, axis=0))
+    loose = [name for name, error in zip(names, errors, strict=True) if not error < _LOOSE]
+    warning = (
+        f"the data cannot determine {', '.join(loose)}: quite other values fit as well. Add tests "
+        "of another kind or range, fix some constants, or take fewer terms"
+    )
+    return dict(zip(names, errors.tolist(), strict=True)), warning if loose else None
+
+
+def unstable(law: Law, material: Material, tests: Sequence[Measurement]) -> str | None:
+    """Drucker's condition at constant volume, to one and a half times the strain of the data."""
+    strains = (
+        np.arcsinh(x.deformation / 2) if x.mode == "shear" else np.log(x.deformation) for x in tests
+    )
+    farthest = max(1.5 * max(np.abs(strain).max() for strain in strains), np.log(2))
+    steps = np.linspace(0, farthest, 200)
+    x, constants = np.exp(np.column_stack([steps, -steps]).ravel()), Law.constants(material)
+
+    def stresses(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return np.array(law.stresses(a, b, 1 / (a * b), 0.0, *RELAXED, *constants)[:2])
+
+    found = []
+    for mode in ("uniaxial", "biaxial", "planar"):
+        a, b, *_ = _PATHS[mode](x, 1.0)
+        with np.errstate(all="ignore"):
+            k = 1 + 1e-5
+            (p, q), (r, s) = (
+                stresses(a * k, b) - stresses(a / k, b),
+                stresses(a, b * k) - stresses(a, b / k),
+            )
+            fails = (p + s <= 0) | (p * s - q * r <= 0)
+        if fails.any():
+            found.append(f"in {mode} deformation from a stretch of {x[fails.argmax()]:.3g}")
+    return f"the fit is unstable by Drucker's condition, {', and '.join(found)}" if found else None

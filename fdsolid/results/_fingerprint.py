@@ -1,0 +1,104 @@
+"""What a run's physics is, in a form by which a resumed run can tell that it is the same.
+
+Checkpoints hold these values, so the way in which they are made must not change.
+"""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from fdsolid.formulations import Formulation
+from fdsolid.meshes._marking import added
+from fdsolid.problem import Problem
+from fdsolid.results._summary import formulation_table, material_table, plain
+
+# Options of a formulation that change how fast it goes, but not what its state means.
+_FREE = ("solver", "cfl", "coupling")
+
+
+def fingerprint(problem: Problem, formulation: Formulation) -> dict[str, Any]:
+    """Collective. The mesh is compared apart, node by node."""
+    digest, mesh = _Digest(problem), problem.mesh
+
+    def places(kind: str, numbers: Any) -> Any:
+        return sorted(str(added(mesh, kind).get(n, n)) for n in np.atleast_1d(numbers).tolist())
+
+    def on(faces: tuple[int, ...]) -> Any:
+        return places("exterior_facet", faces)
+
+    found: dict[str, Any] = {"mesh": mesh.ufl_cell().cellname}
+    for k, (region, cells) in enumerate(zip(problem.regions, problem._cells, strict=True), start=1):
+        table = material_table(region) | {"region": places("cell", cells)}
+        found |= {f"{key} of material {k}": value for key, value in table.items()}
+    options = formulation_table(formulation).items()
+    found |= {f"formulation {key}": value for key, value in options if key not in _FREE}
+    initial = problem.initial_displacement, problem.initial_velocity
+    return plain(
+        found
+        | {
+            "number of materials": len(problem.regions),
+            "supports": [
+                (on(faces), {i: digest(x) for i, x in given.items()})
+                for faces, given in problem.supports
+            ],
+            "periodic boundary": problem._periodic and digest(problem._mean_F),
+            "tractions": sorted((on(faces), digest(x)) for faces, x in problem.tractions),
+            "pressures": sorted((on(faces), digest(x)) for faces, x in problem.pressures),
+            "body force": digest(problem.body_force),
+            "initial state": list(map(digest, initial)),
+            "probes": [
+                (p.name, p.field, p.point, p.on and on(problem.faces(p.on))) for p in problem.probes
+            ],
+        }
+    )
+
+
+def differences(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """In words. A key that only `now` has belongs to a later release, and has its default."""
+    return [
+        f"{key} was {value} and is {now.get(key)}" if _short(value, now.get(key)) else f"the {key}"
+        for key, value in before.items()
+        if now.get(key) != value
+        and (key in now or now["formulation name"] == before["formulation name"])
+    ]
+
+
+def _short(*values: Any) -> bool:
+    return all(isinstance(x, int | float) or (isinstance(x, str) and "#" not in x) for x in values)
+
+
+class _Digest:
+    """A hash of UFL that depends on the values of its constants, and not on their numbering."""
+
+    def __init__(self, problem: Problem) -> None:
+        values = problem._values
+        self._comm = problem.mesh.comm
+        self._known: dict[Expr, str] = {values.time: "t", values.moved: "u"}
+        self._known |= {window.value: _hashed(repr(window.points)) for window in values.windows}
+
+    def __call__(self, node: Expr | None) -> str:
+        if node is None:
+            return "#"
+        if node not in self._known:
+            self._known[node] = _hashed(self._text(node))
+        return self._known[node]
+
+    def _text(self, node: Expr) -> str:
+        if isinstance(node, ufl.classes.MultiIndex):
+            return str([int(i) if isinstance(i, ufl.classes.FixedIndex) else "i" for i in node])
+        if isinstance(node, ufl.Coefficient) and hasattr(node, "dat"):
+            return f"field {node.dat.norm:.8g}"
+        if isinstance(node, ufl.classes.ScalarValue):
+            return repr([float(node)])
+        if hasattr(node, "dat"):
+            return repr(node.values().tolist())
+        parts = list(map(self, node.ufl_operands))
+        commutes = isinstance(node, ufl.classes.Sum | ufl.classes.Product | ufl.classes.Inner)
+        return f"{type(node).__name__}{sorted(parts) if commutes else parts}"
+
+
+def _hashed(text: str) -> str:
+    return "#" + hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -1,0 +1,121 @@
+"""fields.pvd and its snapshots: written by Firedrake, and read back by VTK for drawing."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fdsolid._parallel import on_root, together
+from fdsolid.errors import InputError
+from fdsolid.results import _folder
+from fdsolid.results._skin import Skin, strip
+
+FIELDS = ("displacement", "velocity", "pressure", "cauchy_stress", "von_mises_stress", "J")
+_ENTRY = re.compile(r'<DataSet timestep="([^"]*)" file="([^"]*)"')
+
+
+class Snapshots:
+    """`time` is that of the last. All methods are collective."""
+
+    def __init__(self, folder: Path, comm: Any) -> None:
+        self._path, self._comm = folder / "fields.pvd", comm
+        self._file: Any = None
+        self.time: float | None = None
+
+    def write(self, fields: list[Any], time: float) -> None:
+        from firedrake import VTKFile
+
+        if self._file is None:
+            # VTKFile does this on rank 0 just before a barrier, where a failure would hang.
+            with together(self._comm), _folder.writing(self._path):
+                self._path.with_suffix("").mkdir(exist_ok=True)
+                self._path.touch()
+            mode = "w" if self.time is None else "a"
+            self._file = VTKFile(str(self._path), comm=self._comm, mode=mode)
+        with together(self._comm), _folder.writing(self._path):
+            self._file.write(*fields, time=time)
+        self.time = time
+
+    def index(self) -> str | None:
+        """What `go_back` needs."""
+        if self.time is None:
+            return None
+        return on_root(self._comm, lambda: self._path.read_text("utf-8"))
+
+    def go_back(self, index: str | None) -> None:
+        """Drop what was written after `index` was taken."""
+        entries = _ENTRY.findall(index or "")
+
+        def rewind() -> None:
+            with _folder.writing(self._path):
+                if index:
+                    _folder.write_text(self._path, index)
+                else:
+                    self._path.unlink(missing_ok=True)
+                for path in _folder.snapshots(self._path.parent, len(entries)):
+                    path.unlink()
+
+        on_root(self._comm, rewind)
+        self.time = float(entries[-1][0]) if entries else None
+
+
+def listed(folder: Path) -> list[tuple[float, Path]]:
+    path = folder / "fields.pvd"
+    entries = _ENTRY.findall(path.read_text("utf-8")) if path.is_file() else []
+    return [(float(time), folder / name) for time, name in entries if (folder / name).is_file()]
+
+
+def read_arrays(path: Path) -> dict[str, np.ndarray]:
+    return _arrays(_grid(path))
+
+
+def read_skin(path: Path) -> Skin:
+    """The deformed outer faces of a snapshot, with the pressure."""
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+    from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
+
+    surface = vtkDataSetSurfaceFilter()
+    surface.SetNonlinearSubdivisionLevel(0)
+    surface.SetInputData(grid := _joined(_grid(path)))
+    surface.Update()
+    found = surface.GetOutput()
+    arrays, dimension = _arrays(found), grid.GetCell(0).GetCellDimension()
+    x = vtk_to_numpy(found.GetPoints().GetData()) + arrays["displacement"].reshape(-1, 3)
+    cells = found.GetLines() if dimension == 1 else found.GetPolys()
+    polygons = vtk_to_numpy(cells.GetConnectivityArray()).reshape(cells.GetNumberOfCells(), -1)
+    skin = x[polygons][..., :dimension], arrays["pressure"][polygons]
+    return Skin(*strip(*skin, 0.1 * np.ptp(x[:, 0])) if dimension == 1 else skin)
+
+
+def _grid(path: Path) -> Any:
+    from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader, vtkXMLUnstructuredGridReader
+
+    reader = (
+        vtkXMLPUnstructuredGridReader if path.suffix == ".pvtu" else vtkXMLUnstructuredGridReader
+    )()
+    reader.GlobalWarningDisplayOff()
+    reader.SetFileName(str(path))
+    reader.Update()
+    if not reader.GetOutput().GetNumberOfCells():
+        raise InputError(f"the snapshot {path} is damaged")
+    return reader.GetOutput()
+
+
+def _joined(grid: Any) -> Any:
+    """Without the ranks' ghost cells, and with one point where several coincide."""
+    from vtkmodules.vtkFiltersCore import vtkStaticCleanUnstructuredGrid
+
+    grid.RemoveGhostCells()
+    clean = vtkStaticCleanUnstructuredGrid()
+    clean.SetInputData(grid)
+    clean.SetTolerance(1e-9)
+    clean.Update()
+    return clean.GetOutput()
+
+
+def _arrays(data: Any) -> dict[str, np.ndarray]:
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+
+    found = {name: data.GetPointData().GetArray(name) for name in FIELDS}
+    return {name: vtk_to_numpy(array).copy() for name, array in found.items() if array}
