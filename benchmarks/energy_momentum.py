@@ -15,7 +15,7 @@ import fdsolid
 
 os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
 SHEAR = 17e6 / 3
-MATERIALS = {
+MATERIALS: dict[str, dict[str, object]] = {
     "neo-hookean": {"mu": SHEAR},
     "ogden": {"mu": [SHEAR * m / 4.225 for m in (6.3, 0.012, -0.1)], "alpha": [1.3, 5, -2]},
 }

@@ -20,7 +20,7 @@ from fdsolid.formulations._discrete_gradient import Formula, algorithmic_stress
 MU = 5000.0
 MATERIALS = {
     "invariants": fdsolid.NeoHookean(MU, kappa=1),
-    "stretches": fdsolid.Ogden([MU], [2], kappa=1),
+    "stretches": fdsolid.Ogden((MU,), (2,), kappa=1),
 }
 START = [[1.5, 0, 0], [0.1, 0.8, 0], [0, 0, 1]]
 DIRECTIONS = {

@@ -6,7 +6,7 @@ import json
 import math
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -100,7 +100,7 @@ def roughness(pressure: Any) -> float:
     mesh, slope = pressure.function_space().mesh(), fd.grad(pressure)
     mean, dx = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 1)), fd.dx(mesh, degree=2)
     sums = fd.assemble(fd.inner(slope, fd.TestFunction(mean.function_space())) * dx)
-    volumes = fd.assemble(fd.TestFunction(pressure.function_space()) * dx)
+    volumes = fd.assemble(fd.TestFunction(fd.FunctionSpace(mesh, "CG", 1)) * dx)
     mean.dat.data[...] = sums.dat.data_ro / volumes.dat.data_ro[:, None]
     wiggle = fd.CellVolume(mesh) ** (1 / mesh.geometric_dimension) * (slope - mean)
     return float(
@@ -172,7 +172,34 @@ def new_figure(width: float, height: float) -> Any:
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def orders(errors: Sequence[float], sizes: Sequence[float]) -> list[float]:
+def refined(
+    errors: Callable[..., Mapping[str, float]],
+    names: Sequence[str],
+    grid: Mapping[str, Sequence[Any]],
+    stem: Path,
+) -> dict[str, Any]:
+    """Sweep `errors(scheme, n)` in a new folder. Those of these `names` fall as a power of n."""
+    out, exact = WORLD.bcast(_unused(stem)), dict.fromkeys(names, 0.0)
+    found = fdsolid.sweep(errors, grid, out=out, refine="n", exact=exact)
+    if WORLD.rank == 0:
+        print(f"{found}\nThe table, plots and report are in {out}")
+    if failures := [row["message"] for row in found.rows if row["message"]]:
+        raise fdsolid.RunError(failures[0])
+    return {
+        f"{one.others['scheme']} {one.measure}": {"errors": one.errors, "orders": one.orders[1:]}
+        for one in found.series
+    }
+
+
+def _unused(stem: Path) -> Path:
+    names = (stem.name if n == 1 else f"{stem.name}-{n}" for n in itertools.count(1))
+    folder = stem.parent
+    return next(
+        folder / n for n in names if not (folder / n).exists() and not any(folder.glob(f"{n}.*"))
+    )
+
+
+def orders(errors: Any, sizes: Any) -> list[float]:
     """The observed order between each pair of neighbouring runs."""
     return (np.diff(np.log(errors)) / np.diff(np.log(sizes))).tolist()
 
@@ -181,8 +208,7 @@ def save(figure: Figure, measures: dict[str, Any], folder: Path, name: str) -> d
     """Write the figure and the measures under a name that is not taken, and return the measures."""
     if WORLD.rank == 0:
         folder.mkdir(parents=True, exist_ok=True)
-        names = (name if n == 1 else f"{name}-{n}" for n in itertools.count(1))
-        stem = next(folder / n for n in names if not any(folder.glob(f"{n}.*")))
+        stem = _unused(folder / name)
         figure.savefig(f"{stem}.png", dpi=110)
         Path(f"{stem}.json").write_text(json.dumps(measures, indent=2) + "\n")
         for label, values in measures.items():

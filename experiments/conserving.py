@@ -65,6 +65,7 @@ def report(
             panels["orbit"].plot(history["A_x"][-1000:], history["speed_x"][-1000:])
             panels["orbit"].set(xlabel="displacement of A", ylabel="velocity of A")
         measures[label] = {key: float(values.max()) for key, values in found.items()} | {
+            "largest_energy": float(energy.max()),
             "div_v": float(history["div_v"].mean()),
             "dissipated": float(history["dissipation"][-1] / energy.max()),
             "cut_backs": run.measures["cut_backs"],

@@ -5,14 +5,13 @@ from typing import Any
 
 import common
 import firedrake as fd
-import numpy as np
 
 import fdsolid
 
 MU = 1e7 / 3
 
 
-def errors(scheme: str, n: int, options: Any) -> list[float]:
+def errors(scheme: str, n: int, options: Any) -> dict[str, float]:
     """The relative L2 errors of the displacement and the pressure."""
     mesh = fdsolid.box_mesh([1, 1], [n, n], cell=options.cell)
     x, y = fd.SpatialCoordinate(mesh)
@@ -37,7 +36,7 @@ def errors(scheme: str, n: int, options: Any) -> list[float]:
         return fd.assemble(fd.inner(f, f) * fd.dx(degree=6)) ** 0.5
 
     pairs = ("displacement", u), ("pressure", p)
-    return [norm(simulation.field(name) - exact) / norm(exact) for name, exact in pairs]
+    return {name: norm(simulation.field(name) - exact) / norm(exact) for name, exact in pairs}
 
 
 def main(arguments: list[str]) -> dict[str, Any]:
@@ -45,17 +44,9 @@ def main(arguments: list[str]) -> dict[str, Any]:
     parser.add_argument("--degree", type=int, default=1)
     parser.add_argument("--cell", choices=["triangle", "quadrilateral"], default="triangle")
     options = parser.parse_args(arguments)
-    figure, measures, sizes = common.new_figure(10, 4), {}, [1 / n for n in options.cells]
-    panels = dict(zip(("displacement", "pressure"), figure.subplots(1, 2), strict=True))
-    for scheme in options.scheme or ["asgs", "oss"]:
-        table = np.transpose([errors(scheme, n, options) for n in options.cells])
-        for (name, axes), values in zip(panels.items(), table, strict=True):
-            axes.loglog(sizes, values, "o-", label=scheme)
-            axes.set(title=name, xlabel="cell size", ylabel="relative L2 error")
-            axes.legend()
-            orders = common.orders(values, sizes)
-            measures[f"{scheme} {name}"] = {"errors": values.tolist(), "orders": orders}
-    return common.save(figure, measures, options.out, "manufactured-solution")
+    grid = {"scheme": options.scheme or ["asgs", "oss"], "n": options.cells}
+    names, stem = ["displacement", "pressure"], options.out / "manufactured-solution"
+    return common.refined(lambda scheme, n: errors(scheme, n, options), names, grid, stem)
 
 
 if __name__ == "__main__":

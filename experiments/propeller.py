@@ -20,7 +20,7 @@ def patches(n: int, plane: bool) -> list[fdsolid.Patch]:
     """Six sectors, and a blade that grows out of every other one."""
     found, heights = [], None if plane else (0, HEIGHT)
     for turn in (0, 120, 240):
-        edges = turn + np.array([-ROOT_ANGLE / 2, ROOT_ANGLE / 2, 120 - ROOT_ANGLE / 2])
+        edges = [turn - ROOT_ANGLE / 2, turn + ROOT_ANGLE / 2, turn + 120 - ROOT_ANGLE / 2]
         root, gap = (
             fdsolid.Patch.ring((INNER, OUTER), (n, around, n)[: 3 - plane], angles, heights, "ring")
             for around, angles in ((n, edges[:2]), (3 * n, edges[1:]))

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import fdsolid
 from fdsolid._numeric import evaluate, symbol
@@ -102,6 +103,7 @@ def assert_same_history(first, second, tolerance):
 
     for name, values in first.items():
         scale = max(np.abs(first[other]).max() for other in first if kind(other) == kind(name))
+        scale = 1 if name == "det_Cv_error" else scale  # It is relative already.
         np.testing.assert_allclose(
             second[name], values, rtol=0, atol=tolerance * scale, err_msg=name
         )
@@ -135,3 +137,8 @@ def two_layers(cell="triangle", n=2):
     x, cells = fd.SpatialCoordinate(mesh)[0], fd.FunctionSpace(mesh, "DG", 0)
     sides = [fd.Function(cells).interpolate(fd.conditional(c, 1, 0)) for c in (x < 0.5, x > 0.5)]
     return fd.RelabeledMesh(mesh, sides, [1, 2])
+
+
+def exhaustive(*values, **options):
+    """Parameters that only `pytest -m exhaustive` runs, since each compiles kernels of its own."""
+    return pytest.param(*values, marks=pytest.mark.exhaustive, **options)

@@ -5,7 +5,7 @@ import math
 import firedrake as fd
 import numpy as np
 import pytest
-from helpers import EXPLICIT, FRACTIONAL, orders, small_case, vectors
+from helpers import EXPLICIT, FRACTIONAL, exhaustive, orders, small_case, vectors
 
 import fdsolid
 from fdsolid import ConservationFractionalStep, ConservationPG, EntropyFractionalStep, EntropyPG
@@ -55,12 +55,12 @@ def manufactured(n, cell, kappa):
     ("formulation", "cell", "kappa"),
     [
         (ConservationPG(), "triangle", 5.0),
-        (ConservationPG(fluxes="integrated", mass="consistent"), "triangle", 5.0),
-        (ConservationPG(system="p-F", zeta=0.1), "triangle", 5.0),
-        (EntropyPG(), "quadrilateral", None),
+        exhaustive(ConservationPG(fluxes="integrated", mass="consistent"), "triangle", 5.0),
+        exhaustive(ConservationPG(system="p-F", zeta=0.1), "triangle", 5.0),
+        exhaustive(EntropyPG(), "quadrilateral", None),
         (fdsolid.EntropySUPG(), "quadrilateral", None),
-        (ConservationFractionalStep(system="p-F-J"), "triangle", 5.0),
-        (ConservationFractionalStep(fluxes="integrated"), "triangle", math.inf),
+        exhaustive(ConservationFractionalStep(system="p-F-J"), "triangle", 5.0),
+        exhaustive(ConservationFractionalStep(fluxes="integrated"), "triangle", math.inf),
         (EntropyFractionalStep(), "triangle", math.inf),
     ],
     ids=lambda value: getattr(value, "name", None),

@@ -50,7 +50,7 @@ def test_list():
         (["--set", "material.mu=-1"], "mu must be positive"),
         (["--set", "material.kappa=inf"], "Give a finite kappa"),
         (["--set", "time.end"], "KEY=VALUE"),
-        (["--backend", "cuda"], "no cuda back end"),
+        (["--backend", "metal"], "Known: simd, pyop2, opencl, cuda"),
         (["--out", "case.toml/inside"], "cannot use case.toml/inside for results"),
         (["--outt", "x"], "unrecognized arguments"),
         (["--plugin", "case.toml"], "the plugin case.toml"),

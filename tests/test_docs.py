@@ -2,18 +2,28 @@
 
 import re
 import runpy
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, command, read_history
 
 import fdsolid
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
+
+
+def blocks(page, languages):
+    return re.findall(rf"```({languages})\n(.*?)```", page.read_text("utf-8"), re.S)
+
+
 EXAMPLES = [
     pytest.param(language, code, id=f"{page.stem}-{language}")
     for page in PAGES
-    for language, code in re.findall(r"```(python|toml)\n(.*?)```", page.read_text("utf-8"), re.S)
+    for language, code in blocks(page, "python|toml")
+    if page != TUTORIAL
 ]
 
 
@@ -25,6 +35,19 @@ def test_example(language, code, capsys):
     else:
         runpy.run_path("example")
         assert capsys.readouterr().out
+
+
+def test_the_tutorial():
+    shutil.copytree(TUTORIAL.with_suffix(""), ".", dirs_exist_ok=True)
+    for language, code in blocks(TUTORIAL, "toml|sh"):
+        if language == "toml":
+            Path("mount.toml").write_text(code, "utf-8")
+            continue
+        for line in code.splitlines():
+            done = command(*shlex.split(line)[1:])
+            assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
+    (stated,) = re.findall(r"about −(\d+) N", TUTORIAL.read_text("utf-8"))
+    assert read_history("first")["force_z"][-1] == pytest.approx(-int(stated), abs=0.5)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,13 +1,11 @@
-"""Each experiment and benchmark at a small size, with what it is there to show."""
+"""Each experiment of Bonet and Gil at a small size, with what it is there to show."""
 
 import json
 from pathlib import Path
 
 import bending_column
 import common
-import explicit_step
 import firedrake as fd
-import fractional_step
 import l_shaped_block
 import low_dispersion_cube
 import numpy as np
@@ -16,15 +14,14 @@ import taylor_bar
 import tensile_cube
 import tensile_plate
 import twisting_column
-from helpers import EXPLICIT, FRACTIONAL, ROOT, python
-from plain_firedrake import PlainColumn
+from helpers import EXPLICIT, FRACTIONAL, ROOT, exhaustive, python
 
 import fdsolid
 
 
 def run(experiment, arguments):
     measures = experiment.main(arguments.split())
-    assert list(Path("results").glob("*.png"))
+    assert list(Path("results").rglob("*.png"))
     return measures
 
 
@@ -74,15 +71,17 @@ def test_four_schemes_agree_on_the_bending_column():
 
 
 @pytest.mark.parametrize("poisson", [0.3, 0.5])
+@pytest.mark.exhaustive
 def test_the_other_bending_columns(poisson):
     assert_smooth_to_the_end(run(bending_column, f"--cells 2 --end 1 --poisson {poisson}"))
 
 
-@pytest.mark.parametrize("poisson", [0.3, 0.495])
+@pytest.mark.parametrize("poisson", [0.3, exhaustive(0.495)])
 def test_twisting_column(poisson):
     assert_smooth_to_the_end(run(twisting_column, f"--cells 4 --poisson {poisson}"))
 
 
+@pytest.mark.exhaustive
 def test_twisting_column_without_alpha():
     measures = run(twisting_column, "--cells 4 --zeta-study")
     assert (
@@ -99,7 +98,9 @@ def test_the_incompressible_column_keeps_its_true_volume():
     assert np.all(fine < coarse) and np.all(coarse < 0.01)
 
 
-@pytest.mark.parametrize("arguments", ["--poisson 0.3", "--poisson 0.5", "--bonet"])
+@pytest.mark.parametrize(
+    "arguments", ["--poisson 0.3", exhaustive("--poisson 0.5"), exhaustive("--bonet")]
+)
 def test_tensile_cube(arguments):
     measures = run(tensile_cube, arguments)
     assert_smooth_to_the_end(measures)
@@ -117,28 +118,3 @@ def test_the_taylor_bar_under_mpiexec():
     assert done.returncode == 0, done.stderr
     bare, stabilised = column(json.loads(Path("results/taylor-bar.json").read_text()), "roughness")
     assert stabilised < 0.6 * bare
-
-
-def test_the_baseline_solves_the_same_problem():
-    plain = PlainColumn(2)
-    changes = {"mesh.box.cells": [2, 2, 12], "time.step": plain.dt}
-    options = {"fluxes": "integrated", "conserve_angular_momentum": False, "volume_relaxation": 0}
-    changes["formulation"] = {"name": "conservation-pg", **options}
-    ours = fdsolid.load_case("twisting-column", changes).simulation()
-    for _ in range(20):
-        plain.step()
-        ours.step()
-    u = plain.u.dat.data_ro
-    # The two linearise the stabilisation differently.
-    np.testing.assert_allclose(
-        ours.field("displacement").dat.data_ro, u, atol=0.01 * np.abs(u).max()
-    )
-
-
-def test_the_benchmarks_run():
-    (row,) = explicit_step.main(["--cells", "1", "--rounds", "1"])
-    assert row["cells"] == 36
-    coarse, fine = fractional_step.main(
-        ["--cells", "4", "8", "--race-cells", "2", "--end", "0.03"]
-    )["iterations"]
-    assert fine < 1.5 * coarse

@@ -4,7 +4,16 @@ import json
 from pathlib import Path
 
 import pytest
-from helpers import CASE, MESHES, assert_same_history, command, python, read_history, write_case
+from helpers import (
+    CASE,
+    MESHES,
+    assert_same_history,
+    command,
+    exhaustive,
+    python,
+    read_history,
+    write_case,
+)
 from test_kernels import LOADED
 
 import fdsolid
@@ -12,7 +21,10 @@ import fdsolid
 RUN = """
 import json, sys, fdsolid
 for name, (case, changes, backend) in json.load(open("jobs.json")).items():
-    fdsolid.load_case(case, changes).run(out=name + sys.argv[1], backend=backend, progress=False)
+    result = fdsolid.load_case(case, changes).run(backend=backend, progress=False)
+    if fdsolid._parallel.world().rank == 0:
+        columns = {key: list(values) for key, values in result.history.items()}
+        json.dump([columns, result.summary["cells"]], open(name + sys.argv[1], "w"))
 """
 BAR = {
     "mesh": {"file": str(MESHES / "bar-binary.msh")},
@@ -28,6 +40,13 @@ ENCLOSED = {
     "load.body_force": ["z", "x*t", 1],
     "initial.velocity": ["y*(1 + z)", "x*x", "x*y"],
 }
+IMPLICIT = {"time": {"end": 0.2, "step": 0.1}}
+FIELDSPLIT = {"petsc": {"pc_type": "fieldsplit", "snes_rtol": 1e-13}}
+PERIODIC = {
+    "mesh.suspension": {"count": 2, "fraction": 0.15, "resolution": 1.2, "size": 0.3},
+    "boundary": {"periodic": [[1, "t", 0], [0, 1, 0], [0, 0, 1]]},
+    "time.end": 0.1,
+}
 JOBS = {
     "explicit": ("case.toml", LOADED | {"formulation.zeta": 0.1}, "simd"),
     "reference": ("case.toml", LOADED | {"time.end": 0.1}, "pyop2"),
@@ -37,26 +56,48 @@ JOBS = {
         | {"formulation.name": "entropy-pg", "formulation.mass": "consistent", "time.end": 0.1},
         "simd",
     ),
-    "fractional": ("case.toml", LOADED | {"formulation.name": "entropy-fractional-step"}, "simd"),
+    "fractional": (
+        "case.toml",
+        LOADED | {"formulation.name": "conservation-fractional-step"},
+        "simd",
+    ),
     "enclosed": ("case.toml", ENCLOSED, "simd"),
     "gmsh": ("case.toml", BAR, "simd"),
+    "picked": ("case.toml", {"boundary.on": "z < 0.6 and x > 0", "time.end": 0.05}, "simd"),
+    "taylor-hood": ("case.toml", IMPLICIT | {"formulation.name": "taylor-hood"}, "simd"),
+    "fieldsplit": ("case.toml", IMPLICIT | FIELDSPLIT | {"formulation.name": "vms"}, "simd"),
+    "b-bar": (
+        "case.toml",
+        IMPLICIT | {"formulation.name": "b-bar", "mesh.box.cell": "hexahedron"},
+        "simd",
+    ),
+    "periodic": ("bubble-suspension", PERIODIC | FIELDSPLIT, "simd"),
     "supg": ("tensile-plate", {"mesh.box.cells": [5, 5], "initial.velocity": [100, 500]}, "simd"),
 }
 
 
-def test_two_and_three_ranks_equal_one():
+FURTHER = ["entropy", "enclosed", "b-bar"]
+
+
+@pytest.mark.parametrize(
+    ("names", "counts"),
+    [([x for x in JOBS if x not in FURTHER], [3]), exhaustive(list(JOBS), [2, 3])],
+    ids=["most", "all"],
+)
+def test_several_ranks_equal_one(names, counts):
     write_case()
-    Path("jobs.json").write_text(json.dumps(JOBS))
+    Path("jobs.json").write_text(json.dumps(jobs := {name: JOBS[name] for name in names}))
     serial = {
         name: fdsolid.load_case(case, changes).run(backend=backend, progress=False).history
-        for name, (case, changes, backend) in JOBS.items()
+        for name, (case, changes, backend) in jobs.items()
     }
-    for ranks in (2, 3):
+    for ranks in counts:
         done = python("-c", RUN, ranks, ranks=ranks)
         assert done.returncode == 0, done.stderr
+        found = {name: json.loads(Path(f"{name}{ranks}").read_text()) for name in jobs}
         for name, history in serial.items():
-            assert_same_history(history, read_history(f"{name}{ranks}"), 1e-10)
-        assert json.loads(Path(f"gmsh{ranks}/summary.json").read_text())["cells"] == 24
+            assert_same_history(history, found[name][0], 1e-10)
+        assert found["gmsh"][1] == 24
 
 
 def test_more_ranks_than_cells():

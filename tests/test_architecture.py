@@ -1,0 +1,32 @@
+"""Imports flow one way."""
+
+import ast
+
+from helpers import ROOT
+
+# Each part may import only those before it. The modules directly in fdsolid/ that are not listed
+# come first.
+LAYERS = [
+    *("materials", "hyperbolic", "meshes", "problem", "kernels", "solvers", "formulations"),
+    *("results", "_simulation", "case", "calibration", "studies", "_cli", "__init__", "__main__"),
+]
+
+
+def test_no_part_imports_one_above_it():
+    def level(name):
+        return LAYERS.index(name) if name in LAYERS else -1
+
+    files = [(p, p.relative_to(ROOT / "fdsolid")) for p in (ROOT / "fdsolid").rglob("*.py")]
+    files += [
+        (p, p.relative_to(ROOT))
+        for x in ("materials", "formulations")
+        for p in (ROOT / x).rglob("*.py")
+    ]
+    imports = [
+        (place, node.module.split(".")[1] if "." in node.module else node.names[0].name)
+        for path, place in files
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("fdsolid")
+    ]
+    assert len(imports) > 300
+    assert not [x for x in imports if level(x[1]) > level(x[0].parts[0].removesuffix(".py"))]

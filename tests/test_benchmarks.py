@@ -1,0 +1,60 @@
+"""Each benchmark at a small size. No time is asserted."""
+
+import energy_momentum
+import fieldsplit
+import fractional_step
+import headline
+import numpy as np
+import pytest
+import reese_block
+import suspension
+from plain_firedrake import PlainColumn
+
+import fdsolid
+
+
+@pytest.mark.exhaustive
+def test_the_baseline_solves_the_same_problem():
+    plain = PlainColumn(2)
+    changes = {"mesh.box.cells": [2, 2, 12], "time.step": plain.dt}
+    options = {"fluxes": "integrated", "conserve_angular_momentum": False, "volume_relaxation": 0}
+    changes["formulation"] = {"name": "conservation-pg", **options}
+    ours = fdsolid.load_case("twisting-column", changes).simulation()
+    for _ in range(20):
+        plain.step()
+        ours.step()
+    u = plain.u.dat.data_ro
+    # The two linearise the stabilisation differently.
+    np.testing.assert_allclose(
+        ours.field("displacement").dat.data_ro, u, atol=0.01 * np.abs(u).max()
+    )
+
+
+@pytest.mark.exhaustive
+def test_plain_firedrake_sinks_the_block_as_far():
+    found = reese_block.main(["--cells", "6"])
+    assert abs(found["fdsolid"] / found["baseline"] - 1) < 1e-3
+
+
+@pytest.mark.exhaustive
+def test_the_headline_table():
+    table = headline.main(["--small"])
+    assert float(table["`opencl` against `pyop2`, four schemes"]) < 1e-10
+    assert "To 1 %: fdsolid, column" in table
+
+
+def test_poisson_iterations_hardly_grow():
+    arguments = "--cells 4 8 --race-cells 2 --end 0.03"
+    coarse, fine = fractional_step.main(arguments.split())["iterations"]
+    assert fine < 1.5 * coarse
+
+
+def test_fieldsplit_iterations_hold_with_size_and_kappa():
+    counts = fieldsplit.main(["--cells", "4", "8", "--ratios", "10", "inf"]).values()
+    assert max(counts) < 2 * min(counts)
+
+
+@pytest.mark.exhaustive
+def test_the_others_run():
+    assert energy_momentum.main(["--cells", "1", "--cell", "tetrahedron", "--rounds", "1"]) > 0
+    assert len(suspension.main(["--bubbles", "2", "--resolution", "1.5", "--steps", "1"])) == 3
