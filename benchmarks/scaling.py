@@ -6,7 +6,6 @@ Each is a process of its own. Memory is its peak, less what it had before it mad
 import argparse
 import json
 import os
-import resource
 import statistics
 import subprocess
 import sys
@@ -16,12 +15,9 @@ from typing import Any
 os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
 
 
-def resident() -> int:
-    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-
-
 def measure(n: int, backend: str, steps: int) -> None:
     import fdsolid
+    from fdsolid._memory import peak_memory
 
     def column(n: int) -> fdsolid.Simulation:
         case = fdsolid.load_case("twisting-column", {"mesh.box.cells": [n, n, 6 * n]})
@@ -29,13 +25,13 @@ def measure(n: int, backend: str, steps: int) -> None:
         return simulation
 
     column(1)
-    before, simulation, times = resident(), column(n), []
+    before, simulation, times = peak_memory(), column(n), []
     for _ in range(steps):
         start = perf_counter()
         simulation.step()
         times.append(perf_counter() - start)
     comm, cells = simulation.problem.mesh.comm, 36 * n**3
-    memory = comm.allreduce(resident() - before)
+    memory = comm.allreduce(peak_memory() - before)
     if comm.rank == 0:
         print(
             json.dumps(

@@ -10,9 +10,8 @@ import sys
 from time import perf_counter
 from typing import Any
 
-from scaling import resident
-
 import fdsolid
+from fdsolid._memory import peak_memory
 
 os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
 
@@ -39,7 +38,7 @@ def main(arguments: list[str]) -> list[dict[str, Any]]:
 
     def note(what: str, more: str) -> None:
         nonlocal start
-        seconds, memory = perf_counter() - start, COMM_WORLD.allreduce(resident())
+        seconds, memory = perf_counter() - start, COMM_WORLD.allreduce(peak_memory())
         rows.append({"seconds": seconds, "memory": memory, "cells": cells})
         each = f"{1e6 * seconds / cells:6.1f} µs a cell"
         PETSc.Sys.Print(f"{what:<8}{seconds:7.1f} s {each}, peak {memory / 1e9:5.2f} GB, {more}")

@@ -1,6 +1,5 @@
 """Follows a run and writes its results as they come, however it ends."""
 
-import resource
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from fdsolid._memory import peak_memory
 from fdsolid._parallel import on_root
 from fdsolid._parameters import Count, Parameters, PositiveCount
 from fdsolid.errors import InputError, RunError
@@ -85,7 +85,8 @@ class Recorder:
     def record(self, seconds: float) -> None:
         """Take note of a step that has just ended, and took `seconds`."""
         self._stepping += seconds
-        self._memory = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        if seconds > 0.01 or not self._memory:  # Asking would slow a short step.
+            self._memory = peak_memory()
         if self._every(self._output.history_every):
             self._add_row(self._simulation._row())
         self._snapshot_if_due()
