@@ -21,14 +21,14 @@ def main(arguments: list[str]) -> list[dict[str, Any]]:
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bubbles", type=int, default=200)
-    parser.add_argument("--resolution", type=float, default=3.87, help="cells per radius")
+    parser.add_argument("--resolution", type=float, default=6, help="cells per radius on a bubble")
     parser.add_argument("--steps", type=int, default=3)
     options = parser.parse_args(arguments)
     radius = (3 * 0.15 / (4 * 3.1416 * options.bubbles)) ** (1 / 3)
     changes = {
         "mesh.suspension.count": options.bubbles,
         "mesh.suspension.resolution": options.resolution,
-        "mesh.suspension.size": radius / options.resolution,
+        "mesh.suspension.size": 1.55 * radius / options.resolution,
         "formulation.solver": "fieldsplit",
         "time.step": 0.01,
     }
