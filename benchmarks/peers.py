@@ -133,7 +133,7 @@ def first_within(
 def main(arguments: list[str]) -> dict[str, dict[str, Any]]:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--felupe", metavar="PYTHON", help="one that has felupe and pypardiso")
-    parser.add_argument("--cells", type=int, nargs="+", default=[2, 4, 6, 8, 10, 12])
+    parser.add_argument("--cells", type=int, nargs="+", default=[2, 4, 6, 8, 10, 14, 18, 20])
     parser.add_argument("--reference", type=int, default=16, help="cells across the finest column")
     options, found = parser.parse_args(arguments), {}
     runs: dict[str, tuple[Callable[[int], Timed], float]] = {}

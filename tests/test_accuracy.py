@@ -251,6 +251,7 @@ def test_the_step_follows_the_current_wave_speed():
     np.testing.assert_allclose(steps, 0.2 * 0.25 / speeds, rtol=1e-3)
 
 
+@pytest.mark.exhaustive
 def test_a_lasting_load_does_not_make_the_body_creep():
     def sag(n, formulation):
         problem = fdsolid.Problem(

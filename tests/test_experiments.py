@@ -64,6 +64,7 @@ def test_the_block_keeps_its_momenta_and_gains_no_energy():
     assert_smooth_to_the_end(measures)
 
 
+@pytest.mark.exhaustive
 def test_four_schemes_agree_on_the_bending_column():
     measures = run(bending_column, "--cells 2 3")
     assert measures["spread, 3 cells"] < measures["spread, 2 cells"] < 0.03
@@ -91,6 +92,7 @@ def test_twisting_column_without_alpha():
     assert_smooth_to_the_end(measures)
 
 
+@pytest.mark.exhaustive
 def test_the_incompressible_column_keeps_its_true_volume():
     coarse, fine = column(
         run(twisting_column, "--cells 3 4 --poisson 0.5"), "volume_change"

@@ -81,6 +81,7 @@ def test_the_presets_agree(options):
     assert_same_history(direct, split, 1e-7)
 
 
+@pytest.mark.exhaustive
 def test_the_back_ends_agree():
     material = fdsolid.Yeoh(0.5, 0.1, 0.02, kappa=20, volumetric="miehe")
     simd, pyop2 = (

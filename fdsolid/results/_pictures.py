@@ -117,7 +117,7 @@ def draw_body(axes: Any, surface: Skin, limits: tuple[float, float] | None = Non
     # Far faces first, each followed by its outline, so that near ones hide both.
     order, extra = np.argsort(screen[..., 2].mean(axis=1)), screen.shape[1] - 3
     pieces = np.pad(pieces, ((0, 0), (0, 0), (0, extra), (0, 0)), mode="edge")
-    polygons = np.concatenate([pieces, screen[:, None, :, :2]], axis=1)[order]
+    polygons: Any = np.concatenate([pieces, screen[:, None, :, :2]], axis=1)[order]
     faces = np.pad(fills, ((0, 0), (0, 1), (0, 0)))[order]
     edges = faces.copy()
     edges[:, -1, 3] = 0.35 if len(screen) < 5000 else 0.1
