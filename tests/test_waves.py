@@ -12,9 +12,7 @@ from fdsolid.materials import fastest_wave_speed
 
 DENSITY = 1.3
 polyconvex = pytest.mark.parametrize(
-    "material",
-    [m for m, *_ in MATERIALS if m.name not in ("mooney-rivlin", "lopez-pamies")],
-    ids=lambda m: m.name,
+    "material", [m for m, *_ in MATERIALS if m.name != "mooney-rivlin"], ids=lambda m: m.name
 )
 
 
@@ -39,7 +37,11 @@ def test_speeds_and_flux_jacobian_agree_with_the_acoustic_tensor(material):
         np.testing.assert_allclose(spectrum, [*-speeds[::-1], *[0] * 16, *speeds], atol=1e-6)
 
 
-@polyconvex
+@pytest.mark.parametrize(  # With its exponents under 1, lopez-pamies is not convex in F.
+    "material",
+    [m for m, *_ in MATERIALS if m.name not in ("mooney-rivlin", "lopez-pamies")],
+    ids=lambda m: m.name,
+)
 def test_symmetrised_system(material):
     F, N = deformations(1)[0], directions(1)[0]
     A0, A = symmetrised_system(material, DENSITY, F, N)
