@@ -19,15 +19,10 @@ import peers
 import reese_block
 import scaling
 from matplotlib.figure import Figure
+from registers import SCHEMES
 
 import fdsolid
 
-SCHEMES = [
-    "conservation-pg",
-    "entropy-pg",
-    "conservation-fractional-step",
-    "entropy-fractional-step",
-]
 ROWS = {
     "`opencl` against `pyop2`, four schemes": "{gap:.0e}",
     "`conservation-pg` step against plain Firedrake": (

@@ -18,6 +18,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from reese_baselines import KAPPA
 
 SINKING = -0.694
 YOUNG, POISSON, DENSITY, END = 17e6, 0.3, 1100, 0.1
@@ -58,7 +59,7 @@ def fdsolid_run(case: str, changes: Sequence[str]) -> tuple[Any, float, float]:
 
 def our_block(n: int) -> Timed:
     changes = f"mesh.box.cells=[{n},{n},{n}]", "mesh.box.cell=hexahedron", "formulation.name=b-bar"
-    history, whole, solving = fdsolid_run("reese-block", [*changes, "material.kappa=400889.806"])
+    history, whole, solving = fdsolid_run("reese-block", [*changes, f"material.kappa={KAPPA}"])
     return history["corner_z"][-1], whole, solving
 
 

@@ -95,7 +95,7 @@ def read_test(
         words = re.split(r"[^\w/]+", heading.replace("²", "2").replace("^", "").replace("_", " "))
         unit = next((_SPELLINGS[word] for word in words if word in _SPELLINGS), None)
         true = bool(re.search(_TRUE, heading))
-        if kind := next((kind for kind in ("stretch", "strain", "") if kind in columns), None):
+        if kind := next((kind for kind in ("stretch", "strain") if kind in columns), None):
             x, heading = column(kind)
             x = x / 100 if re.search("%|percent", heading) else x
             strain = np.expm1(x) if re.search(_TRUE, heading) and mode != "shear" else x

@@ -31,7 +31,7 @@ def pack_spheres(count: int, fraction: float, seed: int = 0, gap: float = 0.1) -
         checked("count", count, SphereCount),
         checked("fraction", fraction, VolumeFraction),
     )
-    radius = (3 * fraction / (4 * math.pi * count)) ** (1 / 3)
+    radius = sphere_radius(count, fraction)
     reach = 2 * radius * (1 + checked("gap", gap, NonNegative))
     if fraction * (1 + gap) ** 3 > _DENSEST or reach > 1:
         raise _crowded(fraction, gap)
@@ -40,6 +40,10 @@ def pack_spheres(count: int, fraction: float, seed: int = 0, gap: float = 0.1) -
     if not gas.grow(reach):
         raise _crowded(fraction, gap)
     return Packing(_clear_of_the_sides(gas.x % 1, radius), radius)
+
+
+def sphere_radius(count: int, fraction: float) -> float:
+    return (3 * fraction / (4 * math.pi * count)) ** (1 / 3)
 
 
 def images(centres: np.ndarray, radius: float) -> np.ndarray:

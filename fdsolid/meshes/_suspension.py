@@ -11,7 +11,14 @@ from fdsolid.meshes._arrays import distribute
 from fdsolid.meshes._cells import Cells
 from fdsolid.meshes._formats import netgen
 from fdsolid.meshes._limits import require_memory
-from fdsolid.meshes._packing import Packing, SphereCount, VolumeFraction, images, pack_spheres
+from fdsolid.meshes._packing import (
+    Packing,
+    SphereCount,
+    VolumeFraction,
+    images,
+    pack_spheres,
+    sphere_radius,
+)
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,7 @@ class Suspension(Parameters):
 
     def build(self, comm: Any = None, curved: bool = False) -> Any:
         def read() -> Cells:
-            radius = (3 * self.fraction / (4 * math.pi * self.count)) ** (1 / 3)
+            radius = sphere_radius(self.count, self.fraction)
             size = self.size / self.length if self.size else min(radius, 0.2)
             require_memory(netgen.CELLS_PER_CUBE * (1 / size) ** 3, "size")
             require_memory(100 * self.count * self.resolution**2, "resolution")
