@@ -1,5 +1,6 @@
 import subprocess
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import firedrake as fd
@@ -20,7 +21,7 @@ from helpers import (
 import fdsolid
 from fdsolid.kernels import Assemble, Update, make_backend
 from fdsolid.kernels._simd.machine import Machine
-from fdsolid.kernels._simd.pairs import in_pairs
+from fdsolid.kernels._simd.pairs import schedule
 from fdsolid.kernels._sweeps import Equations
 
 
@@ -64,20 +65,50 @@ def test_vectorised_assembly_is_firedrakes(cell, width, monkeypatch):
         u.assign(2 * u)
 
 
-@pytest.mark.parametrize("cells", [[37], [7, 5], [5, 3, 3]], ids=str)
-def test_simplices_in_pairs_are_all_there_and_integrate_as_in_firedrake(cells):
-    mesh = fdsolid.box_mesh([1] * len(cells), cells)
-    V = fd.VectorFunctionSpace(mesh, "CG", 1)
-    mesh.coordinates.dat.data[...] += 0.01 * random_field(V, 0).dat.data
-    rows, count, paired = in_pairs(given := V.cell_node_map().values)
-    assert sorted(map(sorted, rows[:count].tolist())) == sorted(map(sorted, given.tolist()))
-    assert np.array_equal(rows[:paired:2, :-1], rows[1:paired:2, :-1]) and paired > 0.8 * count
-    u, dx = random_field(V, 1), fd.dx(degree=2)
-    linear = fd.inner(fd.exp(u[0]) * fd.grad(u), fd.grad(fd.TestFunction(V))) * dx
-    vector, total = fd.Function(V), fd.Constant(0.0)
-    make_backend("simd", mesh).compile(Assemble({vector: linear, total: fd.ln(u[0]) * dx}))()
-    np.testing.assert_allclose(vector.dat.data_ro, fd.assemble(linear).dat.data_ro, atol=1e-12)
-    assert float(total) == pytest.approx(fd.assemble(fd.ln(u[0]) * dx), abs=1e-14)
+@pytest.mark.parametrize(
+    ("cells", "width", "degree"),
+    [([701], 4, 2), ([27, 25], 8, 2), ([13, 5, 3], 2, 1), ([13, 5, 3], 4, 2), ([1], 8, 1)],
+    ids=str,
+)
+def test_simplices_in_pairs_integrate_as_in_firedrake(cells, width, degree, monkeypatch):
+    monkeypatch.setenv("FDSOLID_SIMD_WIDTH", str(width))
+    mesh = fdsolid.box_mesh(cells, cells)
+    V, T = fd.VectorFunctionSpace(mesh, "CG", 1), fd.TensorFunctionSpace(mesh, "CG", 1)
+    mesh.coordinates.dat.data[...] += 0.2 * random_field(V, 0).dat.data
+    u, A, c, dx = random_field(V, 1), random_field(T, 2), fd.Constant(-0.7), fd.dx(degree=degree)
+    flux = fd.exp(u[0]) * fd.grad(u) - c * A / (3 * u[0]) + abs(-2 * A[0, 0]) / A[0, 0] * A.T
+    forms = {
+        fd.Function(V): fd.inner(flux, fd.grad(fd.TestFunction(V))) * dx,
+        fd.Function(T): (1 - c / 3) * fd.div(u) * fd.TestFunction(T)[0, 0] * dx,
+    }
+    total, functional = fd.Constant(0.0), fd.conditional(u[0] > 1, fd.ln(u[0]), 2) * dx
+    program = make_backend("simd", mesh).compile(Assemble(forms | {total: functional}))
+    for _ in range(2):
+        program()
+        for field, form in forms.items():
+            np.testing.assert_allclose(field.dat.data_ro, fd.assemble(form).dat.data_ro, atol=1e-12)
+        assert float(total) == pytest.approx(fd.assemble(functional), rel=1e-13)
+        c.assign(2)
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_schedule_has_each_cell_once_and_no_record_for_two_vertices(shuffled):
+    mesh = fdsolid.box_mesh([1, 1, 1], [31, 5, 4])
+    cells = mesh.coordinates.cell_node_map().values
+    if shuffled:
+        cells = np.random.default_rng(0).permutation(cells.max() + 1)[cells[::2]]
+    plan, holders, found = schedule(cells, 4), {}, []
+    counts = (plan.flags[:, None, :] >> np.arange(4)[:, None] & 1).reshape(-1, 2)
+    for before, (arrived, done, departed) in pairwise([(0, 0, 0), *plan.ends]):
+        for vertex, record in plan.arrivals[before[0] : arrived]:
+            assert holders.setdefault(record, vertex) == vertex and record < plan.capacity
+        for k in range(4 * before[1], 4 * done):
+            *face, a, b = (holders[record] for record in plan.records[k])
+            found += [sorted([*face, x]) for x, live in zip((a, b), counts[k], strict=True) if live]
+        for vertex, record in plan.departures[before[2] : departed]:
+            assert holders.pop(record) == vertex
+    assert not holders and sorted(found) == sorted(map(sorted, cells.tolist()))
+    assert shuffled or (counts.mean() > 0.98 and plan.capacity < cells.max() / 4)
 
 
 @pytest.mark.parametrize("backend", ["simd", "pyop2"])

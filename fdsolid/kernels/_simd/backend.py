@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fdsolid._parallel import on_root
-from fdsolid.kernels._simd import emit, staged
+from fdsolid.kernels._simd import emit, emit_pairs, staged
 from fdsolid.kernels._simd.library import bind, bind_pairs, load
 from fdsolid.kernels._simd.machine import this_machine
-from fdsolid.kernels._simd.pairs import Pairs, in_pairs
+from fdsolid.kernels._simd.pairs import Schedule, schedule
 from fdsolid.kernels._simd.points import Points
 from fdsolid.kernels._sweeps import Assemble, AtPoints, Equations, Linearisation, Program
 from fdsolid.kernels._traced.fused import Fused
@@ -23,7 +23,7 @@ class SimdBackend(TracedBackend):
         super().__init__(mesh)
         self._machine = on_root(self._comm, this_machine)
         self._points: dict[int, Points] = {}
-        self._pairs: dict[tuple[int, bytes], Pairs] = {}
+        self._schedules: dict[tuple[int, bytes], Schedule] = {}
 
     def integrate(self, sweep: Assemble) -> Program:
         return staged.integrate(self, sweep)
@@ -43,7 +43,8 @@ class SimdBackend(TracedBackend):
         """PyOP2 is kept informed, so that other code may touch the fields between two calls."""
         kernels = dict.fromkeys(one.fused for one in plan.passes)
         libraries = {fused: self._library(fused) for fused in kernels}
-        steps = [partial(dat._data.fill, 0.0) for dat in plan.written if plan.summed] + plan.start
+        summed = [dat._data.view("u1") for dat in plan.written if plan.summed]
+        steps = [partial(data.fill, 0) for data in summed] + plan.start  # Bytes fill faster.
         steps += [self._bound(libraries[x.fused], x) for x in plan.passes if len(x.items)]
         parallel = self._comm.size > 1
         steps += [partial(add_ghosts, plan.written)] * (parallel and plan.summed) + plan.finish
@@ -64,15 +65,16 @@ class SimdBackend(TracedBackend):
     def _bound(self, library: Any, one: Pass) -> Program:
         fused, items, counted, facet = one
         arrays = [x if isinstance(x, np.ndarray) else x._data for x in fused.data]
-        loop = getattr(library, f"loop{facet}")
         if not fused.symmetric:
-            return bind(loop, arrays + fused.maps, items, counted)
-        if (key := (id(fused.maps[0]), items.tobytes())) not in self._pairs:
-            self._pairs[key] = in_pairs(fused.maps[0][items])
-        return bind_pairs(loop, arrays, self._pairs[key])
+            return bind(getattr(library, f"loop{facet}"), arrays + fused.maps, items, counted)
+        if (key := (id(fused.maps[0]), items.tobytes())) not in self._schedules:
+            self._schedules[key] = schedule(fused.maps[0][items], self._machine.width)
+        return bind_pairs(library, arrays, self._schedules[key])
 
     def _library(self, fused: Fused) -> Any:
         def source() -> str:
-            return emit.library(self._machine, fused.slots, fused.traced(), fused.symmetric)
+            if fused.symmetric:
+                return emit_pairs.library(self._machine, fused.slots, *fused.traced())
+            return emit.library(self._machine, fused.slots, fused.traced())
 
         return load(self._comm, self._machine, fused.key, source)

@@ -8,7 +8,6 @@ Apart, each has independent work to overlap; fused, they wait on one another and
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 from fdsolid.kernels._simd.expressions import arithmetic, definition, name, prelude
@@ -16,21 +15,14 @@ from fdsolid.kernels._simd.machine import Machine
 from fdsolid.kernels._traced.graph import Node, Value, ancestors
 from fdsolid.kernels._traced.layout import Output, Results, Slot
 
-# The most nodes for which GCC is given the time to order the arithmetic for few spills.
-_MOST_SCHEDULED = 1500
 
-
-def library(
-    machine: Machine, slots: Sequence[Slot], loops: Sequence[Results], pairs: bool = False
-) -> str:
+def library(machine: Machine, slots: Sequence[Slot], loops: Sequence[Results]) -> str:
     """C source with a function `loop<k>(args)` for each of `loops`.
 
     `args` holds a pointer for each slot and each map, then one to the items: their number, how
     many of them count towards sums, and the items, padded to whole blocks with the last one.
-    With `pairs` the items are the rows of the one map, as pairs.py orders them, padded likewise.
-    The second number is then how many are in pairs.
     """
-    writers = [_Loop(machine.width, slots, pairs) for _ in loops]
+    writers = [_Loop(machine.width, slots) for _ in loops]
     functions = [w.write(f"loop{k}", loops[k]) for k, w in enumerate(writers)]
     return "\n".join([prelude(machine, set().union(*(w.calls for w in writers))), *functions])
 
@@ -43,10 +35,6 @@ def _runs(components: Iterable[int], lengths: Sequence[int]) -> Iterator[range]:
         run = next(r for n in lengths if left.issuperset(r := range(start, start + n)))
         left -= set(run)
         yield run
-
-
-def _either(loops: list[str]) -> str:
-    return "if (i + BLOCK > paired) {} else {}".format(*loops) if loops[1:] else loops[0]
 
 
 class _Table(NamedTuple):
@@ -74,41 +62,25 @@ class _Row:
         return start
 
 
-class _Group:
-    """The gather and the scatter of `size` cells that have all but their last node in common."""
+def _place(slot: int, layout: Slot, node: int, component: int) -> str:
+    return f"a{slot} + n{layout.map}_{node} * {layout.size} + {component}"
 
-    def __init__(self, size: int, listed: bool) -> None:
-        self.size, self._item = size, "(int64_t)items[i + j + {}]" if listed else "(i + j + {})"
-        self.gather: list[str] = []
-        self.scatter: list[str] = []
-        self._loads: dict[str, str] = {}
 
-    def load(self, kind: str, expression: str) -> str:
-        if expression not in self._loads:
-            self._loads[expression] = f"g{len(self._loads)}"
-            self.gather.append(f"const {kind} {self._loads[expression]} = {expression};")
-        return self._loads[expression]
-
-    def place(self, slot: int, layout: Slot, cell: int, node: int, component: int) -> str:
-        number = node + cell * (node == layout.arity - 1)
-        return f"a{slot} + n{layout.map}_{number} * {layout.size} + {component}"
-
-    def loop(self, limit: str, maps: Sequence[tuple[Any, int]], lines: list[str]) -> str:
-        lookups = [
-            f"const int64_t n{k}_{node + cell} = "
-            f"m{k}[{self._item.format(cell)} * {arity} + {node}];"
-            for k, arity in maps
-            for cell in range(self.size)
-            for node in range(arity - 1 if cell else 0, arity)
-        ]
-        head = f"for (int64_t j = 0; j < {limit}; j += {self.size}) {{"
-        return "\n".join([head, *lookups, *lines, "}"])
+def _each_cell(limit: str, maps: Sequence[tuple[Any, int]], lines: list[str]) -> str:
+    lookups = [
+        f"const int64_t n{k}_{node} = m{k}[(int64_t)items[i + j] * {arity} + {node}];"
+        for k, arity in maps
+        for node in range(arity)
+    ]
+    return "\n".join([f"for (int64_t j = 0; j < {limit}; j++) {{", *lookups, *lines, "}"])
 
 
 class _Loop:
-    def __init__(self, width: int, slots: Sequence[Slot], pairs: bool) -> None:
-        self.width, self.slots, self.pairs = width, slots, pairs
-        self.groups = [_Group(size, not pairs) for size in ((1, 2) if pairs else (1,))]
+    def __init__(self, width: int, slots: Sequence[Slot]) -> None:
+        self.width, self.slots = width, slots
+        self.gather: list[str] = []
+        self.scatter: list[str] = []
+        self.loads: dict[str, str] = {}
         self.calls: set[tuple[str, int]] = set()
         self.before: list[str] = []
         self.body: list[str] = []
@@ -139,26 +111,24 @@ class _Loop:
         self._store("out[j + {}]", self.staged_out)
 
         maps = sorted({(slot.map, slot.arity) for slot in self.slots if slot.map is not None})
-        second = "counted = count, paired" if self.pairs else "counted"
         lanes = ", ".join(map(str, range(self.width)))
         lines = [
-            "SCHEDULED" * (self.pairs and len(nodes) < _MOST_SCHEDULED),
             f"void {symbol}(void *const *args) {{",
             *(f"double *const a{k} = args[{k}];" for k in range(len(self.slots))),
             *(f"const int32_t *const m{k} = args[{len(self.slots) + k}];" for k, _ in maps),
             f"const int32_t *const head = args[{len(self.slots) + len(maps)}], *items = head + 2;",
-            f"const int64_t count = head[0], {second} = head[1];",
+            "const int64_t count = head[0], counted = head[1];",
             f"_Alignas(64) double in[BLOCK][{self.free_in.length}];",
             f"_Alignas(64) double out[BLOCK][{self.free_out.length}];",
             *self.before,
             "for (int64_t i = 0; i < count; i += BLOCK) {",
             "const int64_t filled = count - i < BLOCK ? count - i : BLOCK;",
-            _either([group.loop("BLOCK", maps, group.gather) for group in self.groups]),
+            _each_cell("BLOCK", maps, self.gather),
             "for (int64_t j = 0; j < filled; j += W) {",
             f"const mask live = (mask){{{lanes}}} + (i + j) < counted;",
             *self.body,
             "}",
-            _either([group.loop("filled", maps, group.scatter) for group in self.groups]),
+            _each_cell("filled", maps, self.scatter),
             "}",
             *self.after,
             "}",
@@ -177,18 +147,22 @@ class _Loop:
             length = len(run) + (len(run) == 3)
             kind, column = f"run{length}", self.free_in.take(length)
             load = "load3" if len(run) == 3 else f"*({kind} *)"
-            for group, cell in ((g, cell) for g in self.groups for cell in range(g.size)):
-                place = partial(group.place, slot, self.slots[slot], cell)
-                terms = [
-                    f"{weight!r} * " * (weight != 1)
-                    + group.load(kind, f"{load}({place(n, run.start)})")
-                    for n, weight in enumerate(weights)
-                    if weight
-                ]
-                group.gather.append(f"*({kind} *)&in[j + {cell}][{column}] = {' + '.join(terms)};")
+            terms = [
+                f"{weight!r} * " * (weight != 1)
+                + self._fetch(kind, f"{load}({_place(slot, self.slots[slot], n, run.start)})")
+                for n, weight in enumerate(weights)
+                if weight
+            ]
+            self.gather.append(f"*({kind} *)&in[j][{column}] = {' + '.join(terms)};")
             for k, component in enumerate(run, start=column):
                 self.inputs[slot, component, weights] = self.staged_in, k
             self.staged_in.columns.update(range(column, column + length))
+
+    def _fetch(self, kind: str, expression: str) -> str:
+        if expression not in self.loads:
+            self.loads[expression] = f"g{len(self.loads)}"
+            self.gather.append(f"const {kind} {self.loads[expression]} = {expression};")
+        return self.loads[expression]
 
     def _plan_scatter(self, slot: int, values: Sequence[Value]) -> None:
         size, arity, _ = self.slots[slot]
@@ -200,13 +174,8 @@ class _Loop:
                 if piece not in columns:  # With one quadrature point, all nodes get the same.
                     columns[piece] = self.free_out.take(len(piece))
                     self.staged_out.update(enumerate(piece, start=columns[piece]))
-                kind = f"*(run{len(run)} *)"
-                for group in self.groups:
-                    sums = defaultdict(list)
-                    for cell in range(group.size):
-                        target = group.place(slot, self.slots[slot], cell, node, run.start)
-                        sums[target].append(f"{kind}&out[j + {cell}][{columns[piece]}]")
-                    group.scatter += [f"{kind}({x}) += {' + '.join(y)};" for x, y in sums.items()]
+                kind, place = f"*(run{len(run)} *)", _place(slot, self.slots[slot], node, run.start)
+                self.scatter.append(f"{kind}({place}) += {kind}&out[j][{columns[piece]}];")
 
     def _bind(self, expression: str) -> str:
         """A name for `expression`, which is evaluated where it is first needed."""

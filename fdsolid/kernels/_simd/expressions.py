@@ -10,7 +10,7 @@ from fdsolid.kernels._traced.graph import CONDITIONS, Node, Value
 
 BLOCK = 16
 
-_BUILT_IN = {"select", "min", "max", "abs"}
+_BUILT_IN = {"select", "min", "max", "abs", "sign"}
 
 
 def padded(items: np.ndarray) -> np.ndarray:

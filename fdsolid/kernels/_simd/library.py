@@ -11,7 +11,7 @@ import numpy as np
 from fdsolid._parallel import on_root, together
 from fdsolid.kernels._simd.expressions import padded
 from fdsolid.kernels._simd.machine import Machine
-from fdsolid.kernels._simd.pairs import Pairs
+from fdsolid.kernels._simd.pairs import Schedule
 from fdsolid.kernels._sweeps import Program
 from fdsolid.kernels._traced import cache
 
@@ -50,8 +50,13 @@ def bind(
     return _call(function, [*arrays, np.concatenate([head, padded(items)]).astype("i4")])
 
 
-def bind_pairs(function: Any, arrays: list[np.ndarray], pairs: Pairs) -> Program:
-    return _call(function, [*arrays, pairs.rows, np.array([pairs.cells, pairs.paired], "i4")])
+def bind_pairs(library: ctypes.CDLL, arrays: list[np.ndarray], schedule: Schedule) -> Program:
+    length = ctypes.c_int.in_dll(library, "record_length").value
+    room = np.zeros(schedule.capacity * length + 8)
+    records = room[-room.ctypes.data % 64 // room.itemsize :]
+    head = np.array([len(schedule.ends), len(schedule.arrivals)], "i4")
+    offsets = np.multiply(schedule.records, length, dtype="i4", order="C")
+    return _call(library.loop0, [*arrays, records, head, *schedule[:4], offsets])
 
 
 def _call(function: Any, arrays: list[np.ndarray]) -> Program:

@@ -69,6 +69,31 @@ INLINE void store_pairs(real a, double *p, double *q, double *r, double *s) {
 #endif
 #endif
 
+/* Swaps the rows and lanes of W vectors, in rounds that each swap blocks twice as long. */
+#define ROUND(a, b, low, high) \
+  { const real first = low(a, b); b = high(a, b), a = first; }
+#if W == 2
+#define TRANSPOSE(a, b) ROUND(a, b, firsts, seconds)
+#else
+#define FOUR(a, b, c, d) \
+  ROUND(a, b, firsts, seconds) ROUND(c, d, firsts, seconds) \
+  ROUND(a, c, first_pairs, second_pairs) ROUND(b, d, first_pairs, second_pairs)
+#if W == 4
+INLINE real first_pairs(real a, real b) { return SHUFFLE(a, b, 0, 1, 4, 5); }
+INLINE real second_pairs(real a, real b) { return SHUFFLE(a, b, 2, 3, 6, 7); }
+#define TRANSPOSE FOUR
+#else
+INLINE real first_pairs(real a, real b) { return SHUFFLE(a, b, 0, 1, 8, 9, 4, 5, 12, 13); }
+INLINE real second_pairs(real a, real b) { return SHUFFLE(a, b, 2, 3, 10, 11, 6, 7, 14, 15); }
+INLINE real first_fours(real a, real b) { return SHUFFLE(a, b, 0, 1, 2, 3, 8, 9, 10, 11); }
+INLINE real second_fours(real a, real b) { return SHUFFLE(a, b, 4, 5, 6, 7, 12, 13, 14, 15); }
+#define TRANSPOSE(a, b, c, d, e, f, g, h) \
+  FOUR(a, b, c, d) FOUR(e, f, g, h) \
+  ROUND(a, e, first_fours, second_fours) ROUND(b, f, first_fours, second_fours) \
+  ROUND(c, g, first_fours, second_fours) ROUND(d, h, first_fours, second_fours)
+#endif
+#endif
+
 /* Three components, without reading past the end of the array. */
 #if defined(__AVX__)
 INLINE run4 load3(const double *p) {
@@ -83,3 +108,4 @@ INLINE real v_select(mask m, real a, real b) { return (real)((m & (mask)a) | (~m
 INLINE real v_min(real a, real b) { return v_select(b < a, b, a); }
 INLINE real v_max(real a, real b) { return v_select(b > a, b, a); }
 INLINE real v_abs(real a) { return (real)((mask)a & INT64_MAX); }
+INLINE real v_sign(real a) { return (real)(((mask)a & INT64_MIN) | (mask)all(1)); }

@@ -18,7 +18,8 @@ class Node:
     """`op` applied to `operands`. A `uniform` node has the same value in every cell.
 
     The leaves are ("constant", slot, component) and ("gather", slot, component, weights): a
-    weighted sum over the nodes of a cell, which is cheaper to take before it is in lanes.
+    weighted sum over the nodes of a cell, which is cheaper to take before it is in lanes. The leaf
+    ("live",) is 1, or 0 in a cell that only fills up a vector.
     """
 
     number: int
@@ -38,6 +39,7 @@ COMPARISONS = {
     "!=": operator.ne,
 }
 CONDITIONS = (*COMPARISONS, "&", "|", "~")
+_VARYING = ("gather", "live")
 _NUMPY_NAMES = {
     "min": "fmin",
     "max": "fmax",
@@ -55,7 +57,7 @@ class Graph:
     def node(self, op: str, *operands: Any) -> Node:
         key = (op, *operands)
         if key not in self._nodes:
-            uniform = op != "gather" and all(x.uniform for x in operands if isinstance(x, Node))
+            uniform = op not in _VARYING and all(x.uniform for x in operands if isinstance(x, Node))
             self._nodes[key] = Node(len(self._nodes), op, operands, uniform)
         return self._nodes[key]
 
