@@ -47,6 +47,8 @@ class Body:
         self.x = embed(ufl.SpatialCoordinate(mesh) + self.u)
         # The strains of the deformed mesh, which the scheme's own F, H and J only approximate.
         self.F_x, self.H_x, self.J_x = minors(deformation_gradient(self.u))
+        if mesh.ufl_cell().cellname == "tetrahedron":
+            self.J_x = _volume_ratio(self.u)
         b = problem.body_force
         self.body_force = None if b is None else problem.displaced(b, self.u)
         self.volume = self.field()
@@ -149,3 +151,13 @@ class Body:
             Update({F: ufl.Identity(3) + exact + F / self.volume}),
         )
         return F
+
+
+def _volume_ratio(u: fd.Function) -> Expr:
+    """det(I + ∇₀u) from the edges of the cell, moved one at a time, which needs no inverse."""
+    edges = ufl.Jacobian(u.function_space().mesh())
+    moves = ufl.dot(ufl.grad(u), edges)  # TSFC cancels the Jacobian with its inverse.
+    (a, b, c), (da, db, dc) = ([A[:, k] for k in range(3)] for A in (edges, moves))
+    terms = (da, b, c), (db, c, a + da), (dc, a + da, b + db)
+    gain = sum(ufl.dot(x, ufl.cross(y, z)) for x, y, z in terms)
+    return 1 + gain / ufl.JacobianDeterminant(u.function_space().mesh())

@@ -207,7 +207,7 @@ class _Loop:
 
     def _plan_scatter(self, added: dict[Entry, Sequence[Value]]) -> None:
         """`added` has what a cell gives each of its vertices."""
-        entries = list(added)
+        entries = sorted(added, key=lambda entry: len(set(added[entry])))
         self.code["depart"] += [
             f"{here} += {there};" for here, there in _moves(entries, self.record)
         ]
@@ -219,27 +219,28 @@ class _Loop:
         self.staged_out = len(columns)
         runs, corners = self._runs(len(entries)), self.corners
         self.code["arrive"] += [f"((real *)r)[{k}] = all(0);" for k in runs]
-        targets = defaultdict(list)  # With one quadrature point, vertices may get the same.
-        for v in range(corners + 1):
-            cells = (0, 1) if v < corners - 1 else (v - corners + 1,)
-            own = (columns[values[min(v, corners - 1)]] for values in added.values())
-            targets[tuple(" + ".join(f"out[j + {j}][{c}]" for j in cells) for c in own)].append(v)
-        for sums, vertices in targets.items():
-            rows = [*sums, *["all(0)"] * (-len(sums) % self.width)]
-            self.code["scatter"].append("{")
-            for n, k in enumerate(runs):
-                names = [f"y{k}_{lane}" for lane in self.lanes]
-                self.code["scatter"] += [
-                    f"real {y} = {rows[n * self.width + c]};" for c, y in enumerate(names)
-                ]
-                self.code["scatter"].append(self._transpose(names))
-            for lane in self.lanes:
-                for v in vertices:
-                    adds = " ".join(f"p[{k}] += y{k}_{lane};" for k in runs)
-                    self.code["scatter"].append(
-                        f"{{ real *const p = {self._record(lane, v)}; {adds} }}"
+        last, scatter = corners - 1, self.code["scatter"]
+        for cells, vertices in (((0, 1), range(last)), ((0,), [last]), ((1,), [corners])):
+            known: dict[tuple[str, ...], int] = {}  # With one point, vertices may get the same.
+            scatter.append("{")
+            for v in vertices:
+                own = (columns[added[entry][min(v, last)]] for entry in entries)
+                sums = [" + ".join(f"out[j + {j}][{c}]" for j in cells) for c in own]
+                sums += ["all(0)"] * (-len(sums) % self.width)
+                rows = list(zip(*[iter(sums)] * self.width, strict=True))
+                for row in (row for row in rows if row not in known):
+                    known[row] = len(known)
+                    names = [f"y{known[row]}_{lane}" for lane in self.lanes]
+                    scatter += [f"real {y} = {x};" for y, x in zip(names, row, strict=True)]
+                    scatter.append(self._transpose(names))
+                for lane in self.lanes:
+                    adds = (
+                        f"p[{k}] += y{known[x]}_{lane};" for k, x in zip(runs, rows, strict=True)
                     )
-            self.code["scatter"].append("FENCE }")
+                    scatter.append(
+                        f"{{ real *const p = {self._record(lane, v)}; {' '.join(adds)} }}"
+                    )
+            scatter.append("FENCE }")
 
     def _record(self, lane: int, vertex: int) -> str:
         return f"AT({lane * (self.corners + 1) + vertex})"
