@@ -100,6 +100,32 @@ def test_several_ranks_equal_one(names, counts):
         assert found["gmsh"][1] == 24
 
 
+COPIES = """
+import firedrake as fd, numpy as np
+from fdsolid.kernels import Assemble, make_backend
+mesh = fd.UnitSquareMesh(7, 6)
+x, forms = fd.SpatialCoordinate(mesh), {}
+for V in fd.VectorFunctionSpace(mesh, "CG", 1), fd.VectorFunctionSpace(mesh, "CG", 2):
+    load = fd.exp(x[0]) * fd.inner(x, fd.TestFunction(V))
+    forms[fd.Function(V)] = load * fd.dx(degree=2) + load * fd.ds(2, degree=2)
+waiting = mesh.comm.irecv()
+for sweep in (dict([next(iter(forms.items()))]), forms):
+    make_backend("simd", mesh).compile(Assemble(sweep))()
+    for field, form in sweep.items():
+        copies = field.dat._data.copy()
+        assert np.allclose(copies, fd.assemble(form).dat.data_ro_with_halos, rtol=0, atol=1e-15)
+        field.dat.halo_valid = False
+        assert np.array_equal(copies, field.dat.data_ro_with_halos)
+mesh.comm.send("mine", mesh.comm.rank)
+assert waiting.wait() == "mine"
+"""
+
+
+def test_every_copy_of_a_node_gets_the_same_sum_and_a_users_message_is_left_alone():
+    done = python("-c", COPIES, ranks=4)
+    assert done.returncode == 0, done.stderr
+
+
 def test_more_ranks_than_cells():
     changes = (
         "--set",

@@ -1,4 +1,4 @@
-"""Sweeps as vectorised loops on Firedrake's own arrays, with PyOP2's halo exchange."""
+"""Sweeps as vectorised loops on Firedrake's own arrays."""
 
 from functools import partial
 from typing import Any
@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from fdsolid._parallel import on_root
-from fdsolid.kernels._simd import emit, emit_pairs, staged
+from fdsolid.kernels._simd import emit, emit_pairs, halos, staged
 from fdsolid.kernels._simd.library import bind, bind_pairs, load
 from fdsolid.kernels._simd.machine import this_machine
 from fdsolid.kernels._simd.pairs import Schedule, schedule
 from fdsolid.kernels._simd.points import Points
 from fdsolid.kernels._sweeps import Assemble, AtPoints, Equations, Linearisation, Program
 from fdsolid.kernels._traced.fused import Fused
-from fdsolid.kernels._traced.lowering import Pass, Plan, TracedBackend, add_ghosts, refresh_ghosts
+from fdsolid.kernels._traced.lowering import Pass, Plan, TracedBackend, refresh_ghosts
 
 
 class SimdBackend(TracedBackend):
@@ -24,6 +24,7 @@ class SimdBackend(TracedBackend):
         self._machine = on_root(self._comm, this_machine)
         self._points: dict[int, Points] = {}
         self._schedules: dict[tuple[int, bytes], Schedule] = {}
+        self._copies: dict[Any, halos.Copies] = {}
 
     def integrate(self, sweep: Assemble) -> Program:
         return staged.integrate(self, sweep)
@@ -41,17 +42,26 @@ class SimdBackend(TracedBackend):
 
     def _program(self, plan: Plan) -> Program:
         """PyOP2 is kept informed, so that other code may touch the fields between two calls."""
-        kernels = dict.fromkeys(one.fused for one in plan.passes)
-        libraries = {fused: self._library(fused) for fused in kernels}
-        summed = [dat._data.view("u1") for dat in plan.written if plan.summed]
-        steps = [partial(data.fill, 0) for data in summed] + plan.start  # Bytes fill faster.
-        steps += [self._bound(libraries[x.fused], x) for x in plan.passes if len(x.items)]
+        libraries = {x: self._library(x) for x in dict.fromkeys(one.fused for one in plan.passes)}
+
+        def bound(passes: list[Pass]) -> list[Program]:
+            return [self._bound(libraries[one.fused], one) for one in passes if len(one.items)]
+
+        summed = [dat for dat in plan.written if plan.summed]
+        # Bytes fill faster than doubles.
+        steps = [partial(dat._data.view("u1").fill, 0) for dat in summed] + plan.start
         parallel = self._comm.size > 1
-        steps += [partial(add_ghosts, plan.written)] * (parallel and plan.summed) + plan.finish
-        halos, changed = plan.read if parallel else [], plan.written
+        if sent := [x for x in summed if parallel and any(f.uses(x) for f in libraries)]:
+            exchange = self._exchange(sent)
+            border, inside = zip(*(self._divided(one, sent) for one in plan.passes), strict=True)
+            steps += [*bound([*border]), exchange.start, *bound([*inside]), exchange.finish]
+        else:
+            steps += bound(plan.passes)
+        steps += plan.finish
+        read, changed = plan.read if parallel else [], plan.written
 
         def run() -> None:
-            for dat in halos:
+            for dat in read:
                 if not dat.halo_valid:
                     refresh_ghosts(dat)
             for step in steps:
@@ -61,6 +71,24 @@ class SimdBackend(TracedBackend):
                 dat.halo_valid = True
 
         return run
+
+    def _exchange(self, dats: list[Any]) -> halos.Exchange:
+        for dat in dats:
+            if dat.dataset.set not in self._copies:
+                self._copies[dat.dataset.set] = halos.find_copies(dat.dataset.set, self._comm)
+        library = load(self._comm, self._machine, "halos", lambda: halos.SOURCE)
+        fields = [(dat._data, self._copies[dat.dataset.set]) for dat in dats]
+        return halos.Exchange(self._comm, library, fields)
+
+    def _divided(self, one: Pass, sent: list[Any]) -> tuple[Pass, Pass]:
+        """The items that add to a node of which another rank has a copy, and the rest."""
+        fused, border = one.fused, np.zeros(len(one.items), bool)
+        for data, slot in zip(fused.data, fused.slots, strict=True):
+            if slot.map is not None and any(data is dat for dat in sent):
+                nodes = fused.maps[slot.map][one.items]
+                border |= np.isin(nodes, self._copies[data.dataset.set].nodes).any(axis=1)
+        first, rest = (one.items[flags] for flags in (border, ~border))
+        return Pass(fused, first, len(first), one.facet), Pass(fused, rest, len(rest), one.facet)
 
     def _bound(self, library: Any, one: Pass) -> Program:
         fused, items, counted, facet = one

@@ -47,7 +47,7 @@ def bind(
 ) -> Program:
     """A compiled loop with its arguments."""
     head = [len(items), len(items) if counted is None else counted]
-    return _call(function, [*arrays, np.concatenate([head, padded(items)]).astype("i4")])
+    return with_arguments(function, [*arrays, np.concatenate([head, padded(items)]).astype("i4")])
 
 
 def bind_pairs(library: ctypes.CDLL, arrays: list[np.ndarray], schedule: Schedule) -> Program:
@@ -56,10 +56,10 @@ def bind_pairs(library: ctypes.CDLL, arrays: list[np.ndarray], schedule: Schedul
     records = room[-room.ctypes.data % 64 // room.itemsize :]
     head = np.array([len(schedule.ends), len(schedule.arrivals)], "i4")
     offsets = np.multiply(schedule.records, length, dtype="i4", order="C")
-    return _call(library.loop0, [*arrays, records, head, *schedule[:4], offsets])
+    return with_arguments(library.loop0, [*arrays, records, head, *schedule[:4], offsets])
 
 
-def _call(function: Any, arrays: list[np.ndarray]) -> Program:
+def with_arguments(function: Any, arrays: list[np.ndarray]) -> Program:
     pointers = (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
     pointers.arrays = arrays  # type: ignore[attr-defined]  # Keeps them alive.
     return partial(function, pointers)

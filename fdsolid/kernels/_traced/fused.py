@@ -72,6 +72,9 @@ class Fused:
             and all(x.metadata().get("quadrature_degree") in (0, 1, 2) for x in integrals)
         )
 
+    def uses(self, data: Any) -> bool:
+        return any(data is other for other in self.data)
+
     def traced(self) -> list[Results]:
         """The graph for each face of the cell, or the one for its inside."""
         settings = dict(fd.parameters["form_compiler"])
