@@ -48,6 +48,8 @@ ALGEBRAIC = {
 P_COARSENING = {
     "pc_type": "mg",
     "pc_mg_levels": 2,
+    # No smoothing before the coarse solve: a tenth more iterations, at two thirds of the cost.
+    "pc_mg_type": "kaskade",
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",

@@ -14,12 +14,16 @@ from fdsolid.kernels._traced.graph import Node, Value, ancestors
 
 _NODES_PER_FUNCTION = 600
 
-# Between the rows of W points and lanes. EVEN and ODD list the rows, from the column c on.
+# Between the rows of W points and lanes. EVEN and ODD list the rows, from the column c on. The
+# processor's own prefetching does not follow such jumps from row to row.
 _TRANSPOSES = """
+#define AHEAD 2
 #define ROW(l) (a + (int64_t)items[l] * size + c)
 static void load(real *v, double *a, const int32_t *items, int size) {
   int c = 0;
+  const double *const ahead = ROW(0) + AHEAD * W * size;
   for (; c + 1 < size; c += 2) {
+    for (int k = 0; k < 2 * W; k += 8) __builtin_prefetch(ahead + c * W + k);
     const real even = load_pairs(EVEN), odd = load_pairs(ODD);
     v[c] = firsts(even, odd), v[c + 1] = seconds(even, odd);
   }
