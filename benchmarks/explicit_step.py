@@ -24,7 +24,7 @@ def seconds_per_call(step: Callable[[], object], calls: int) -> float:
 def main(arguments: list[str]) -> list[dict[str, float]]:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cells", nargs="+", type=int, default=[4, 16], help="across the column")
-    parser.add_argument("--rounds", type=int, default=9)
+    parser.add_argument("--rounds", type=int, default=25)
     parser.add_argument("--backend", default="simd")
     options = parser.parse_args(arguments)
 

@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import Any
 
+import agreement
 import explicit_step
 import limits
 import numpy as np
@@ -19,18 +20,18 @@ import peers
 import reese_block
 import scaling
 from matplotlib.figure import Figure
-from registers import SCHEMES
-
-import fdsolid
 
 ROWS = {
-    "`opencl` against `pyop2`, four schemes": "{gap:.0e}",
+    "`opencl` against `pyop2`, on one rank and two": "{gap:.0e}",
+    "Fields that cross to or from the device in a step": "{moved}",
     "`conservation-pg` step against plain Firedrake": (
         "{ratio:.1f} times as fast: {fdsolid:.0f} and {plain:.0f} ns a cell, on {cells:,} cells"
     ),
     "That step, of the core's arithmetic and bandwidth": "{arithmetic:.0%} and {bandwidth:.0%}",
+    "That step under `opencl`": "{ns:.0f} ns a cell",
     "Reese's block against plain Firedrake": (
-        "{ratio:.1f} times as fast, sinking by {fdsolid:.5f} and {baseline:.5f}"
+        "{ratio:.1f} times as fast: {fast:.0f} and {slow:.0f} s, "
+        "sinking by {fdsolid:.5f} and {baseline:.5f}"
     ),
     "From the command to the first step": "{start:.1f} s",
 }
@@ -52,35 +53,18 @@ def first_step() -> float:
             return perf_counter() - start
 
 
-def opencl_gap(scheme: str, steps: int) -> float:
-    """The largest difference from pyop2 in displacement, velocity and stress, over their sizes."""
-    changes = {"formulation.name": scheme, "mesh.box.cells": [2, 2, 12]}
-    case = fdsolid.load_case("twisting-column", changes)
-    ours, theirs = (
-        case.run(backend=x, steps=steps, progress=False).fields for x in ("opencl", "pyop2")
-    )
-    pairs = (
-        (ours[x].dat.data_ro, theirs[x].dat.data_ro)
-        for x in ("displacement", "velocity", "cauchy_stress")
-    )
-    return max(np.abs(a - b).max() / np.abs(b).max() for a, b in pairs)
-
-
 def draw(sizes: list[dict[str, Any]], races: dict[str, dict[str, Any]], path: Path) -> None:
     figure = Figure(figsize=(12, 3.6), layout="constrained")
     time, memory, race = figure.subplots(1, 3)
-    for ranks in (1, 2):
-        rows = [row for row in sizes if (row["ranks"], row["backend"]) == (ranks, "simd")]
-        for axes, key in ((time, "ns"), (memory, "bytes")):
-            axes.plot(
-                [r["cells"] / 1e6 for r in rows],
-                [r[key] for r in rows],
-                "o-",
-                label=f"{ranks} of 2 cores",
-            )
-    for axes, title in ((time, "ns per cell and step"), (memory, "bytes per cell")):
+    cells = [row["cells"] / 1e6 for row in sizes]
+    for label, colour in (("one rank", "C0"), ("two ranks", "C1")):
+        fastest, median = np.transpose([row[f"{label}, ns"] for row in sizes])
+        time.plot(cells, fastest, "o-", color=colour, label=f"{label}, fastest")
+        time.plot(cells, median, "o:", color=colour, label=f"{label}, median")
+    time.legend(ncols=2, loc="lower center", fontsize="small")
+    memory.plot(cells, [row["bytes"] for row in sizes], "o-")
+    for axes, title in ((time, "ns per cell and step"), (memory, "bytes per cell, one rank")):
         axes.set(xlabel="million cells", title=title, ylim=(0, 1.1 * axes.get_ylim()[1]))
-        axes.legend()
     for key, label in (("whole", "whole command"), ("solving", "solution")):
         race.barh(list(races), [row[key] for row in races.values()], label=label)
     race.set(xlabel="seconds", title="time to 1 %")
@@ -99,32 +83,35 @@ def main(arguments: list[str]) -> dict[str, str]:
     def either(full: str, small: str) -> list[str]:
         return (small if options.small else full).split()
 
-    gap = max(
-        opencl_gap(x, 2 if options.small else 100) for x in SCHEMES[: 1 if options.small else 4]
-    )
+    gaps = agreement.main(either("", "--scheme conservation-pg --steps 3"))
+    moved = ", ".join(f"{count:.1f} under `{name}`" for name, (_, count) in gaps.items() if count)
+    device = {"gap": max(gap for gap, _ in gaps.values()), "moved": moved or "None"}
     (step,) = explicit_step.main(either("--cells 16", "--cells 1 --rounds 1"))
     share = limits.main(either("", "--cells 1 --steps 2"))
-    sizes = scaling.main(either("--backend opencl", "--cells 1 --steps 2"))
-    one, two = ([r for r in sizes if (r["ranks"], r["backend"]) == (k, "simd")] for k in (1, 2))
+    sizes = scaling.main(either("", "--cells 1 --rounds 1"))
+    device |= scaling.launched(scaling.__file__, "--job=opencl", *either("--cells 16", "--cells 1"))
     block = reese_block.main(either("", "--cells 2"))
     start = min(first_step() for _ in range(1 if options.small else 3))
     races = peers.main(
         either("", "--cells 2 --reference 4")
         + [f"--felupe={options.felupe}"] * bool(options.felupe)
     )
-    span = f"from {one[0]['cells']:,} to {one[-1]['cells']:,} cells"
-    gains = [f"{a['ns'] / b['ns']:.2f}" for a, b in zip(one, two, strict=True)]
-    growth = [f"{one[-1][key] / (one[0][key] or 1) - 1:+.0%}" for key in ("ns", "bytes")]
+    figures: list[Any] = [device, device, step, share, device, block, {"start": start}]
     table = {
-        label: text.format(**values)
-        for (label, text), values in zip(
-            ROWS.items(), ({"gap": gap}, step, share, block, {"start": start}), strict=True
-        )
+        label: text.format(**x) for (label, text), x in zip(ROWS.items(), figures, strict=True)
     }
-    table[f"Two ranks over one, {span}"] = ", ".join(gains)
-    table[f"Time and memory per cell, {span}"] = " and ".join(growth)
-    for row in sizes[len(one + two) :]:
-        table[f"That step under `{row['backend']}`"] = f"{row['ns']:.0f} ns a cell"
+    span = f"from {sizes[0]['cells']:,} to {sizes[-1]['cells']:,} cells"
+    for label, key, k in (
+        (f"Two ranks over one, {span}: fastest steps", "gain", 0),
+        ("The same: median", "gain", 1),
+        ("The same: median of two ranks that exchange nothing", "gain with no messages", 1),
+    ):
+        table[label] = ", ".join(f"{row[key][k]:.2f}" for row in sizes)
+    growth = sizes[-1]["time per cell"] - 1
+    table[f"Time per cell, {span}"] = "{:+.0%} in the fastest steps, {:+.0%} median".format(*growth)
+    table[f"Memory per cell, {span}"] = (
+        ", ".join(f"{row['bytes']:,.0f}" for row in sizes) + " bytes"
+    )
     for name, row in races.items():
         text = "{error:.2%} on {cells} cells: {whole:.1f} s, of which {solving:.1f} s solve"
         table[f"To 1 %: {name}"] = text.format(**row)

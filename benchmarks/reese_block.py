@@ -1,6 +1,7 @@
 """Reese's block under the default settings, beside plain Firedrake or FElupe, on one core.
 
-Each time runs from meshing to the answer. A small run first fills the kernel cache.
+Each time runs from meshing to the answer. A small run first fills the kernel cache. fdsolid's
+time is the mean of a run before the baseline and one after it.
 """
 
 import argparse
@@ -8,6 +9,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from statistics import fmean
 from time import perf_counter
 
 import reese_baselines
@@ -45,10 +47,19 @@ def main(arguments: list[str]) -> dict[str, float]:
     if n > 2:
         theirs(2, options.felupe)
         ours(2, bool(options.felupe), "fieldsplit")
-    (baseline, slow), (sinking, fast) = theirs(n, options.felupe), ours(n, bool(options.felupe))
+    runs = [ours(n, bool(options.felupe))]
+    baseline, slow = theirs(n, options.felupe)
+    runs.append(ours(n, bool(options.felupe)))
+    sinking, fast = map(fmean, zip(*runs, strict=True))
     print(f"{'FElupe' if options.felupe else 'Firedrake':<10}{baseline:.6f} in {slow:.1f} s")
     print(f"{'fdsolid':<10}{sinking:.6f} in {fast:.1f} s, {slow / fast:.1f} times as fast")
-    return {"baseline": baseline, "fdsolid": sinking, "ratio": slow / fast}
+    return {
+        "baseline": baseline,
+        "fdsolid": sinking,
+        "ratio": slow / fast,
+        "slow": slow,
+        "fast": fast,
+    }
 
 
 if __name__ == "__main__":

@@ -67,8 +67,8 @@ def alone(n: int, backend: str) -> dict[str, float]:
     return {"ns": turn(simulation, cells)[0], "bytes": (peak_memory() - before) / cells}
 
 
-def launched(*arguments: object, ranks: int = 1) -> Any:
-    command = ["mpiexec", "-n", str(ranks)] * (ranks > 1) + [sys.executable, __file__]
+def launched(script: str, *arguments: object, ranks: int = 1) -> Any:
+    command = ["mpiexec", "-n", str(ranks)] * (ranks > 1) + [sys.executable, script]
     done = subprocess.run(
         command + list(map(str, arguments)),
         env=dict(os.environ),
@@ -110,11 +110,14 @@ def main(arguments: list[str]) -> list[dict[str, Any]]:
             print(json.dumps(found))
         return []
     times = np.array(
-        launched("--job=turns", "--rounds", options.rounds, "--cells", *sizes, ranks=2)
+        launched(__file__, "--job=turns", "--rounds", options.rounds, "--cells", *sizes, ranks=2)
     )
     rows = []
     for n, mine in zip(sizes, times, strict=True):
-        figures, memory = compared(mine, times[0]), launched("--job=simd", "--cells", n)["bytes"]
+        figures, memory = (
+            compared(mine, times[0]),
+            launched(__file__, "--job=simd", "--cells", n)["bytes"],
+        )
         print(f"{36 * n**3:,} cells, {memory:.0f} bytes each\n{'fastest':>32}{'median':>8}")
         for name, (fastest, median) in figures.items():
             print(f"  {name:<22}{fastest:8.2f}{median:8.2f}", flush=True)

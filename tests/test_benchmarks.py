@@ -39,7 +39,8 @@ def test_plain_firedrake_sinks_the_block_as_far():
 @pytest.mark.exhaustive
 def test_the_headline_table():
     table = headline.main(["--small"])
-    assert float(table["`opencl` against `pyop2`, four schemes"]) < 1e-10
+    assert float(table["`opencl` against `pyop2`, on one rank and two"]) < 1e-10
+    assert table["Fields that cross to or from the device in a step"] == "None"
     assert "To 1 %: fdsolid, column" in table
 
 

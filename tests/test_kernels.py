@@ -1,5 +1,6 @@
 import subprocess
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 from pathlib import Path
 
@@ -23,6 +24,8 @@ from fdsolid.kernels import Assemble, Update, make_backend
 from fdsolid.kernels._simd.machine import Machine
 from fdsolid.kernels._simd.pairs import schedule
 from fdsolid.kernels._sweeps import Equations
+from fdsolid.kernels._traced.factors import factored
+from fdsolid.kernels._traced.graph import Graph, ancestors
 
 
 def random_field(space, seed):
@@ -109,6 +112,34 @@ def test_a_schedule_has_each_cell_once_and_no_record_for_two_vertices(shuffled):
             assert holders.pop(record) == vertex
     assert not holders and sorted(found) == sorted(map(sorted, cells.tolist()))
     assert shuffled or (counts.mean() > 0.98 and plan.capacity < cells.max() / 4)
+
+
+def evaluated(values, leaves):
+    functions = {"+": np.add, "-": np.subtract, "*": np.multiply, "scale": np.multiply}
+    functions |= {"/": np.divide, "abs": np.abs, "sign": np.sign, "sin": np.sin}
+    known = {}
+    for node in ancestors(values):
+        if node.op in functions:
+            known[node] = functions[node.op](*(known.get(x, x) for x in node.operands))
+        else:
+            known[node] = leaves[node.op, *node.operands[:1]]
+    return [known.get(value, value) for value in values]
+
+
+def test_taking_out_factors_keeps_the_values_of_random_graphs():
+    random = np.random.default_rng(0)
+    for _ in range(300):
+        graph = Graph()
+        pool = [graph.node("gather", k, 0, (1.0,)) for k in range(3)]
+        pool += [graph.node("constant", k, 0) for k in range(3, 5)]
+        leaves = {(x.op, x.operands[0]): random.uniform(-2, 2) for x in pool} | {("live",): 0.7}
+        pool += [graph.divide(1.0, pool[0]), graph.call("abs", pool[0]), 0.5, 0.5, -3.0]
+        for op in random.choice(["+", "+", "-", "*", "*", "abs", "sin"], 20):
+            picks = random.integers(len(pool), size=1 if op.isalpha() else 2)
+            pool.append(graph.apply(str(op), *(pool[k] for k in picks)))
+        values = [pool[-2], pool[-1], reduce(graph.add, pool[10:])]
+        expected = 0.7 * np.array(evaluated(values, leaves))
+        assert evaluated(factored(values), leaves) == pytest.approx(expected, rel=1e-10, abs=1e-12)
 
 
 @pytest.mark.parametrize("backend", ["simd", "pyop2"])

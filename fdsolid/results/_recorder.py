@@ -124,7 +124,7 @@ class Recorder:
         simulation, folder = self._simulation, self._folder or Path()
         self._checkpoints.record()  # Or a mistyped folder would be made.
         self._take(folder)
-        record = self._checkpoints.record()
+        record = self._checkpoints.record()  # Another run may have written until the lock.
         values, names = record.values, simulation._columns.names
         if changed := differences(values["physics"], simulation._fingerprint):
             raise InputError(f"cannot resume {folder} with other physics: {'; '.join(changed[:4])}")

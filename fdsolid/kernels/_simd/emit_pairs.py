@@ -115,15 +115,13 @@ class _Loop:
             alike[tuple(rules)].append(entry)
         for rule, entries in alike.items():
             self._plan_gather(rule, entries)
-        for slot in sorted({slot for slot, _ in wanted} | {x.slot for x, _ in results}):
-            if self.slots[
-                slot
-            ].arity:  # The next chunk's vertices, while there is arithmetic to do.
-                self.code["prefetch"].append(f"__builtin_prefetch(a{slot} + n * size{slot}, 0, 2);")
+        touched = sorted({slot for slot, _ in wanted} | {output.slot for output, _ in results})
+        # The next chunk's vertices come from memory while there is arithmetic to do.
+        ahead = (f"a{k} + n * size{k}" for k in touched if self.slots[k].arity)
+        self.code["prefetch"] += [f"__builtin_prefetch({place}, 0, 2);" for place in ahead]
         for node in nodes:
-            self.code["before" if node.uniform else "body"].append(
-                definition(node, self._value(node))
-            )
+            line = definition(node, self._value(node))
+            self.code["before" if node.uniform else "body"].append(line)
         added: dict[Entry, Sequence[Value]] = {}
         for (slot, access), values in results:
             size = self.slots[slot].size
@@ -193,17 +191,12 @@ class _Loop:
                 yield self._transpose(f"y{s}_{lane}" for lane in self.lanes)
                 yield from (f"in[j + {j}][{offset + c} + W * k] = y{s}_{c};" for c in range(count))
 
-        whole, rest = divmod(len(entries), self.width)
+        (whole, rest), gather = divmod(len(entries), self.width), self.code["gather"]
         if whole:
             head = f"for (int k = {runs.start}; k < {runs.start + whole}; k++) {{"
-            self.code["gather"] += [head, *interpolate(self.width), "FENCE", "}"]
+            gather += [head, *interpolate(self.width), "FENCE }"]
         if rest:
-            self.code["gather"] += [
-                f"{{ const int k = {runs[-1]};",
-                *interpolate(rest),
-                "FENCE",
-                "}",
-            ]
+            gather += [f"{{ const int k = {runs[-1]};", *interpolate(rest), "FENCE }"]
 
     def _plan_scatter(self, added: dict[Entry, Sequence[Value]]) -> None:
         """`added` has what a cell gives each of its vertices."""

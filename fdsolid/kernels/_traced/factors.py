@@ -85,7 +85,7 @@ class _Rewriter:
         common = reduce(and_, (term.factors for term in terms))
         terms = [term._replace(factors=term.factors - common) for term in terms]
         terms.sort(key=lambda term: (bool(term.factors) or not term.rest, len(term.rest)))
-        lead = terms[0].number if terms[0].rest and not terms[0].factors else 1.0
+        lead = 1.0 if terms[0].factors else terms[0].number
         alike = defaultdict(list)
         for number, factors, rest in terms:
             term = _Term(number / lead, factors, rest)
@@ -99,7 +99,8 @@ class _Rewriter:
         for term in addends[1:]:
             value = self._value(term._replace(number=abs(term.number)))
             total = self._graph.node("-" if term.number < 0 else "+", total, value)
-        return _Term(lead, common, (total,) if isinstance(total, Node) else ())
+        assert isinstance(total, Node)
+        return _Term(lead, common, (total,))
 
     def _value(self, term: _Term) -> Value:
         """Uniform factors come first, so that their product is formed outside the loop."""
