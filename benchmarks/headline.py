@@ -1,6 +1,6 @@
 """All the headline figures in one command: a table in Markdown, and its plots.
 
-It takes about half an hour. Leave the machine alone meanwhile.
+It takes about 40 minutes. Leave the machine alone meanwhile.
 """
 
 import argparse

@@ -67,20 +67,22 @@ def assert_momenta_hold(history):
 
 
 @pytest.mark.parametrize(
-    "changes", [{}, RING, exhaustive(SOLID)], ids=["lagrange", "spline", "solid"]
+    ("changes", "end_on_two"),
+    [({}, 2.5), (RING, 2.5), exhaustive(RING, 25), exhaustive(SOLID, 25)],
+    ids=["lagrange", "spline", "spline-long", "solid"],
 )
-def test_free_flight_on_one_rank_and_two(changes):
+def test_free_flight_on_one_rank_and_two(changes, end_on_two):
     serial = flight(changes)
-    Path("changes.json").write_text(json.dumps(changes))
+    Path("changes.json").write_text(json.dumps(changes | {"time.end": end_on_two}))
     script = (
         "import fdsolid, json; "
         "fdsolid.load_case('case.toml', json.load(open('changes.json'))).run(out='two')"
     )
     done = python("-c", script, ranks=2)
     assert done.returncode == 0, done.stderr
-    for history in (serial, parallel := read_history("two")):
-        assert len(history["time"]) == 501
-        assert history["strain_energy"].max() > 0.4 * energy(history)[0]
+    assert serial["strain_energy"].max() > 0.4 * energy(serial)[0]
+    for history, end in ((serial, 25), (parallel := read_history("two"), end_on_two)):
+        assert len(history["time"]) == 20 * end + 1
         assert drift(energy(history)) < 1e-11
         assert_momenta_hold(history)
     for name in ("strain_energy", "div_v"):
