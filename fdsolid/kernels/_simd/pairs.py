@@ -12,7 +12,7 @@ import numpy as np
 # A batch is this many vectors of pairs. A chunk is a whole number of batches at any width.
 BATCH = 2
 _PAIRS_PER_CHUNK = 128
-# This many rounds of matching leave under one cell in a hundred single.
+# This many rounds of matching leave about one cell in a hundred single.
 _ROUNDS = 150
 
 
