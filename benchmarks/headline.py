@@ -28,7 +28,7 @@ ROWS = {
         "{ratio:.1f} times as fast: {fdsolid:.0f} and {plain:.0f} ns a cell, on {cells:,} cells"
     ),
     "That step, of the core's arithmetic and bandwidth": "{arithmetic:.0%} and {bandwidth:.0%}",
-    "That step under `opencl`": "{ns:.0f} ns a cell",
+    "That step under `opencl`": "{ns:.0f} ns a cell, in the fastest step",
     "Reese's block against plain Firedrake": (
         "{ratio:.1f} times as fast: {fast:.0f} and {slow:.0f} s, "
         "sinking by {fdsolid:.5f} and {baseline:.5f}"

@@ -68,8 +68,8 @@ def assert_momenta_hold(history):
 
 @pytest.mark.parametrize(
     ("changes", "end_on_two"),
-    [({}, 2.5), (RING, 2.5), exhaustive(RING, 25), exhaustive(SOLID, 25)],
-    ids=["lagrange", "spline", "spline-long", "solid"],
+    [({}, 2.5), (RING, 2.5), *(exhaustive(changes, 25) for changes in ({}, RING, SOLID))],
+    ids=["lagrange", "spline", "lagrange-long", "spline-long", "solid"],
 )
 def test_free_flight_on_one_rank_and_two(changes, end_on_two):
     serial = flight(changes)
@@ -80,9 +80,9 @@ def test_free_flight_on_one_rank_and_two(changes, end_on_two):
     )
     done = python("-c", script, ranks=2)
     assert done.returncode == 0, done.stderr
-    assert serial["strain_energy"].max() > 0.4 * energy(serial)[0]
     for history, end in ((serial, 25), (parallel := read_history("two"), end_on_two)):
         assert len(history["time"]) == 20 * end + 1
+        assert history["strain_energy"].max() > 0.4 * energy(history)[0]
         assert drift(energy(history)) < 1e-11
         assert_momenta_hold(history)
     for name in ("strain_energy", "div_v"):

@@ -1,6 +1,6 @@
 """Sweeps as vectorised loops on Firedrake's own arrays."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -76,9 +76,12 @@ class SimdBackend(TracedBackend):
         for dat in dats:
             if dat.dataset.set not in self._copies:
                 self._copies[dat.dataset.set] = halos.find_copies(dat.dataset.set, self._comm)
-        library = load(self._comm, self._machine, "halos", lambda: halos.SOURCE)
         fields = [(dat._data, self._copies[dat.dataset.set]) for dat in dats]
-        return halos.Exchange(self._comm, library, fields)
+        return halos.Exchange(self._comm, self._halo_library, fields)
+
+    @cached_property
+    def _halo_library(self) -> Any:
+        return load(self._comm, self._machine, "halos", lambda: halos.SOURCE)
 
     def _divided(self, one: Pass, sent: list[Any]) -> tuple[Pass, Pass]:
         """The items that add to a node of which another rank has a copy, and the rest."""

@@ -7,10 +7,10 @@ Apart, each has independent work to overlap; fused, they wait on one another and
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from fdsolid.kernels._simd.expressions import arithmetic, definition, name, prelude
+from fdsolid.kernels._simd.expressions import arithmetic, definition, name, prelude, runs_of
 from fdsolid.kernels._simd.machine import Machine
 from fdsolid.kernels._traced.graph import Node, Value, ancestors
 from fdsolid.kernels._traced.layout import Output, Results, Slot
@@ -25,16 +25,6 @@ def library(machine: Machine, slots: Sequence[Slot], loops: Sequence[Results]) -
     writers = [_Loop(machine.width, slots) for _ in loops]
     functions = [w.write(f"loop{k}", loops[k]) for k, w in enumerate(writers)]
     return "\n".join([prelude(machine, set().union(*(w.calls for w in writers))), *functions])
-
-
-def _runs(components: Iterable[int], lengths: Sequence[int]) -> Iterator[range]:
-    """`components` as runs of neighbours, each of the first of `lengths` that fits."""
-    left = set(components)
-    while left:
-        start = min(left)
-        run = next(r for n in lengths if left.issuperset(r := range(start, start + n)))
-        left -= set(run)
-        yield run
 
 
 class _Table(NamedTuple):
@@ -143,7 +133,7 @@ class _Loop:
             table = _Table(self._at_item(slot), components)
             self.inputs |= {(slot, c, weights): (table, c) for c in components}
             return
-        for run in _runs(components, (4, 3, 2, 1)):
+        for run in runs_of(components, (4, 3, 2, 1)):
             length = len(run) + (len(run) == 3)
             kind, column = f"run{length}", self.free_in.take(length)
             load = "load3" if len(run) == 3 else f"*({kind} *)"
@@ -169,7 +159,7 @@ class _Loop:
         columns: dict[tuple[Value, ...], int] = {}
         for node in range(arity):
             entries = values[node * size : (node + 1) * size]
-            for run in _runs((c for c in range(size) if entries[c] != 0), (4, 2, 1)):
+            for run in runs_of((c for c in range(size) if entries[c] != 0), (4, 2, 1)):
                 piece = tuple(entries[run.start : run.stop])
                 if piece not in columns:  # With one quadrature point, all nodes get the same.
                     columns[piece] = self.free_out.take(len(piece))
@@ -192,7 +182,7 @@ class _Loop:
         return arithmetic(node, self.calls)
 
     def _load(self, table: _Table, column: int) -> str:
-        run = next(run for run in _runs(table.columns, (2, 1)) if column in run)
+        run = next(run for run in runs_of(table.columns, (2, 1)) if column in run)
         places = [f"{table.row.format(lane)} + {run.start}" for lane in range(self.width)]
         if len(run) == 1:
             return f"(real){{{', '.join(f'*({place})' for place in places)}}}"
@@ -200,7 +190,7 @@ class _Loop:
         return f"{'firsts' if column == run.start else 'seconds'}({even}, {odd})"
 
     def _store(self, row: str, values: Mapping[int, Value]) -> None:
-        for run in _runs(values, (2, 1)):
+        for run in runs_of(values, (2, 1)):
             names = [name(values[column]) for column in run]
             places = [f"{row.format(lane)} + {run.start}" for lane in range(self.width)]
             if len(run) == 1:

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
-from fdsolid.kernels._simd.expressions import arithmetic, definition, name, prelude
+from fdsolid.kernels._simd.expressions import arithmetic, definition, name, prelude, runs_of
 from fdsolid.kernels._simd.machine import Machine
 from fdsolid.kernels._simd.pairs import BATCH
 from fdsolid.kernels._traced.factors import factored
@@ -86,12 +86,12 @@ def library(machine: Machine, slots: Sequence[Slot], results: Results) -> str:
 
 def _moves(entries: Sequence[Entry], start: int) -> Iterator[tuple[str, str]]:
     """C for runs of `entries` in the fields, each with its place in the record `r`."""
-    for _, group in groupby(enumerate(entries, start), lambda x: (x[1][0], x[1][1] - x[0])):
-        left = list(group)
-        while left:
-            length, (column, (slot, c)) = next(n for n in (4, 2, 1) if n <= len(left)), left[0]
-            yield f"*(run{length} *)&a{slot}[n * size{slot} + {c}]", f"*(run{length} *)&r[{column}]"
-            del left[:length]
+    columns = {entry: column for column, entry in enumerate(entries, start)}
+    # Within a group, components and columns go up together.
+    for (slot, _), group in groupby(entries, lambda entry: (entry[0], entry[1] - columns[entry])):
+        for run in runs_of((c for _, c in group), (4, 2, 1)):
+            kind, c = f"*(run{len(run)} *)", run.start
+            yield f"{kind}&a{slot}[n * size{slot} + {c}]", f"{kind}&r[{columns[slot, c]}]"
 
 
 class _Loop:

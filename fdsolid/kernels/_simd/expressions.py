@@ -1,6 +1,7 @@
 """The nodes of a graph as C on vectors."""
 
 import math
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,16 @@ _BUILT_IN = {"select", "min", "max", "abs", "sign"}
 def padded(items: np.ndarray) -> np.ndarray:
     """Filled up to whole blocks with the last one."""
     return np.concatenate([items, np.repeat(items[-1:], -len(items) % BLOCK, axis=0)])
+
+
+def runs_of(components: Iterable[int], lengths: Sequence[int]) -> Iterator[range]:
+    """`components` as runs of neighbours, each of the first of `lengths` that fits."""
+    left = set(components)
+    while left:
+        start = min(left)
+        run = next(r for n in lengths if left.issuperset(r := range(start, start + n)))
+        left -= set(run)
+        yield run
 
 
 def prelude(machine: Machine, calls: set[tuple[str, int]]) -> str:
