@@ -1,6 +1,7 @@
 """Imports flow one way."""
 
 import ast
+from graphlib import TopologicalSorter
 
 from helpers import ROOT
 
@@ -30,3 +31,24 @@ def test_no_part_imports_one_above_it():
     ]
     assert len(imports) > 300
     assert not [x for x in imports if level(x[1]) > level(x[0].parts[0].removesuffix(".py"))]
+
+
+def test_no_modules_of_the_kernels_import_each_other_in_a_circle():
+    """Imports within functions, and those for the type checker alone, count too."""
+    modules = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "fdsolid" / "kernels").rglob("*.py")
+    }
+
+    def imported(path):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{path} has a relative import"
+                names = (f"{node.module}.{alias.name}" for alias in node.names)
+                yield from (name if name in modules else node.module for name in names)
+
+    graph = {name: set(imported(path)) & set(modules) for name, path in modules.items()}
+    assert sum(map(len, graph.values())) > 50
+    TopologicalSorter(graph).prepare()  # Raises a CycleError that lists the circle.

@@ -1,6 +1,7 @@
 from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
+from pathlib import Path
 
 import firedrake as fd
 import numpy as np
@@ -11,14 +12,18 @@ from helpers import (
     FRACTIONAL,
     assert_same_history,
     exhaustive,
+    python,
     small_case,
+    two_layers,
 )
 
 import fdsolid
+from fdsolid._numeric import Chain
 from fdsolid.kernels import Assemble, Update, make_backend
+from fdsolid.kernels._quadrature import point_space
 from fdsolid.kernels._simd.machine import Machine
 from fdsolid.kernels._simd.pairs import schedule
-from fdsolid.kernels._sweeps import Equations
+from fdsolid.kernels._sweeps import AtPoints, Equations
 from fdsolid.kernels._traced.factors import factored
 from fdsolid.kernels._traced.graph import Graph, ancestors
 
@@ -257,3 +262,55 @@ def test_staged_derivatives_of_every_function_equal_ufls():
         tangent = fd.assemble(linear.tangent[0, 0]).petscmat[:, :]
         results.append([residual, fd.assemble(linear.action[0]).dat.data_ro, *tangent])
     np.testing.assert_allclose(*results, atol=1e-12)
+
+
+def check_a_chain(backend, cell):
+    """With b = exp(xy) and c = b (x, y²), on the half of the mesh that lies beyond 0.5."""
+    mesh = two_layers(cell)
+    shapes = (2,), (2, 2), (), ()
+    state, dc_da, second, db_ds = (fd.Function(point_space(mesh, 2, s)) for s in shapes)
+    X = fd.SpatialCoordinate(mesh)
+    x, y = state.interpolate(fd.as_vector([X[0], X[1]])).dat.data_ro.T.copy()
+    for field in (dc_da, second, db_ds):
+        field.dat.data[...] = 7
+
+    chain, s = Chain(), ufl.variable(fd.Constant(1.0))
+    a = chain.let(state)
+    product = chain.let(s * a[0] * a[1])
+    b = chain.let(ufl.exp(product))
+    c = chain.let(b * ufl.as_vector([a[0], a[1] ** 2]))
+    values = {
+        state: c,  # The others must still see its old value.
+        dc_da: ufl.diff(c, a),
+        second: ufl.diff(ufl.diff(b, a), a)[0, 1] + state[0],
+        db_ds: ufl.diff(b, s),
+    }
+    make_backend(backend, mesh)._at_points(AtPoints(2, 2, values, chain))()
+
+    e = np.exp(x * y)
+    for field, outside, inside in (
+        (state, [x, y], [e * x, e * y**2]),
+        (dc_da, 7, e * np.array([[1 + x * y, x**2], [y**3, 2 * y + x * y**2]])),
+        (second, 7, e * (1 + x * y) + x),
+        (db_ds, 7, e * x * y),
+    ):
+        found = np.moveaxis(field.dat.data_ro, 0, -1)
+        np.testing.assert_allclose(found, np.where(x > 0.5, inside, outside), rtol=1e-12)
+
+
+@pytest.mark.parametrize("backend", ["simd", "pyop2"])
+@pytest.mark.parametrize(
+    "cell", ["triangle", *map(exhaustive, ("quadrilateral", "tetrahedron", "hexahedron"))]
+)
+def test_a_chain_is_differentiated_through_its_steps(backend, cell, monkeypatch):
+    if backend == "pyop2":
+        monkeypatch.setattr(Graph, "node", lambda *_: pytest.fail("the chain was traced"))
+    check_a_chain(backend, cell)
+
+
+def test_a_chain_runs_under_pyop2_on_two_ranks():
+    code = f"import sys; sys.path.insert(0, {str(Path(__file__).parent)!r}); import test_kernels"
+    done = python(
+        "-m", "mpi4py", "-c", f"{code}; test_kernels.check_a_chain('pyop2', 'triangle')", ranks=2
+    )
+    assert done.returncode == 0, done.stderr

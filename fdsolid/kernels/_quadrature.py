@@ -2,6 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
+from fdsolid.meshes._surface import owned_items
+
 
 def symmetric(mesh: Any, degree: int) -> int:
     """The least degree from this one up whose rule is the same for any order of the vertices.
@@ -26,6 +30,12 @@ def point_space(mesh: Any, degree: int, shape: tuple[int, ...] = ()) -> Any:
     return fd.FunctionSpace(
         mesh, finat.ufl.TensorElement(element, shape=shape) if shape else element
     )
+
+
+def own_points(mesh: Any, degree: int, marker: Any) -> np.ndarray:
+    """The nodes of a `point_space` that lie in this rank's own cells of a region."""
+    cells = owned_items(mesh, "cell", marker)
+    return np.sort(point_space(mesh, degree).cell_node_map().values[cells].ravel())
 
 
 def sampling(value: Any, field: Any) -> Any:

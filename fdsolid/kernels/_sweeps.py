@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -124,14 +123,12 @@ class Backend(ABC):
         return self.compile(sweep)
 
     def _at_points(self, sweep: AtPoints) -> Program:
-        """TSFC would take too long over an algorithm of this length, so it is traced directly."""
-        return self._vectorised._at_points(sweep)
+        """A function that runs `sweep`. Each step of its chain is an assembly of its own."""
+        from fdsolid.kernels._stepwise import stepwise
 
-    @cached_property
-    def _vectorised(self) -> "Backend":
-        from fdsolid.kernels._simd.backend import SimdBackend
-
-        return SimdBackend(self.mesh)
+        forms, write = stepwise(self.mesh, sweep.degree, sweep.cells, sweep.values, sweep.chain)
+        steps = [Assemble({target: form}) for target, form in forms.items()]
+        return in_order([self.compile(*steps), write])
 
     def linearise(self, equations: Equations) -> Linearisation:
         """The residual and the tangent of `equations`."""

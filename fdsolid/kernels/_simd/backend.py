@@ -28,17 +28,17 @@ class SimdBackend(TracedBackend):
         self._copies: dict[Any, halos.Copies] = {}
 
     def integrate(self, sweep: Assemble) -> Program:
-        return staged.integrate(self, sweep)
+        return staged.integrate(self, self.points, sweep)
 
     def linearise(self, equations: Equations) -> Linearisation:
-        return staged.linearise(self, equations)
+        return staged.linearise(self.points, equations)
 
     def _at_points(self, sweep: AtPoints) -> Program:
         return self.points(sweep.degree).compile(sweep)
 
     def points(self, degree: int) -> Points:
         if degree not in self._points:
-            self._points[degree] = Points(self, degree)
+            self._points[degree] = Points(self, self._machine, degree)
         return self._points[degree]
 
     def _program(self, plan: Plan) -> Program:

@@ -2,24 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import firedrake as fd
 import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from fdsolid.kernels._quadrature import point_space, sampling
+from fdsolid.kernels._quadrature import own_points, point_space, sampling
 from fdsolid.kernels._simd import emit_points
 from fdsolid.kernels._simd.library import bind, load
-from fdsolid.kernels._sweeps import Assemble, AtPoints, Program, in_order
+from fdsolid.kernels._simd.machine import Machine
+from fdsolid.kernels._sweeps import Assemble, AtPoints, Backend, Program, in_order
 from fdsolid.kernels._traced.derive import jacobian
 from fdsolid.kernels._traced.graph import Graph, Node, Value, ancestors
 from fdsolid.kernels._traced.pointwise import Tracer
-from fdsolid.meshes._surface import owned_items
-
-if TYPE_CHECKING:
-    from fdsolid.kernels._simd.backend import SimdBackend
 
 
 class Key(NamedTuple):
@@ -33,8 +30,9 @@ class Key(NamedTuple):
 class Points:
     """The quadrature points of one degree, with the fields that have been sampled there."""
 
-    def __init__(self, backend: "SimdBackend", degree: int) -> None:
+    def __init__(self, backend: Backend, machine: Machine, degree: int) -> None:
         self.backend, self.mesh, self.degree = backend, backend.mesh, degree
+        self.machine = machine
         self.dx = ufl.dx(self.mesh, degree=degree)
         self._samples: dict[tuple[Expr, int], tuple[fd.Function, Program]] = {}
 
@@ -77,11 +75,6 @@ class Points:
         stage.tracer.follow(sweep.chain)
         return stage.loop(sweep.cells, {f: stage.scalars(e) for f, e in sweep.values.items()})
 
-    def within(self, marker: Any) -> np.ndarray:
-        """The numbers of the points in this rank's cells of a region."""
-        cells = owned_items(self.mesh, "cell", marker)
-        return np.sort(point_space(self.mesh, self.degree).cell_node_map().values[cells].ravel())
-
 
 class Stage:
     """A graph of values at the points. `unknowns` are the fields that it can be derived by."""
@@ -119,21 +112,21 @@ class Stage:
 
     def loop(self, marker: Any, results: Mapping[fd.Function, Sequence[Value]]) -> Program:
         """Write `results` at the points of a region."""
-        backend, leaves = self.points.backend, list(self._leaves)
+        points, leaves = self.points, list(self._leaves)
         nodes = ancestors(value for values in results.values() for value in values)
         read = {node.operands[0] for node in nodes if node.op in ("gather", "constant")}
         sources, refresh = [], []
         for slot, (terminal, order) in enumerate(leaves):
             if slot in read and not _is_uniform(terminal):
-                terminal, update = self.points.sample(terminal, order)
+                terminal, update = points.sample(terminal, order)
                 refresh.append(update)
             sources.append(terminal if slot in read else None)
         sizes = [0 if x is None else int(np.prod(x.ufl_shape)) for x in (*sources, *results)]
         outputs = dict(enumerate(results.values(), len(sources)))
-        code = emit_points.library(backend._machine, sizes, outputs)
-        library = load(backend._comm, backend._machine, code, lambda: code)
+        code = emit_points.library(points.machine, sizes, outputs)
+        library = load(points.mesh.comm, points.machine, code, lambda: code)
         arrays = [np.empty(0) if x is None else x.dat._data for x in (*sources, *results)]
-        run = bind(library.loop0, arrays, self.points.within(marker))
+        run = bind(library.loop0, arrays, own_points(points.mesh, points.degree, marker))
         return in_order([*refresh, run, partial(_written, list(results))])
 
     def _leaf(self, terminal: Expr, order: int, index: tuple[int, ...]) -> Value:

@@ -6,8 +6,8 @@ the basis, so they are the same for every material and compile quickly.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import firedrake as fd
 import numpy as np
@@ -15,14 +15,14 @@ import ufl
 from ufl.core.expr import Expr
 
 from fdsolid.kernels._simd.points import Key, Points, Stage, gradients
-from fdsolid.kernels._sweeps import Assemble, Equations, Linearisation, Program, in_order
+from fdsolid.kernels._sweeps import Assemble, Backend, Equations, Linearisation, Program, in_order
 from fdsolid.kernels._traced.graph import Value
 
-if TYPE_CHECKING:
-    from fdsolid.kernels._simd.backend import SimdBackend
+# The quadrature points of each degree.
+PointsByDegree = Callable[[int], Points]
 
 
-def linearise(backend: "SimdBackend", equations: Equations) -> Linearisation:
+def linearise(points_of: PointsByDegree, equations: Equations) -> Linearisation:
     unknowns = equations.unknowns
     spaces = [unknown.function_space() for unknown in unknowns]
     tests, trials = list(map(fd.TestFunction, spaces)), list(map(fd.TrialFunction, spaces))
@@ -32,7 +32,7 @@ def linearise(backend: "SimdBackend", equations: Equations) -> Linearisation:
     tangent: dict[tuple[int, int], ufl.Form] = defaultdict(lambda: ufl.Form([]))
     updates = []
     for degree, regions in _grouped([(None, equations.potential), *forms]).items():
-        points = backend.points(degree)
+        points = points_of(degree)
         stage = Stage(points, unknowns)
         fluxes = {marker: _fluxes(stage, integrands) for marker, integrands in regions.items()}
         slopes = {marker: _moduli(stage, f, equations.symmetric) for marker, f in fluxes.items()}
@@ -71,12 +71,12 @@ def _linear(columns: Mapping[Key, Expr], field: int, test: Expr, points: Points)
     return _total(terms) * points.dx if terms else ufl.Form([])
 
 
-def integrate(backend: "SimdBackend", sweep: Assemble) -> Program:
+def integrate(backend: Backend, points_of: PointsByDegree, sweep: Assemble) -> Program:
     fields = [target for target in sweep.forms if isinstance(target, fd.Function)]
     sums = [target for target in sweep.forms if isinstance(target, fd.Constant)]
     light, fills, addends = dict.fromkeys(fields, ufl.Form([])), [], []
     for degree, regions in _grouped(sweep.forms.items()).items():
-        stage = Stage(points := backend.points(degree))
+        stage = Stage(points := points_of(degree))
         fluxes: dict[Any, dict[Key, Value]] = defaultdict(dict)
         table = points.field((len(sums) + 1,))
         for marker, integrands in regions.items():
@@ -93,7 +93,7 @@ def integrate(backend: "SimdBackend", sweep: Assemble) -> Program:
             light[field] += _linear(columns, i, fd.TestFunction(field.function_space()), points)
 
     def add_up() -> None:
-        totals = backend._comm.allreduce(sum(weights @ rows for weights, rows in addends))
+        totals = backend.mesh.comm.allreduce(sum(weights @ rows for weights, rows in addends))
         for constant, total in zip(sums, totals, strict=False):
             constant.dat.data[0] = total
 
