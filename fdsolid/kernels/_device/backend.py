@@ -5,13 +5,11 @@ import json
 import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
-from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from pyop2 import op2
 
 from fdsolid._parallel import together
 from fdsolid.kernels import _store
@@ -21,7 +19,8 @@ from fdsolid.kernels._device.runtime import Runtime
 from fdsolid.kernels._sweeps import Program, Sweep, in_order
 from fdsolid.kernels._traced import cache
 from fdsolid.kernels._traced.fused import Fused
-from fdsolid.kernels._traced.lowering import Pass, Plan, TracedBackend, add_ghosts, refresh_ghosts
+from fdsolid.kernels._traced.halos import Exchange, refresh_ghosts
+from fdsolid.kernels._traced.lowering import Pass, Plan, TracedBackend
 
 
 class DeviceBackend(TracedBackend):
@@ -67,7 +66,7 @@ class DeviceBackend(TracedBackend):
         steps += [mirror.written for mirror in written]
         parallel = self._comm.size > 1
         if parallel and plan.summed:
-            steps.append(partial(_exchange, [(x, self._halo(x.dat)) for x in written]))
+            steps += self._halo_sum(written)
         for mirror in written:
             mirror.watch()
         work = in_order(steps + plan.finish)
@@ -111,7 +110,7 @@ class DeviceBackend(TracedBackend):
             tail = scratch, column, count, touched, *map(self._numbers, lists)
             steps.append(self._move("collect", touched * size, *head, *tail))
         if reduced := [(fused.data[s], c, access) for s, c, access in loop["reduced"]]:
-            steps.append(self._conclusion(reduced, partials, groups))
+            steps.append(self._finish_reduction(reduced, partials, groups))
         return in_order(steps)
 
     def _uniforms(self, entries: list[tuple[np.ndarray, int]]) -> tuple[Any, Program]:
@@ -125,11 +124,13 @@ class DeviceBackend(TracedBackend):
 
         return buffer, send
 
-    def _conclusion(self, reduced: list[Any], partials: Any, groups: int) -> Program:
+    def _finish_reduction(self, reduced: list[Any], partials: Any, groups: int) -> Program:
         results = np.empty(len(reduced))
         buffer = self._runtime.empty(results.nbytes)
         least = self._numbers(np.array([access == "min" for *_, access in reduced]))
-        launch = self._move("conclude", len(reduced) * emit.GROUP, buffer, partials, groups, least)
+        launch = self._move(
+            "finish_reduction", len(reduced) * emit.GROUP, buffer, partials, groups, least
+        )
 
         def run() -> None:
             launch()
@@ -158,14 +159,14 @@ class DeviceBackend(TracedBackend):
             self._mirrors[id(dat)] = Mirror(self._runtime, self._move, dat)
         return self._mirrors[id(dat)]
 
-    def _halo(self, dat: Any) -> np.ndarray:
-        """The nodes of which another rank has a copy."""
-        nodes = dat.dataset.set
-        if nodes not in self._tables:
-            copies = op2.Dat(nodes, np.ones(nodes.total_size))
-            add_ghosts([copies])
-            self._tables[nodes] = np.flatnonzero(copies._data > 1)
-        return self._tables[nodes]
+    def _halo_sum(self, mirrors: list[Mirror]) -> list[Program]:
+        """The nodes that other ranks have too go to the host, are summed there, and come back."""
+        fields = [(mirror.host, self._copies_of(mirror.dat)) for mirror in mirrors]
+        exchange = Exchange(self._comm, self._halo_library, fields)
+        shared = [(mirror, np.unique(self._copies_of(mirror.dat).nodes)) for mirror in mirrors]
+        fetch = [partial(mirror.rows_to_host, nodes) for mirror, nodes in shared]
+        send = [partial(mirror.rows_to_device, nodes) for mirror, nodes in shared]
+        return [*fetch, exchange.start, exchange.finish, *send]
 
 
 def _by_node(nodes: np.ndarray, spacing: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -174,10 +175,3 @@ def _by_node(nodes: np.ndarray, spacing: int) -> tuple[np.ndarray, np.ndarray, n
     touched, starts = np.unique(nodes.ravel()[order], return_index=True)
     items, corners = np.divmod(order, nodes.shape[1])
     return touched, np.append(starts, len(order)), corners * spacing + items
-
-
-def _exchange(pairs: list[tuple[Mirror, np.ndarray]]) -> None:
-    with ExitStack() as stack:
-        for mirror, nodes in pairs:
-            stack.enter_context(mirror.borrowed(nodes))
-        add_ghosts([mirror.dat for mirror, _ in pairs])

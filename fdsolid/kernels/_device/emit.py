@@ -115,13 +115,13 @@ class _Kernel:
 
     def _reduction(self) -> list[str]:
         def merged(r: int, access: str) -> str:
-            a, b = f"lanes[{r}][LANE]", f"lanes[{r}][LANE + reach]"
+            a, b = f"lanes[{r}][LANE]", f"lanes[{r}][LANE + offset]"
             return f"{a} += {b};" if access == "sum" else f"{a} = LESSER({a}, {b});"
 
         return [
-            "for (int reach = GROUP / 2; reach; reach /= 2) {",
+            "for (int offset = GROUP / 2; offset; offset /= 2) {",
             "BARRIER;",
-            "if (LANE < reach) {",
+            "if (LANE < offset) {",
             *(merged(r, access) for r, (*_, access) in enumerate(self.reduced)),
             "}}",
             f"if (LANE == 0) for (int r = 0; r < {len(self.reduced)}; r++)",

@@ -1,7 +1,6 @@
 """Copies of PyOP2's Dats on a device. A field crosses only when the other side asks for it."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ class Mirror:
         self.host = dat._data.reshape(len(dat._data), dat.cdim)
         self.head = runtime.empty(max(self.host.nbytes, 8)), *self.host.shape
         self.clear = move("clear", self.host.size, *self.head)
-        self.crossings, self._ahead = 0, False
+        self.crossings, self._host_is_stale = 0, False
         self._version: int | None = None
         self._tables: dict[bytes, tuple[Any, Program, Program]] = {}
 
@@ -34,10 +33,10 @@ class Mirror:
             self._version, self.crossings = self.dat.dat_version, self.crossings + 1
 
     def to_host(self) -> None:
-        if self._ahead and self.host.size:
+        if self._host_is_stale and self.host.size:
             table = np.empty(self.host.shape[::-1])
             self._runtime.read(self.head[0], table)
-            self.host[...], self._ahead, self.crossings = table.T, False, self.crossings + 1
+            self.host[...], self._host_is_stale, self.crossings = table.T, False, self.crossings + 1
 
     def watch(self) -> None:
         """From now on, whatever reads the Dat on the host first fetches it from the device."""
@@ -45,27 +44,25 @@ class Mirror:
 
     def written(self) -> None:
         self.dat.increment_dat_version()
-        self._version, self._ahead, self.dat.halo_valid = self.dat.dat_version, True, True
+        self._version, self._host_is_stale, self.dat.halo_valid = self.dat.dat_version, True, True
 
     def rows(self, nodes: np.ndarray) -> np.ndarray:
         """The current values at a few nodes."""
         values = self.host[nodes]
-        if self._ahead and len(nodes):
-            buffer, take, _ = self._table(nodes)
-            take()
+        if self._host_is_stale and len(nodes):
+            buffer, read_rows, _ = self._table(nodes)
+            read_rows()
             self._runtime.read(buffer, values)
         return values
 
-    @contextmanager
-    def borrowed(self, nodes: np.ndarray) -> Iterator[None]:
-        """Within the block, the host may read and change these nodes, and no others."""
-        self.host[nodes], self._ahead = self.rows(nodes), False
-        yield
-        self._ahead = True
+    def rows_to_host(self, nodes: np.ndarray) -> None:
+        self.host[nodes] = self.rows(nodes)
+
+    def rows_to_device(self, nodes: np.ndarray) -> None:
         if len(nodes):
-            buffer, _, give = self._table(nodes)
+            buffer, _, write_rows = self._table(nodes)
             self._runtime.write(buffer, self.host[nodes])
-            give()
+            write_rows()
 
     def _table(self, nodes: np.ndarray) -> tuple[Any, Program, Program]:
         if (key := nodes.tobytes()) not in self._tables:
@@ -74,11 +71,11 @@ class Mirror:
                 self._runtime.empty(8 * size),
                 self._runtime.copy_of(nodes.astype("i4")),
             )
-            take, give = (
+            read_rows, write_rows = (
                 self._move(name, size, *self.head, buffer, len(nodes), numbers)
-                for name in ("take", "give")
+                for name in ("read_rows", "write_rows")
             )
-            self._tables[key] = buffer, take, give
+            self._tables[key] = buffer, read_rows, write_rows
         return self._tables[key]
 
 

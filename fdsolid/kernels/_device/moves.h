@@ -17,8 +17,8 @@ KERNEL collect(GLOBAL double *field, int stride, int size, GLOBAL const double *
 }
 
 /* Each group reduces one row of the other kernel's partial results. */
-KERNEL conclude(GLOBAL double *results, GLOBAL const double *partial, int length,
-                GLOBAL const int *least) {
+KERNEL finish_reduction(GLOBAL double *results, GLOBAL const double *partial, int length,
+                        GLOBAL const int *least) {
   SHARED double lanes[GROUP];
   const int minimum = least[TEAM];
   double x = minimum ? ENDLESS : 0;
@@ -35,14 +35,14 @@ KERNEL conclude(GLOBAL double *results, GLOBAL const double *partial, int length
 }
 
 /* Between a field and a table with a row for each of `nodes`. */
-KERNEL take(GLOBAL const double *field, int stride, int size, GLOBAL double *rows, int count,
-            GLOBAL const int *nodes) {
+KERNEL read_rows(GLOBAL const double *field, int stride, int size, GLOBAL double *rows, int count,
+                 GLOBAL const int *nodes) {
   if (THREAD < (wide)count * size)
     rows[THREAD] = field[THREAD % size * stride + nodes[THREAD / size]];
 }
 
-KERNEL give(GLOBAL double *field, int stride, int size, GLOBAL const double *rows, int count,
-            GLOBAL const int *nodes) {
+KERNEL write_rows(GLOBAL double *field, int stride, int size, GLOBAL const double *rows, int count,
+                  GLOBAL const int *nodes) {
   if (THREAD < (wide)count * size)
     field[THREAD % size * stride + nodes[THREAD / size]] = rows[THREAD];
 }

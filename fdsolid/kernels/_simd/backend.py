@@ -1,20 +1,21 @@
 """Sweeps as vectorised loops on Firedrake's own arrays."""
 
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fdsolid._parallel import once_for_each
 from fdsolid.kernels._processor import processor
-from fdsolid.kernels._simd import emit, emit_pairs, halos, staged
+from fdsolid.kernels._simd import emit, emit_pairs, staged
 from fdsolid.kernels._simd.library import bind, bind_pairs, load
 from fdsolid.kernels._simd.machine import this_machine
 from fdsolid.kernels._simd.pairs import Schedule, schedule
 from fdsolid.kernels._simd.points import Points
 from fdsolid.kernels._sweeps import Assemble, AtPoints, Equations, Linearisation, Program
 from fdsolid.kernels._traced.fused import Fused
-from fdsolid.kernels._traced.lowering import Pass, Plan, TracedBackend, refresh_ghosts
+from fdsolid.kernels._traced.halos import Exchange, refresh_ghosts
+from fdsolid.kernels._traced.lowering import Pass, Plan, TracedBackend
 
 
 class SimdBackend(TracedBackend):
@@ -25,7 +26,6 @@ class SimdBackend(TracedBackend):
         self._machine = once_for_each(self._comm, processor(), this_machine)
         self._points: dict[int, Points] = {}
         self._schedules: dict[tuple[int, bytes], Schedule] = {}
-        self._copies: dict[Any, halos.Copies] = {}
 
     def integrate(self, sweep: Assemble) -> Program:
         return staged.integrate(self, self.points, sweep)
@@ -53,8 +53,11 @@ class SimdBackend(TracedBackend):
         steps = [partial(dat._data.view("u1").fill, 0) for dat in summed] + plan.start
         parallel = self._comm.size > 1
         if sent := [x for x in summed if parallel and any(f.uses(x) for f in libraries)]:
-            exchange = self._exchange(sent)
-            border, inside = zip(*(self._divided(one, sent) for one in plan.passes), strict=True)
+            fields = [(dat._data, self._copies_of(dat)) for dat in sent]
+            exchange = Exchange(self._comm, self._halo_library, fields)
+            border, inside = zip(
+                *(self._border_and_inside(one, sent) for one in plan.passes), strict=True
+            )
             steps += [*bound([*border]), exchange.start, *bound([*inside]), exchange.finish]
         else:
             steps += bound(plan.passes)
@@ -73,24 +76,13 @@ class SimdBackend(TracedBackend):
 
         return run
 
-    def _exchange(self, dats: list[Any]) -> halos.Exchange:
-        for dat in dats:
-            if dat.dataset.set not in self._copies:
-                self._copies[dat.dataset.set] = halos.find_copies(dat.dataset.set, self._comm)
-        fields = [(dat._data, self._copies[dat.dataset.set]) for dat in dats]
-        return halos.Exchange(self._comm, self._halo_library, fields)
-
-    @cached_property
-    def _halo_library(self) -> Any:
-        return load(self._comm, self._machine, "halos", lambda: halos.SOURCE)
-
-    def _divided(self, one: Pass, sent: list[Any]) -> tuple[Pass, Pass]:
+    def _border_and_inside(self, one: Pass, sent: list[Any]) -> tuple[Pass, Pass]:
         """The items that add to a node of which another rank has a copy, and the rest."""
         fused, border = one.fused, np.zeros(len(one.items), bool)
         for data, slot in zip(fused.data, fused.slots, strict=True):
             if slot.map is not None and any(data is dat for dat in sent):
                 nodes = fused.maps[slot.map][one.items]
-                border |= np.isin(nodes, self._copies[data.dataset.set].nodes).any(axis=1)
+                border |= np.isin(nodes, self._copies_of(data).nodes).any(axis=1)
         first, rest = (one.items[flags] for flags in (border, ~border))
         return Pass(fused, first, len(first), one.facet), Pass(fused, rest, len(rest), one.facet)
 

@@ -10,7 +10,16 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from fdsolid.kernels._simd.expressions import arithmetic, definition, name, prelude, runs_of
+from fdsolid.kernels._simd.expressions import (
+    arithmetic,
+    definition,
+    lane_minimum,
+    lane_sum,
+    name,
+    prelude,
+    runs_of,
+    weighted_sum,
+)
 from fdsolid.kernels._simd.machine import Machine
 from fdsolid.kernels._traced.graph import Node, Value, ancestors
 from fdsolid.kernels._traced.layout import Output, Results, Slot
@@ -137,13 +146,12 @@ class _Loop:
             length = len(run) + (len(run) == 3)
             kind, column = f"run{length}", self.free_in.take(length)
             load = "load3" if len(run) == 3 else f"*({kind} *)"
-            terms = [
-                f"{weight!r} * " * (weight != 1)
-                + self._fetch(kind, f"{load}({_place(slot, self.slots[slot], n, run.start)})")
-                for n, weight in enumerate(weights)
-                if weight
-            ]
-            self.gather.append(f"*({kind} *)&in[j][{column}] = {' + '.join(terms)};")
+            total = weighted_sum(
+                (w, self._fetch(kind, f"{load}({_place(slot, self.slots[slot], n, run.start)})"))
+                for n, w in enumerate(weights)
+                if w
+            )
+            self.gather.append(f"*({kind} *)&in[j][{column}] = {total};")
             for k, component in enumerate(run, start=column):
                 self.inputs[slot, component, weights] = self.staged_in, k
             self.staged_in.columns.update(range(column, column + length))
@@ -177,8 +185,6 @@ class _Loop:
     def _expression(self, node: Node) -> str:
         if node.op == "gather":
             return self._load(*self.inputs[node.operands])
-        if node.op == "constant":
-            return "all(a{}[{}])".format(*node.operands)
         return arithmetic(node, self.calls)
 
     def _load(self, table: _Table, column: int) -> str:
@@ -202,13 +208,9 @@ class _Loop:
 
     def _reduce(self, output: Output, values: Sequence[Value]) -> None:
         for component, value in enumerate(values):
-            total, entry = f"r{output.slot}_{component}", f"a{output.slot}[{component}]"
             if output.access == "sum":
-                self.before.append(f"real {total} = all(0);")
-                self.body.append(f"{total} += (real)(live & (mask){name(value)});")
-                combine = f"{entry} += {total}[l];"
+                lines = lane_sum(output.slot, component, f"(real)(live & (mask){name(value)})")
             else:
-                self.before.append(f"real {total} = all(INFINITY);")
-                self.body.append(f"{total} = v_min({total}, {name(value)});")
-                combine = f"if ({total}[l] < {entry}) {entry} = {total}[l];"
-            self.after.append(f"for (int l = 0; l < W; l++) {combine}")
+                lines = lane_minimum(output.slot, component, name(value))
+            for section, line in zip((self.before, self.body, self.after), lines, strict=True):
+                section.append(line)

@@ -10,7 +10,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
-from fdsolid.kernels._simd.expressions import arithmetic, definition, name, prelude, runs_of
+from fdsolid.kernels._simd.expressions import (
+    arithmetic,
+    definition,
+    lane_sum,
+    name,
+    prelude,
+    runs_of,
+    weighted_sum,
+)
 from fdsolid.kernels._simd.machine import Machine
 from fdsolid.kernels._simd.pairs import BATCH
 from fdsolid.kernels._traced.factors import factored
@@ -158,8 +166,6 @@ class _Loop:
         if node.op == "live":
             bits = f"(mask){{{', '.join(str(2**lane) for lane in self.lanes)}}}"
             return f"(real)(({bits} & (int64_t)flags[j]) != 0 & (mask)all(1))"
-        if node.op == "constant":
-            return "all(a{}[{}])".format(*node.operands)
         return arithmetic(node, self.calls)
 
     def _plan_gather(self, rule: Sequence[Weights], entries: Sequence[Entry]) -> None:
@@ -185,7 +191,7 @@ class _Loop:
                     f"const real x{lane}_{v} = {self._record(lane, v)}[k];" for v in vertices
                 )
                 for s, (*_, terms) in enumerate(sums):
-                    total = " + ".join(f"{w!r} * " * (w != 1) + f"x{lane}_{v}" for w, v in terms)
+                    total = weighted_sum((w, f"x{lane}_{v}") for w, v in terms)
                     yield f"real y{s}_{lane} = {total};"
             for s, (j, offset, _) in enumerate(sums):
                 yield self._transpose(f"y{s}_{lane}" for lane in self.lanes)
@@ -243,9 +249,6 @@ class _Loop:
 
     def _plan_sum(self, slot: int, values: Sequence[Value]) -> None:
         for component, value in enumerate(values):
-            total = f"r{slot}_{component}"
-            self.code["before"].append(f"real {total} = all(0);")
-            self.code["body"].append(f"{total} += {name(value)};")
-            self.code["after"].append(
-                f"for (int l = 0; l < W; l++) a{slot}[{component}] += {total}[l];"
-            )
+            lines = lane_sum(slot, component, name(value))
+            for section, line in zip(("before", "body", "after"), lines, strict=True):
+                self.code[section].append(line)

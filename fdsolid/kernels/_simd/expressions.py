@@ -49,7 +49,9 @@ def definition(node: Node, expression: str) -> str:
 
 
 def arithmetic(node: Node, calls: set[tuple[str, int]]) -> str:
-    """C for a node that is no leaf. Any math function that it needs is added to `calls`."""
+    """C for a constant or an operation. Any math function that it needs is added to `calls`."""
+    if node.op == "constant":
+        return "all(a{}[{}])".format(*node.operands)
     operands = [name(operand) for operand in node.operands]
     if node.op == "scale":
         return f"-{operands[1]}" if node.operands[0] == -1 else " * ".join(operands)
@@ -60,6 +62,25 @@ def arithmetic(node: Node, calls: set[tuple[str, int]]) -> str:
     if node.op not in _BUILT_IN:
         calls.add((node.op, len(operands)))
     return f"v_{node.op}({', '.join(operands)})"
+
+
+def weighted_sum(terms: Iterable[tuple[float, str]]) -> str:
+    """C for the sum of some values, each times its weight."""
+    return " + ".join(value if weight == 1 else f"{weight!r} * {value}" for weight, value in terms)
+
+
+def lane_sum(slot: int, component: int, addend: str) -> tuple[str, str, str]:
+    """C for before, within and after a loop, which adds up `addend` into a constant."""
+    total = f"r{slot}_{component}"
+    after = f"for (int l = 0; l < W; l++) a{slot}[{component}] += {total}[l];"
+    return f"real {total} = all(0);", f"{total} += {addend};", after
+
+
+def lane_minimum(slot: int, component: int, value: str) -> tuple[str, str, str]:
+    """As `lane_sum`, for the least `value`."""
+    least, entry = f"r{slot}_{component}", f"a{slot}[{component}]"
+    after = f"for (int l = 0; l < W; l++) if ({least}[l] < {entry}) {entry} = {least}[l];"
+    return f"real {least} = all(INFINITY);", f"{least} = v_min({least}, {value});", after
 
 
 def _math(machine: Machine, name: str, count: int) -> str:

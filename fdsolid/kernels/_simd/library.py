@@ -2,7 +2,6 @@
 
 import ctypes
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -16,6 +15,7 @@ from fdsolid.kernels._simd.machine import Machine
 from fdsolid.kernels._simd.pairs import Schedule
 from fdsolid.kernels._sweeps import Program
 from fdsolid.kernels._traced import cache
+from fdsolid.kernels._traced.pointers import with_arguments
 
 
 def load(comm: Any, machine: Machine, key: object, source: Callable[[], str]) -> ctypes.CDLL:
@@ -48,9 +48,3 @@ def bind_pairs(library: ctypes.CDLL, arrays: list[np.ndarray], schedule: Schedul
     head = np.array([len(schedule.ends), len(schedule.arrivals)], "i4")
     offsets = np.multiply(schedule.records, length, dtype="i4", order="C")
     return with_arguments(library.loop0, [*arrays, records, head, *schedule[:4], offsets])
-
-
-def with_arguments(function: Any, arrays: list[np.ndarray]) -> Program:
-    pointers = (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
-    pointers.arrays = arrays  # type: ignore[attr-defined]  # Keeps them alive.
-    return partial(function, pointers)

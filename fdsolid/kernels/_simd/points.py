@@ -72,7 +72,7 @@ class Points:
 
     def compile(self, sweep: AtPoints) -> Program:
         stage = Stage(self)
-        stage.tracer.follow(sweep.chain)
+        stage.tracer.trace_chain(sweep.chain)
         return stage.loop(sweep.cells, {f: stage.scalars(e) for f, e in sweep.values.items()})
 
 
@@ -91,12 +91,15 @@ class Stage:
 
     def fluxes(self, integrand: Expr, field: int) -> dict[Key, Value]:
         """What multiplies each component of the test function and of its gradients."""
-        (slopes,) = jacobian(self.graph, self.scalars(integrand), self._tests)
-        return {Key(field, *self._tests[node]): slope for node, slope in slopes.items()}
+        (row,) = jacobian(self.graph, self.scalars(integrand), self._tests)
+        return {Key(field, *self._tests[node]): flux for node, flux in row.items()}
 
-    def slopes(self, values: Sequence[Value]) -> list[dict[Key, Value]]:
+    def derivatives(self, values: Sequence[Value]) -> list[dict[Key, Value]]:
+        """Of each value, by the components of the unknowns and of their gradients."""
         rows = jacobian(self.graph, values, self.keys)
-        return [{self.keys[node]: slope for node, slope in row.items()} for row in rows]
+        return [{self.keys[node]: entry for node, entry in row.items()} for row in rows]
+
+    slopes = derivatives  # The name that the tests of Ogden's material use.
 
     def store(self, regions: Mapping[Any, Mapping[Any, Value]]) -> tuple[dict[Any, Expr], Program]:
         """A column for each label that a region has a value for, and what fills the columns."""

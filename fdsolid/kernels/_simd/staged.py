@@ -35,8 +35,8 @@ def linearise(points_of: PointsByDegree, equations: Equations) -> Linearisation:
         points = points_of(degree)
         stage = Stage(points, unknowns)
         fluxes = {marker: _fluxes(stage, integrands) for marker, integrands in regions.items()}
-        slopes = {marker: _moduli(stage, f, equations.symmetric) for marker, f in fluxes.items()}
-        (forces, fill_forces), (moduli, fill_moduli) = stage.store(fluxes), stage.store(slopes)
+        tangents = {k: _moduli(stage, f, equations.symmetric) for k, f in fluxes.items()}
+        (forces, fill_forces), (moduli, fill_moduli) = stage.store(fluxes), stage.store(tangents)
         if equations.symmetric:
             moduli |= {(b, a): column for (a, b), column in moduli.items()}
         updates.append((fill_forces, fill_moduli, _action(points, moduli, directions, forces)))
@@ -74,7 +74,7 @@ def _linear(columns: Mapping[Key, Expr], field: int, test: Expr, points: Points)
 def integrate(backend: Backend, points_of: PointsByDegree, sweep: Assemble) -> Program:
     fields = [target for target in sweep.forms if isinstance(target, fd.Function)]
     sums = [target for target in sweep.forms if isinstance(target, fd.Constant)]
-    light, fills, addends = dict.fromkeys(fields, ufl.Form([])), [], []
+    contractions, fills, addends = dict.fromkeys(fields, ufl.Form([])), [], []
     for degree, regions in _grouped(sweep.forms.items()).items():
         stage = Stage(points := points_of(degree))
         fluxes: dict[Any, dict[Key, Value]] = defaultdict(dict)
@@ -90,14 +90,16 @@ def integrate(backend: Backend, points_of: PointsByDegree, sweep: Assemble) -> P
             columns, fill = stage.store(fluxes)
             fills.append(fill)
         for i, field in enumerate(fields):
-            light[field] += _linear(columns, i, fd.TestFunction(field.function_space()), points)
+            contractions[field] += _linear(
+                columns, i, fd.TestFunction(field.function_space()), points
+            )
 
     def add_up() -> None:
         totals = backend.mesh.comm.allreduce(sum(weights @ rows for weights, rows in addends))
         for constant, total in zip(sums, totals, strict=False):
             constant.dat.data[0] = total
 
-    return in_order([*fills, backend.compile(Assemble(light)), *[add_up] * bool(addends)])
+    return in_order([*fills, backend.compile(Assemble(contractions)), *[add_up] * bool(addends)])
 
 
 def _grouped(forms: Iterable[tuple[Any, ufl.Form]]) -> dict[int, dict[Any, dict[Any, Expr]]]:
@@ -116,7 +118,7 @@ def _fluxes(stage: Stage, integrands: Mapping[int | None, Expr]) -> dict[Key, Va
     total: dict[Key, Value] = {}
     for field, integrand in integrands.items():
         if field is None:
-            (part,) = stage.slopes(stage.scalars(integrand))
+            (part,) = stage.derivatives(stage.scalars(integrand))
         else:
             part = stage.fluxes(integrand, field)
         for key, value in part.items():
@@ -125,8 +127,8 @@ def _fluxes(stage: Stage, integrands: Mapping[int | None, Expr]) -> dict[Key, Va
 
 
 def _moduli(stage: Stage, fluxes: dict[Key, Value], symmetric: bool) -> dict[Any, Value]:
-    rows = zip(fluxes, stage.slopes(list(fluxes.values())), strict=True)
-    return {(a, b): slope for a, row in rows for b, slope in row.items() if a <= b or not symmetric}
+    rows = zip(fluxes, stage.derivatives(list(fluxes.values())), strict=True)
+    return {(a, b): entry for a, row in rows for b, entry in row.items() if a <= b or not symmetric}
 
 
 def _entry(argument: Expr, key: Key) -> Expr:

@@ -33,7 +33,7 @@ def _backwards(graph: Graph, total: Differential, basis: dict[Node, Differential
     for node in reversed(basis):
         if node in total:
             _accumulate(graph, total, total.pop(node), basis[node])
-    return {x: slope for x, slope in total.items() if slope != 0}
+    return {x: derivative for x, derivative in total.items() if derivative != 0}
 
 
 def _differentials(
@@ -58,7 +58,7 @@ def _differentials(
         active = [x for x in node.operands if isinstance(x, Node) and x in local]
         if node in local or not active or node.op in CONDITIONS:
             continue
-        differential = _chain(graph, node, lambda x: local.get(x, {}))
+        differential = _chain_rule(graph, node, lambda x: local.get(x, {}))
         if node.op in (*_LINEAR, "*") and polynomial.issuperset(active):
             polynomial.add(node)
         if len(differential) > 1 and uses[node] > 1 and (node in polynomial or node in exposed):
@@ -68,14 +68,22 @@ def _differentials(
     return local, basis
 
 
-def _chain(graph: Graph, node: Node, of: Callable[..., Differential]) -> Differential:
+def _chain_rule(
+    graph: Graph, node: Node, differential_of: Callable[..., Differential]
+) -> Differential:
     operands = node.operands
     if node.op in ("min", "max"):
         first = graph.compare("<=" if node.op == "min" else ">=", *operands)
-        return _select(graph, first, *map(of, operands))
+        return _select(graph, first, *map(differential_of, operands))
     if node.op == "select":
-        return _select(graph, operands[0], of(operands[1]), of(operands[2]))
-    terms = ((_slope(graph, node, k), of(x)) for k, x in enumerate(operands) if of(x))
+        return _select(
+            graph, operands[0], differential_of(operands[1]), differential_of(operands[2])
+        )
+    terms = (
+        (_partial_derivative(graph, node, k), differential_of(x))
+        for k, x in enumerate(operands)
+        if differential_of(x)
+    )
     return _combine(graph, terms)
 
 
@@ -87,15 +95,15 @@ def _combine(graph: Graph, terms: Iterable[tuple[Value, Differential]]) -> Diffe
     total: Differential = {}
     for factor, differential in terms:
         _accumulate(graph, total, factor, differential)
-    return {x: slope for x, slope in total.items() if slope != 0}
+    return {x: derivative for x, derivative in total.items() if derivative != 0}
 
 
 def _accumulate(graph: Graph, total: Differential, factor: Value, more: Differential) -> None:
-    for x, slope in more.items():
-        total[x] = graph.add(total.get(x, 0.0), graph.multiply(factor, slope))
+    for x, derivative in more.items():
+        total[x] = graph.add(total.get(x, 0.0), graph.multiply(factor, derivative))
 
 
-def _slope(g: Graph, y: Node, k: int) -> Value:
+def _partial_derivative(g: Graph, y: Node, k: int) -> Value:
     """The derivative of `y` by its operand number `k`."""
     x, other = y.operands[k], y.operands[k - 1]
     match y.op:

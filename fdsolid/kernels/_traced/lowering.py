@@ -21,6 +21,7 @@ from ufl.core.expr import Expr
 
 from fdsolid.kernels._pyop2 import PyOP2Backend, components
 from fdsolid.kernels._sweeps import Assemble, Backend, Program, Sweep, Update, in_order
+from fdsolid.kernels._traced import halos
 from fdsolid.kernels._traced.fused import Fused, Source, Term, inputs
 from fdsolid.meshes._surface import owned_items
 
@@ -56,6 +57,7 @@ class TracedBackend(Backend):
         self._vertices = fd.FunctionSpace(mesh, "CG", 1)
         self._interval = ufl.Mesh(finat.ufl.VectorElement("Lagrange", ufl.interval, 1, dim=1))
         self._maps: dict[Any, np.ndarray] = {}
+        self._copies: dict[Any, halos.Copies] = {}
 
     def compile(self, *sweeps: Sweep) -> Program:
         plans = (self._assemble(s) if isinstance(s, Assemble) else self._update(s) for s in sweeps)
@@ -64,6 +66,16 @@ class TracedBackend(Backend):
 
     @abstractmethod
     def _program(self, plan: Plan) -> Program: ...
+
+    def _copies_of(self, dat: Any) -> halos.Copies:
+        """Collective. The nodes of `dat` that other ranks have too."""
+        if (nodes := dat.dataset.set) not in self._copies:
+            self._copies[nodes] = halos.find_copies(nodes, self._comm)
+        return self._copies[nodes]
+
+    @cached_property
+    def _halo_library(self) -> Any:
+        return halos.compiled(self._comm)
 
     def _unfused(self, sweep: Sweep) -> Program:
         return PyOP2Backend(self.mesh).compile(sweep)
@@ -224,21 +236,3 @@ class _Reduction:
 
 def _is_field(terminal: Any) -> bool:
     return isinstance(terminal, fd.Function) and terminal.ufl_element().family() != "Real"
-
-
-def add_ghosts(dats: list[Any]) -> None:
-    """Give every copy of a node the sum over its copies."""
-    pairs = [(dat.dataset.halo, dat) for dat in dats]
-    for halo, dat in pairs:
-        halo.local_to_global_begin(dat, op2.INC)
-    for halo, dat in pairs:
-        halo.local_to_global_end(dat, op2.INC)
-    for halo, dat in pairs:
-        halo.global_to_local_begin(dat, op2.WRITE)
-    for halo, dat in pairs:
-        halo.global_to_local_end(dat, op2.WRITE)
-
-
-def refresh_ghosts(dat: Any) -> None:
-    dat.global_to_local_begin(op2.READ)
-    dat.global_to_local_end(op2.READ)

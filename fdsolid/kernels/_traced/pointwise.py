@@ -29,13 +29,16 @@ class Tracer:
         self._known: dict[Expr, np.ndarray] = {}
         self._given: dict[Expr, np.ndarray] = {}
 
-    def give(self, symbol: Expr, entries: Sequence[Value]) -> None:
+    def substitute(self, symbol: Expr, entries: Sequence[Value]) -> None:
         """Let a placeholder stand for these values."""
         self._given[symbol.label()] = np.array(entries, object).reshape(*symbol.ufl_shape, 1)
 
-    def follow(self, chain: Chain) -> None:
+    give = substitute  # The name that calibration uses.
+
+    def trace_chain(self, chain: Chain) -> None:
+        """Let the symbol of each step stand for its value."""
         for symbol, expression in chain.steps:
-            self.give(symbol, list(self._value(apply_algebra_lowering(expression)).flat))
+            self.substitute(symbol, list(self._value(apply_algebra_lowering(expression)).flat))
 
     def scalars(self, expression: Expr) -> list[Value]:
         """The entries of `expression`."""

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import firedrake as fd
 import numpy as np
 from mpi4py import MPI
+from pyop2 import compilation
 
-from fdsolid.kernels._simd.library import with_arguments
 from fdsolid.kernels._sweeps import Program
-from fdsolid.kernels._traced.lowering import refresh_ghosts
+from fdsolid.kernels._traced.pointers import with_arguments
 
 # Each takes the field, the messages, {the size of a node, the number of nodes}, and the nodes.
-SOURCE = """
+_SOURCE = """
 #include <stdint.h>
 #define ARGUMENTS \\
   double *const field = args[0], *const messages = args[1]; \\
@@ -47,6 +47,16 @@ class Copies(NamedTuple):
     nodes: np.ndarray
 
 
+def refresh_ghosts(dat: Any) -> None:
+    dat.global_to_local_begin(fd.op2.READ)
+    dat.global_to_local_end(fd.op2.READ)
+
+
+def compiled(comm: Any) -> Any:
+    """Collective. The loops of an Exchange, with their sums kept in the order written."""
+    return compilation.load(_SOURCE, "c", cppargs=("-fno-fast-math",), comm=comm)
+
+
 def find_copies(nodes: Any, comm: Any) -> Copies:
     """Collective. The owner of a node learns who has it, and tells them of one another."""
     starts = np.cumsum([0, *comm.allgather(nodes.size)])
@@ -68,7 +78,7 @@ def find_copies(nodes: Any, comm: Any) -> Copies:
 class Exchange:
     """Between `start` and `finish`, the nodes that have copies must be left alone.
 
-    `fields` pairs each array with its Copies, and `library` is compiled from SOURCE.
+    `fields` pairs each array with its Copies, and `library` comes from `compiled`.
     """
 
     def __init__(self, comm: Any, library: Any, fields: list[tuple[np.ndarray, Copies]]) -> None:
