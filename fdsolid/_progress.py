@@ -36,19 +36,19 @@ class Progress:
         if int(10 * done) == self._tenths and now - self._last < wait:
             return
         self._last, self._tenths = now, int(10 * done)
-        spent = now - self._began
-        clock = (
-            f"{_duration(spent * (1 - done) / done)} left" if done < 1 else f"in {_duration(spent)}"
-        )
-        text = f"{int(100 * done):3d}%  t = {time:<9.4g} step {steps}  {clock}"
-        if not self._terminal:
-            write_progress(text + "\n")
-            return
-        columns = shutil.get_terminal_size().columns - 1
-        width = max(0, min(40, columns - 50))
-        bar = ("#" * int(width * done)).ljust(width, ".")
-        write_progress("\r" + f"[{bar}] {text}"[:columns].ljust(columns))
-        self._drawn = True
+        self._show(done, now - self._began, f"t = {time:<9.4g} step {steps}")
+
+    def _show(self, done: float, seconds: float, place: str) -> None:
+        # Only the formatter: a tqdm object would start a thread, and fill a log with "\r".
+        from tqdm import tqdm
+
+        clock = "{remaining} left" if done < 1 else "in {elapsed}"
+        layout, columns = "{percentage:3.0f}%  {desc}  " + clock, None
+        if self._terminal:
+            layout, columns = "[{bar}] " + layout, min(shutil.get_terminal_size().columns - 1, 90)
+        text = tqdm.format_meter(done, 1, seconds, columns, place, ascii=".#", bar_format=layout)
+        write_progress(f"\r{text}" if self._terminal else f"{text}\n")
+        self._drawn = self._terminal
 
 
 def write_progress(text: str) -> None:
@@ -59,12 +59,6 @@ def write_progress(text: str) -> None:
         # Python would try again at its exit, and then give the status 120.
         with suppress(OSError), open(os.devnull, "w") as nowhere:
             os.dup2(nowhere.fileno(), sys.stderr.fileno())
-
-
-def _duration(seconds: float) -> str:
-    minutes, seconds = divmod(round(seconds), 60)
-    hours, minutes = divmod(minutes, 60)
-    return f"{hours}:{minutes:02d}:{seconds:02d}" if hours else f"{minutes}:{seconds:02d}"
 
 
 def _on_terminal() -> bool:

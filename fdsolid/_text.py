@@ -1,10 +1,8 @@
 """Users' text files, however their editor saved them."""
 
 import codecs
-import json
 import math
 import numbers
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -47,25 +45,29 @@ def point_text(point: Iterable[float]) -> str:
 
 
 def toml_value(value: Any) -> str:
-    """A value as it is written in a case file."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, numbers.Real):
-        return repr(int(value) if isinstance(value, numbers.Integral) else float(value))
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(toml_lines(value)) + " }"
-    if isinstance(value, Iterable) and not isinstance(value, str):
-        return "[" + ", ".join(map(toml_value, value)) + "]"
-    return json.dumps(str(value), ensure_ascii=False).replace("\x7f", "\\u007f")
+    """A value as it is written in a case file, on one line."""
+    import tomli_w
+
+    # Within two arrays a table is written inline. Only the arrays break lines, never a string.
+    text = tomli_w.dumps({"v": [[_toml_data(value)]]}, indent=0)
+    line = text.replace(",\n]", "]").replace(",\n", ", ").replace("\n", "")
+    return line.removeprefix("v = [[").removesuffix("]]")
 
 
 def toml_lines(table: Mapping[str, Any]) -> list[str]:
     """`key = value` for each value that is not None."""
-    return [
-        f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else toml_value(key)} = {toml_value(value)}"
-        for key, value in table.items()
-        if value is not None
-    ]
+    return [toml_value({key: value})[2:-2] for key, value in table.items() if value is not None]
+
+
+def _toml_data(value: Any) -> Any:
+    """`value` in the types that TOML has. Anything else becomes its text."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
+    if isinstance(value, Mapping):
+        return {key: _toml_data(entry) for key, entry in value.items() if entry is not None}
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [_toml_data(entry) for entry in value]
+    return value if isinstance(value, bool) else str(value)
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:

@@ -12,8 +12,7 @@ import numpy as np
 
 from fdsolid._text import decode, read_bytes, toml_lines
 from fdsolid.errors import InputError
-from fdsolid.results import _folder, _pictures, _snapshots, _summary
-from fdsolid.results._html import Page
+from fdsolid.results import _folder, _html, _pictures, _snapshots, _summary
 
 _FRAMES = 4
 # Beyond this the report shows the last shape alone, since drawing would outlast a step.
@@ -52,31 +51,23 @@ def write_report(folder: str | os.PathLike[str], animate: bool = False) -> Path:
         raise InputError(f"{folder} has no history yet")
     if animate:
         _animate(folder)
-    page, case = Page(folder.resolve().name), summary["case"]
+    case = summary["case"]
     outcome = f"{summary['status'].capitalize()} at t = {summary['time']:.6g}"
     outcome += f", after {summary['steps']:,} steps of {case['formulation']['name']}"
-    page.verdict(
-        ". ".join(filter(None, [outcome, summary["message"]])), summary["status"] == "success"
+    page = _html.render(
+        "run.html",
+        title=folder.resolve().name,
+        summary=summary,
+        outcome=". ".join(filter(None, [outcome, summary["message"]])),
+        animation=_html.stored_picture(folder / "animation.gif"),
+        **_shapes(folder, summary["cells"]),
+        histories=_histories(folder, summary, history),
+        extremes=[(name, x[-1], x.min(), x.max()) for name, x in history.items()],
+        **_balance(history),
+        statistics=_statistics(summary),
+        case=case_text(case),
     )
-    for warning in summary.get("warnings", ()):
-        page.verdict(f"Warning: {warning}", False)
-    _shapes(page, folder, summary["cells"])
-    page.heading("Histories")
-    if summary["status"] != "running" and (folder / "history.png").is_file():
-        page.picture((folder / "history.png").read_bytes(), "histories")
-    else:
-        probes = [(probe["name"], probe["field"]) for probe in case["probe"]]
-        page.figure(_pictures.history_figure(history, probes), "histories")
-    page.table(
-        ((name, x[-1], x.min(), x.max()) for name, x in history.items()),
-        ["column", "last", "least", "greatest"],
-    )
-    _balance(page, history)
-    _statistics(page, summary)
-    page.heading("Case")
-    page.code(case_text(case))
-    page.text(", ".join(f"{name} {version}" for name, version in summary["versions"].items()))
-    page.save(folder / "report.html")
+    _folder.write_text(folder / "report.html", page)
     return folder / "report.html"
 
 
@@ -90,25 +81,29 @@ def case_text(case: Mapping[str, Any]) -> str:
     return "\n\n".join(sections)
 
 
-def _shapes(page: Page, folder: Path, cells: int) -> None:
-    page.heading("Deformed shapes")
-    found = _snapshots.listed(folder)
-    if (folder / "animation.gif").is_file():
-        page.picture((folder / "animation.gif").read_bytes(), "animation", "gif")
-    frames = []
+def _shapes(folder: Path, cells: int) -> dict[str, Any]:
+    """A picture of a few snapshots, or else of the last shape, and why any could not be read."""
+    found, unreadable = _snapshots.listed(folder), None
     if len(found) > 1 and cells <= _MOST_CELLS:
         picks = np.unique(np.linspace(0, len(found) - 1, _FRAMES).round().astype(int))
         try:
             frames = [(found[k][0], _snapshots.read_skin(found[k][1])) for k in picks]
         except InputError as error:  # Writing it may be what stopped the run.
-            page.text(f"Not all can be shown: {error}.")
-    if frames:
-        page.figure(_pictures.shapes_figure(frames), "deformed shapes")
-    elif (folder / "deformed.png").is_file():
-        page.picture((folder / "deformed.png").read_bytes(), "the last shape")
+            unreadable = str(error)
+        else:
+            return {"shapes": _html.png(_pictures.shapes_figure(frames)), "unreadable": None}
+    return {"shapes": _html.stored_picture(folder / "deformed.png"), "unreadable": unreadable}
 
 
-def _balance(page: Page, history: Mapping[str, np.ndarray]) -> None:
+def _histories(folder: Path, summary: Mapping[str, Any], history: dict[str, np.ndarray]) -> bytes:
+    if summary["status"] != "running" and (drawn := _html.stored_picture(folder / "history.png")):
+        return drawn
+    probes = [(probe["name"], probe["field"]) for probe in summary["case"]["probe"]]
+    return _html.png(_pictures.history_figure(history, probes))
+
+
+def _balance(history: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """A picture of the energies, and the shares that are dissipated and not accounted for."""
     time, held = history["time"], history["kinetic_energy"] + history["strain_energy"]
     supplied, lost = held[0] + history["external_work"], history["dissipation"]
     gap, scale = supplied - held - lost, max(np.abs(supplied).max(), np.abs(held).max()) or 1.0
@@ -122,20 +117,13 @@ def _balance(page: Page, history: Mapping[str, np.ndarray]) -> None:
     right.set(
         xlabel="time", title="time between rows", ylim=(0, 1.1 * np.diff(time).max(initial=1e-300))
     )
-    page.heading("Energy balance")
-    page.figure(figure, "energy balance")
-    page.text(
-        f"Of the most energy supplied, {lost[-1] / scale:.2%} is dissipated, and at most "
-        f"{np.abs(gap).max() / scale:.2%} is not accounted for. Where a dynamic scheme does not "
-        "measure its dissipation apart, the balance closes by definition."
-    )
+    shares = {"dissipated": lost[-1] / scale, "unaccounted": np.abs(gap).max() / scale}
+    return {"balance": _html.png(figure), **shares}
 
 
-def _statistics(page: Page, summary: Mapping[str, Any]) -> None:
+def _statistics(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     steps = max(summary["steps"], 1)
-    rows: list[tuple[str, Any]] = [
-        (key, f"{summary[key]:,}") for key in ("cells", "unknowns", "ranks")
-    ]
+    rows = [(key, f"{summary[key]:,}") for key in ("cells", "unknowns", "ranks")]
     rows.append(("back end", ", ".join(filter(None, [summary["backend"], summary.get("device")]))))
     for key in ("newton_iterations", "linear_iterations", "cut_backs"):
         count = summary.get(key, 0)
@@ -143,8 +131,7 @@ def _statistics(page: Page, summary: Mapping[str, Any]) -> None:
     rows += [(f"{key} time", f"{seconds:.3g} s") for key, seconds in summary["timings"].items()]
     if memory := summary.get("peak_memory"):
         rows.append(("peak memory", f"{memory / 1e6:,.0f} MB"))
-    page.heading("Solver")
-    page.table(rows)
+    return rows
 
 
 def _animate(folder: Path) -> None:

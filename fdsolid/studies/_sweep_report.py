@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdsolid._text import aligned
-from fdsolid.results import _folder, _pictures, read_history, read_summary
-from fdsolid.results._html import Page, shown
+from fdsolid.results import _folder, _html, _pictures, read_history, read_summary
+from fdsolid.results._html import shown
 from fdsolid.results._report import case_text
 from fdsolid.results._summary import plain
 from fdsolid.studies._runs import label
@@ -46,25 +46,26 @@ def write(folder: Path, rows: Rows, series: list[Series]) -> None:
     _folder.write_table(
         folder / "sweep.csv", [map(_cell, x) for x in (rows[0], *(r.values() for r in rows))]
     )
-    page, done = Page(folder.resolve().name), [row for row in rows if row["status"] == "success"]
-    page.verdict(f"{len(done)} of {len(rows)} runs succeeded", len(done) == len(rows))
+    done = [row for row in rows if row["status"] == "success"]
+    cases = [row for row in done if (folder / row["folder"] / "summary.json").is_file()]
     if figure := _convergence(series) if series else _values(done):
         _pictures.save(figure, folder / "sweep.png")
-        page.heading("Convergence" if series else "Results")
-        page.picture((folder / "sweep.png").read_bytes(), "the measures")
-    if series:
-        header, *lines = _orders(series)
-        page.table(lines, header)
-    page.heading("Runs")
 
     def linked(row: dict[str, Any]) -> list[Any]:
         report = Path(row["folder"], "report.html")
         return [*plain(list(row.values()))[:-1], report if (folder / report).is_file() else None]
 
-    page.table(map(linked, rows), [*list(rows[0])[:-1], "report"])
-    if cases := [row for row in done if (folder / row["folder"] / "summary.json").is_file()]:
-        _details(page, folder, cases)
-    page.save(folder / "report.html")
+    page = _html.render(
+        "sweep.html",
+        title=folder.resolve().name,
+        succeeded=len(done),
+        measures=(folder / "sweep.png").read_bytes() if figure else None,
+        orders=_orders(series) if series else None,
+        columns=[*list(rows[0])[:-1], "report"],
+        runs=[linked(row) for row in rows],
+        details=_details(folder, cases) if cases else None,
+    )
+    _folder.write_text(folder / "report.html", page)
 
 
 def _cell(value: Any) -> Any:
@@ -143,7 +144,8 @@ def _values(rows: Rows) -> Any:
     return figure
 
 
-def _details(page: Page, folder: Path, rows: Rows) -> None:
+def _details(folder: Path, rows: Rows) -> dict[str, Any]:
+    """The histories, last shapes and case of runs that have results of their own."""
     columns = list(dict.fromkeys([*_measures(rows[0]), "strain_energy", "dissipation"]))
     figure, panels = _panels([*columns, "energy not accounted for"])
     for row in rows:
@@ -160,11 +162,9 @@ def _details(page: Page, folder: Path, rows: Rows) -> None:
         figure.legend(
             *axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, fontsize="small"
         )
-    page.heading("Histories and energy balance")
-    page.figure(figure, "histories")
-    page.heading("Deformed shapes")
-    for row in rows[-_MOST_SHAPES:]:
-        if (path := folder / row["folder"] / "deformed.png").is_file():
-            page.thumbnail(path.read_bytes(), label(_point(row)))
-    page.heading("The case of the first run")
-    page.code(case_text(read_summary(folder / rows[0]["folder"])["case"]))
+    shapes = [
+        (label(_point(row)), _html.stored_picture(folder / row["folder"] / "deformed.png"))
+        for row in rows[-_MOST_SHAPES:]
+    ]
+    case = case_text(read_summary(folder / rows[0]["folder"])["case"])
+    return {"histories": _html.png(figure), "shapes": shapes, "case": case}
