@@ -12,6 +12,7 @@ from typing import Any
 
 import fdsolid
 from fdsolid._memory import peak_memory
+from fdsolid.meshes._packing import sphere_radius
 
 os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
 
@@ -24,7 +25,7 @@ def main(arguments: list[str]) -> list[dict[str, Any]]:
     parser.add_argument("--resolution", type=float, default=6, help="cells per radius on a bubble")
     parser.add_argument("--steps", type=int, default=3)
     options = parser.parse_args(arguments)
-    radius = (3 * 0.15 / (4 * 3.1416 * options.bubbles)) ** (1 / 3)
+    radius = sphere_radius(options.bubbles, 0.15)
     changes = {
         "mesh.suspension.count": options.bubbles,
         "mesh.suspension.resolution": options.resolution,

@@ -16,6 +16,7 @@ from mpi4py import MPI
 
 import fdsolid
 from fdsolid.results import Skin, draw_body, skin
+from fdsolid.results._pictures import new_figure
 
 EXPLICIT = ["conservation-pg", "entropy-pg"]
 FRACTIONAL = ["conservation-fractional-step", "entropy-fractional-step"]
@@ -166,10 +167,6 @@ def compare(films: Mapping[str, Film], column: str, folder: Path, name: str) -> 
     axes.set(xlabel="time", ylabel=column)
     axes.legend()
     return save(figure, measures, folder, name)
-
-
-def new_figure(width: float, height: float) -> Any:
-    return Figure(figsize=(width, height), layout="constrained")
 
 
 def refined(

@@ -6,7 +6,8 @@ error of 32 cells, so the default amplitude is a thousandth of theirs.
 With --steps the mesh stays and the step is halved, to measure the order in time.
 """
 
-from functools import partial
+from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import Any
 
 import common
@@ -60,27 +61,28 @@ def in_space(scheme: str, n: int, options: Any) -> dict[str, float]:
     return {name: norm(error) / norm(scale) for name, (error, scale) in pairs.items()}
 
 
-def in_time(scheme: str, n: int, options: Any) -> dict[str, float]:
-    """The relative change from `n` steps to twice as many."""
+def final_state(scheme: str, steps: int, options: Any) -> list[np.ndarray]:
+    """The velocity and the stress after so many steps to the end."""
     # These are counted in steps, so with them the equations themselves change at first order.
     fixed = {} if options.stabilised else {"formulation.tau": 0, "formulation.tau_p": 0}
+    run = simulation(scheme, options.cells[0], options, {"time.step": options.end / steps, **fixed})
+    u, fields = run.problem.initial_displacement, map(run.field, ("velocity", "piola_stress"))
+    return [
+        np.array(fd.assemble(fd.inner(field, shape) * fd.dx(degree=4)))
+        if options.mode
+        else field.dat.data_ro.copy()
+        for field, shape in zip(fields, (u, fd.sym(fd.grad(u))), strict=True)
+    ]
 
-    def state(count: int) -> list[np.ndarray]:
-        changes = {"time.step": options.end / count, **fixed}
-        run = simulation(scheme, options.cells[0], options, changes)
-        u, fields = run.problem.initial_displacement, map(run.field, ("velocity", "piola_stress"))
-        return [
-            np.array(fd.assemble(fd.inner(field, shape) * fd.dx(degree=4)))
-            if options.mode
-            else field.dat.data_ro.copy()
-            for field, shape in zip(fields, (u, fd.sym(fd.grad(u))), strict=True)
-        ]
+
+def in_time(scheme: str, n: int, state: Callable[[str, int], list[np.ndarray]]) -> dict[str, float]:
+    """The relative change in the `state` from `n` steps to twice as many."""
 
     def distance(a: np.ndarray, b: np.ndarray) -> float:
         change, size = common.WORLD.allreduce(np.array([np.sum((a - b) ** 2), np.sum(b**2)]))
         return float(np.sqrt(change / size))
 
-    return dict(zip(NAMES, map(distance, state(n), state(2 * n)), strict=True))
+    return dict(zip(NAMES, map(distance, state(scheme, n), state(scheme, 2 * n)), strict=True))
 
 
 def main(arguments: list[str]) -> dict[str, Any]:
@@ -100,7 +102,9 @@ def main(arguments: list[str]) -> dict[str, Any]:
     options = parser.parse_args(arguments)
     schemes = options.scheme or common.FRACTIONAL + common.EXPLICIT * (options.poisson < 0.5)
     grid = {"scheme": schemes, "n": options.steps[:-1] if options.steps else options.cells}
-    errors = partial(in_time if options.steps else in_space, options=options)
+    # The finer run of one pair is the coarser run of the next.
+    state = lru_cache(maxsize=1)(partial(final_state, options=options))
+    errors = partial(in_time, state=state) if options.steps else partial(in_space, options=options)
     return common.refined(errors, NAMES, grid, options.out / "low-dispersion-cube")
 
 

@@ -1,6 +1,5 @@
 """Commands, small cases and closed forms that several test files use."""
 
-import csv
 import os
 import subprocess
 import sys
@@ -12,6 +11,7 @@ import pytest
 import fdsolid
 from fdsolid._numeric import evaluate, symbol
 from fdsolid.kinematics import minors
+from fdsolid.results import read_history as read_history
 
 ROOT = Path(__file__).resolve().parent.parent
 MESHES = ROOT / "tests" / "meshes"
@@ -82,12 +82,6 @@ def python(*arguments, ranks=1, **extra):
 
 def command(*arguments, **options):
     return python("-m", "fdsolid", *arguments, **options)
-
-
-def read_history(folder):
-    with open(Path(folder, "history.csv"), encoding="utf-8", newline="") as file:
-        header, *rows = csv.reader(file)
-    return dict(zip(header, np.array(rows, dtype=float).T, strict=True))
 
 
 def vectors(history, name, axes="xyz"):

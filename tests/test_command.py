@@ -1,6 +1,8 @@
+import base64
 import json
 import os
 import pty
+import re
 import subprocess
 from contextlib import suppress
 from pathlib import Path
@@ -36,6 +38,15 @@ def test_a_terminal_gets_a_bar(ranks):
             shown += chunk
     assert process.wait() == 0
     assert b"\r[####" in shown and b" left" in shown
+
+
+def test_the_report_shows_the_animation_of_the_whole_run():
+    arguments = "run", write_case(), "--out=out", "--animate", "--set=output.fields=3"
+    for more in ("--steps=1", "--resume"):
+        done = command(*arguments, more)
+        assert done.returncode == 0, done.stderr
+        shown = re.findall('image/gif;base64,([^"]*)', Path("out/report.html").read_text("utf-8"))
+        assert list(map(base64.b64decode, shown)) == [Path("out/animation.gif").read_bytes()]
 
 
 def test_list():

@@ -12,7 +12,7 @@ from fdsolid._cli.common import add_case_arguments, case_of, say, start_petsc
 from fdsolid._parallel import on_root
 from fdsolid._parameters import PositiveCount, checked
 from fdsolid.errors import InputError, RunError, _Interrupted
-from fdsolid.results import _checkpoint, _folder, write_report
+from fdsolid.results import _checkpoint, _folder, _report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +53,7 @@ def execute(options: argparse.Namespace, comm: Any) -> None:
                 error.add_note(f"The results up to then are in {out}{hint}")
             raise
     if options.animate:
-        on_root(comm, lambda: write_report(out, animate=True))
+        on_root(comm, lambda: _report.add_animation(out))
     seconds = summary["timings"]["total"]
     say(comm, f"{summary['steps']:,} steps on {summary['cells']:,} cells in {seconds:.1f} s")
     if summary["status"] == "paused":

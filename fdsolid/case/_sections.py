@@ -109,9 +109,6 @@ def read_material(table: Any) -> Region:
     others = ["model", "region", "density"] + ["constants"] * bool(kind._named_constants)
     table = keyed(table, [*others, *keys, *engineering], ["density"])
     constants = {key: table[key] for key in keys if key in table}
-    if "constants" in table:
-        known = kind._named_constants
-        constants = known[choose("set of constants", table["constants"], known)] | constants
     if any(key in table for key in engineering):
         if "mu" in table or "kappa" in table or not all(key in table for key in engineering):
             raise InputError("give either mu and kappa, or young and poisson")
@@ -123,7 +120,11 @@ def read_material(table: Any) -> Region:
         constants["kappa"] = E / (3 * (1 - 2 * nu)) if nu < 0.5 else math.inf
     if isinstance(constants.get("kappa"), str) and constants["kappa"].lower() == "inf":
         constants["kappa"] = math.inf  # As summary.json spells it.
-    return Region(table.get("region"), kind._from_table(constants), table["density"])
+    if "constants" in table:
+        material = kind.named(table["constants"], **constants)
+    else:
+        material = kind._from_table(constants)
+    return Region(table.get("region"), material, table["density"])
 
 
 def read_formulation(table: Any) -> Formulation:

@@ -97,10 +97,12 @@ class Checkpoints:
         import finat.ufl
         import firedrake as fd
 
+        from fdsolid.solvers._spaces import polynomials
+
         mesh, comm, d = self._mesh, self._comm, self._mesh.geometric_dimension
         scalar = finat.ufl.FiniteElement(cell=mesh.ufl_cell(), **entry["element"])
         fields = {
-            name: fd.Function(_space(mesh, scalar, shape))
+            name: fd.Function(polynomials(mesh, scalar, shape=tuple(shape)))
             for name, shape in entry["fields"].items()
         }
         keys = self._node_keys(next(iter(fields.values())))
@@ -215,18 +217,6 @@ def _element(field: Any) -> Any:
 def _described(element: Any) -> dict[str, Any]:
     found = {"family": element.family(), "degree": element.degree(), "variant": element.variant()}
     return found | {"quad_scheme": element.quadrature_scheme()}
-
-
-def _space(mesh: Any, element: Any, shape: list[int]) -> Any:
-    import firedrake as fd
-
-    if len(shape) == 1:
-        return fd.VectorFunctionSpace(mesh, element, dim=shape[0])
-    return (
-        fd.TensorFunctionSpace(mesh, element, shape=tuple(shape))
-        if shape
-        else fd.FunctionSpace(mesh, element)
-    )
 
 
 def _continuous(element: Any) -> bool:

@@ -14,7 +14,7 @@ from fdsolid._parameters import Count, Parameters, PositiveCount
 from fdsolid.errors import InputError, RunError, _Interrupted, _StepFailed
 from fdsolid.formulations import Saved
 from fdsolid.results import _folder, _pictures, _report, _snapshots, _summary
-from fdsolid.results._checkpoint import Checkpoints, Record
+from fdsolid.results._checkpoint import Checkpoints, Record, require_present
 from fdsolid.results._fingerprint import differences
 from fdsolid.results._result import Result
 from fdsolid.results._skin import skin
@@ -122,7 +122,7 @@ class Recorder:
     def _go_on(self) -> None:
         """Nothing in the folder changes until the checkpoint has been accepted."""
         simulation, folder = self._simulation, self._folder or Path()
-        self._checkpoints.record()  # Or a mistyped folder would be made.
+        on_root(self._comm, lambda: require_present(folder))  # Or a mistyped folder would be made.
         self._take(folder)
         record = self._checkpoints.record()  # Another run may have written until the lock.
         values, names = record.values, simulation._columns.names

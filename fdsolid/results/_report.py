@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -33,8 +34,8 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def read_history(folder: Path) -> dict[str, np.ndarray]:
-    path = folder / "history.csv"
+def read_history(folder: str | os.PathLike[str]) -> dict[str, np.ndarray]:
+    path = Path(folder, "history.csv")
     text = decode(read_bytes(path, "history"))
     try:
         names, *rows = (row for row in csv.reader(io.StringIO(text)) if row)
@@ -69,6 +70,15 @@ def write_report(folder: str | os.PathLike[str], animate: bool = False) -> Path:
     )
     _folder.write_text(folder / "report.html", page)
     return folder / "report.html"
+
+
+def add_animation(folder: Path) -> None:
+    """Write animation.gif, and put it in the report that a run has just written."""
+    _animate(folder)
+    part = _html.render("animation.html", animation=(folder / "animation.gif").read_bytes())
+    page = decode(read_bytes(folder / "report.html", "report"))
+    page = re.sub('<div id="animation">.*?</div>', lambda _: part, page)
+    _folder.write_text(folder / "report.html", page)
 
 
 def case_text(case: Mapping[str, Any]) -> str:

@@ -148,10 +148,15 @@ def lagrange(
 
 
 def polynomials(
-    mesh: Any, family: str, degree: int, shape: tuple[int, ...] = (), variant: str | None = None
+    mesh: Any,
+    family: Any,
+    degree: int | None = None,
+    shape: tuple[int, ...] = (),
+    variant: str | None = None,
 ) -> Any:
+    """Fields of a `shape`. `family` is a name, or a scalar element, which needs no `degree`."""
     family = "DQ" if family == "DG" and not mesh.ufl_cell().is_simplex else family
-    if len(shape) == 2:
+    if len(shape) > 1:
         return fd.TensorFunctionSpace(mesh, family, degree, shape=shape, variant=variant)
     if shape:
         return fd.VectorFunctionSpace(mesh, family, degree, dim=shape[0], variant=variant)
