@@ -2,7 +2,7 @@ from math import inf
 
 import numpy as np
 import pytest
-from helpers import two_layers
+from helpers import exhaustive, two_layers
 from needs import needs_netgen
 
 import fdsolid
@@ -54,6 +54,40 @@ def test_a_dilute_void_softens_by_five_thirds_of_its_fraction():
     fraction = 1 - row["volume"]
     assert fraction == pytest.approx(0.01, rel=0.01)
     assert (1 - row["T_xy"] / 1e-5) / fraction == pytest.approx(5 / 3, rel=0.03)
+
+
+def sheared_lattice(F, resolution):
+    """The shipped suspension as a cubic lattice of bubbles, after two steps of 0.2 s."""
+    mesh = {"count": 1, "fraction": 0.15, "resolution": resolution, "size": 0.33 / resolution}
+    changes = {
+        "mesh.suspension": mesh,  # A bubble's radius is 0.33.
+        "formulation.degree": 2,
+        "boundary": {"periodic": F},
+        "time": {"end": 0.4, "step": 0.2},
+    }
+    history = fdsolid.load_case("bubble-suspension", changes).run(progress=False).history
+    return {name: column[-1] for name, column in history.items()}
+
+
+@needs_netgen
+@pytest.mark.parametrize("resolution", [2.5, exhaustive(4)])
+def test_a_lattice_of_bubbles_softens_as_hashin_and_shtrikman_say(resolution):
+    """They give the stress 3(1 − c)/(3 + 2c) of an incompressible matrix's, at the fraction c.
+
+    At small strain that holds for a viscous matrix too. A cubic lattice has one modulus for three
+    modes of shear and another for two. In the harmonic mean of the five softenings the terms of
+    the lattice cancel, up to the order c^(7/3). Quadratic cells add an error of the order (h/R)⁴.
+    """
+    rate, c = 1e-5, 0.15
+    # A Zener solid with μ = 0.05, m = 25 and η = 5. Backward Euler at Δt = η/m halves the lag.
+    matrix = rate * (0.05 * 0.4 + 5 * (1 - 0.5**2))
+    simple = sheared_lattice([[1, f"{rate}*t", 0], [0, 1, 0], [0, 0, 1]], resolution)
+    pure = sheared_lattice(
+        [[f"1 + {rate / 2}*t", 0, 0], [0, f"1 - {rate / 2}*t", 0], [0, 0, 1]], resolution
+    )
+    three, two = 1 - simple["T_xy"] / matrix, 1 - (pure["T_xx"] - pure["T_yy"]) / (2 * matrix)
+    softening, tolerance = 1 - 3 * (1 - c) / (3 + 2 * c), c ** (7 / 3) + resolution**-4
+    assert 5 / (3 / three + 2 / two) == pytest.approx(softening, rel=tolerance)
 
 
 @needs_netgen
