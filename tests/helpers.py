@@ -3,6 +3,8 @@
 import os
 import subprocess
 import sys
+import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +20,8 @@ MESHES = ROOT / "tests" / "meshes"
 FAULTS = ROOT / "tests" / "faults"
 EXPLICIT = ["conservation-pg", "entropy-pg"]
 FRACTIONAL = ["conservation-fractional-step", "entropy-fractional-step"]
+# The longest wait for another process, in seconds. It may have every kernel to compile.
+PATIENCE = 1200
 
 CASE = """\
 [mesh]
@@ -76,12 +80,33 @@ def python(*arguments, ranks=1, **extra):
         text=True,
         env=environment(**extra),
         stdin=subprocess.DEVNULL,
-        timeout=600,
+        timeout=PATIENCE,
     )
 
 
 def command(*arguments, **options):
     return python("-m", "fdsolid", *arguments, **options)
+
+
+@contextmanager
+def running(*arguments, ranks=1, **options):
+    """The command in the background. It is killed if it outlasts the block."""
+    line = command_line("-m", "fdsolid", *arguments, ranks=ranks)
+    with subprocess.Popen(line, env=environment(), stdin=subprocess.DEVNULL, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_until(condition, process, pause=0.01):
+    """Fails if the process ends first, or takes too long."""
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert process.poll() is None, process.communicate(timeout=PATIENCE)
+        if time.monotonic() > deadline:
+            raise subprocess.TimeoutExpired(process.args, PATIENCE)
+        time.sleep(pause)
 
 
 def vectors(history, name, axes="xyz"):

@@ -3,12 +3,19 @@ import json
 import os
 import pty
 import re
-import subprocess
+import select
 from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from helpers import CASE, command, command_line, environment, read_history, write_case
+from helpers import (
+    CASE,
+    PATIENCE,
+    command,
+    read_history,
+    running,
+    write_case,
+)
 
 from fdsolid import InputError
 from fdsolid._cli import _parse
@@ -29,14 +36,14 @@ def test_the_main_job_says_where_its_results_are_and_never_reuses_a_folder():
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_terminal_gets_a_bar(ranks):
     screen, terminal = pty.openpty()
-    line = command_line("-m", "fdsolid", "run", write_case(), ranks=ranks)
-    process = subprocess.Popen(line, env=environment(), stdin=subprocess.DEVNULL, stderr=terminal)
-    os.close(terminal)
-    shown = b""
-    with suppress(OSError):
-        while chunk := os.read(screen, 4096):
-            shown += chunk
-    assert process.wait() == 0
+    with running("run", write_case(), ranks=ranks, stderr=terminal) as process:
+        os.close(terminal)
+        shown = b""
+        with suppress(OSError):  # The command has closed the terminal.
+            while select.select([screen], [], [], PATIENCE)[0] and (chunk := os.read(screen, 4096)):
+                shown += chunk
+        os.close(screen)
+        assert process.wait(timeout=60) == 0
     assert b"\r[####" in shown and b" left" in shown
 
 

@@ -9,7 +9,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, environment, python, read_history
+from helpers import PATIENCE, ROOT, environment, python, read_history
 
 WHERE = "import fdsolid, os; print(os.path.realpath(fdsolid.__file__), os.getcwd())"
 
@@ -25,7 +25,7 @@ def clone(folder):
 def install(checkout, *command, **extra):
     variables = environment(FDSOLID_HOME=os.path.abspath("home"), **extra)
     line = [checkout / "firedrake-install.sh", *command]
-    return subprocess.run(line, capture_output=True, text=True, env=variables, timeout=600)
+    return subprocess.run(line, capture_output=True, text=True, env=variables, timeout=PATIENCE)
 
 
 @pytest.fixture

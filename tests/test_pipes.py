@@ -5,7 +5,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from helpers import FAULTS, command_line, environment, exhaustive, read_history
+from helpers import FAULTS, PATIENCE, command_line, environment, exhaustive, read_history
 
 CASE = FAULTS / "closed-pipe" / "case.toml"
 
@@ -20,7 +20,7 @@ def status_without_reader(*arguments, ranks=1, **variables):
             stdin=subprocess.DEVNULL,
             stdout=closed,
             stderr=closed,
-            timeout=600,
+            timeout=PATIENCE,
         ).returncode
 
 

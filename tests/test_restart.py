@@ -6,21 +6,22 @@ import re
 import shutil
 import signal
 import subprocess
-import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import firedrake as fd
 import h5py
 import pytest
 from helpers import (
+    PATIENCE,
     ROOT,
     assert_same_history,
     command,
-    command_line,
-    environment,
     python,
     read_history,
+    running,
     small_case,
+    wait_until,
     write_case,
 )
 
@@ -86,37 +87,29 @@ def test_every_scheme_goes_on_from_one_rank_to_two_and_back():
         assert resumed.summary["steps"] == whole.summary["steps"] > 7
 
 
-def started(*arguments, ranks=1):
+@contextmanager
+def started(*arguments):
     """A run that has written several rows."""
-    line = command_line(
-        "-m", "fdsolid", "run", write_case(), "--out", "out", *arguments, ranks=ranks
-    )
-    before = len(read_history("out")["time"]) if Path("out").exists() else 0
-    process = subprocess.Popen(
-        line, env=environment(), stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-    )
-    while (
-        not Path("out/history.csv").exists()
-        or Path("out/history.csv").read_text().count("\n") < before + 6
-    ):
-        assert process.poll() is None, process.stderr.read()
-        time.sleep(0.01)
-    return process
+    history = Path("out/history.csv")
+    lines = 6 + (len(read_history("out")["time"]) if history.exists() else 0)
+    arguments = "run", write_case(), "--out", "out", *arguments
+    with running(*arguments, stderr=subprocess.PIPE, text=True) as process:
+        wait_until(lambda: history.exists() and history.read_text().count("\n") >= lines, process)
+        yield process
 
 
 def test_kill_terminate_and_interrupt():
-    arguments = "--set=time.end=500", "--set=output.checkpoint_every=2"
-    process = started(*arguments)
-    with pytest.raises(fdsolid.InputError, match="another run is still writing"):
-        small_case().run(out="out", overwrite=True)
-    while not Path("out/.checkpoint.h5").exists():  # So that it dies in the middle of one.
-        pass
-    process.kill()
-    process.wait()
+    with started("--set=time.end=500", "--set=output.checkpoint_every=2") as process:
+        with pytest.raises(fdsolid.InputError, match="another run is still writing"):
+            small_case().run(out="out", overwrite=True)
+        # So that it dies in the middle of a checkpoint.
+        wait_until(Path("out/.checkpoint.h5").exists, process, pause=0)
+        process.kill()
     for number in (signal.SIGTERM, signal.SIGINT):
-        process = started("--set=time.end=500", "--resume")
-        process.send_signal(number)
-        assert process.wait() == 1 and "--resume goes on" in process.stderr.read()
+        with started("--set=time.end=500", "--resume") as process:
+            process.send_signal(number)
+            _, errors = process.communicate(timeout=PATIENCE)
+        assert process.returncode == 1 and "--resume goes on" in errors
     count = json.loads(Path("out/summary.json").read_text())["steps"]
     case = small_case(time__end=500)
     resumed = case.run(out="out", resume=True, steps=3)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import CASE, FAULTS, command, environment, python, small_case, write_case
+from helpers import CASE, FAULTS, PATIENCE, command, environment, python, small_case, write_case
 from PIL import Image
 
 import fdsolid
@@ -105,7 +105,7 @@ def test_a_sweep_as_the_one_rank_of_mpiexec():
         "--out=out",
     ]
     done = subprocess.run(
-        ["mpiexec", "-n", "1", *line], env=environment(), stdin=subprocess.DEVNULL, timeout=600
+        ["mpiexec", "-n", "1", *line], env=environment(), stdin=subprocess.DEVNULL, timeout=PATIENCE
     )
     assert done.returncode == 0
     soft, stiff = (float(row["tip_x"]) for row in table("out"))
