@@ -64,7 +64,8 @@ def in_space(scheme: str, n: int, options: Any) -> dict[str, float]:
 def final_state(scheme: str, steps: int, options: Any) -> list[np.ndarray]:
     """The velocity and the stress after so many steps to the end."""
     # These are counted in steps, so with them the equations themselves change at first order.
-    fixed = {} if options.stabilised else {"formulation.tau": 0, "formulation.tau_p": 0}
+    unstabilised = {f"formulation.{key}": 0 for key in ("tau", "tau_p", "volume_relaxation")}
+    fixed = {} if options.stabilised else unstabilised
     run = simulation(scheme, options.cells[0], options, {"time.step": options.end / steps, **fixed})
     u, fields = run.problem.initial_displacement, map(run.field, ("velocity", "piola_stress"))
     return [

@@ -32,6 +32,7 @@ PositiveOrInfinite = Annotated[float, Range("positive (inf is allowed)", 0, clos
 Fraction = Annotated[float, Range("between 0 and 1", 0, 1, True, True)]
 Count = Annotated[int, Range("0 or more", 0, closed_low=True)]
 PositiveCount = Annotated[int, Range("1 or more", 0)]
+Degree = Annotated[int, Range("1 or 2", 1, 2, True, True)]
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
@@ -75,6 +76,10 @@ def checked(name: str, value: Any, annotation: Any) -> Any:
 
 
 def _number(name: str, value: Any, kind: type, allowed: Range) -> Any:
+    if kind is float and hasattr(value, "extremes"):  # A field of a material.
+        for extreme in value.extremes:
+            _number(f"every value of {name}", extreme, kind, allowed)
+        return value
     # A Firedrake Constant stays what it is, so that its owner can assign to it later.
     constant = kind is float and hasattr(value, "dat") and hasattr(value, "count")
     if not constant and (isinstance(value, bool) or not isinstance(value, numbers.Real)):
@@ -120,7 +125,7 @@ class Parameters:
         return {
             f.name: f.default if f.default_factory is dataclasses.MISSING else f.default_factory()
             for f in sorted(dataclasses.fields(cls), key=lambda f: bool(f.kw_only))
-            if f.init
+            if f.init and f.metadata.get("is_key", True)
         }
 
     @classmethod

@@ -11,12 +11,12 @@ from fdsolid import _timeline
 from fdsolid._interrupts import deferred_interrupts
 from fdsolid._parameters import Positive, PositiveCount, checked, choose
 from fdsolid._progress import Progress
-from fdsolid.errors import InputError, RunError, _Interrupted, _StepFailed
+from fdsolid.errors import InputError, RunError, _Interrupted, _located, _StepFailed
 from fdsolid.formulations import Formulation, Saved, Settings
 from fdsolid.kernels import make_backend
 from fdsolid.materials._constants import constants_in, values_of
 from fdsolid.problem import Problem
-from fdsolid.problem._conditions import FIELDS
+from fdsolid.problem._conditions import FIELDS, INTERNAL_FIELDS
 from fdsolid.results import Result
 from fdsolid.results._fingerprint import fingerprint
 from fdsolid.results._history import Columns
@@ -72,6 +72,9 @@ class Simulation:
         self._fingerprint = fingerprint(problem, formulation)
         self.stepper = formulation.discretise(problem, self.settings)
         self._columns.extend(self.stepper.columns)
+        for probe in problem.probes:
+            with _located(f"probe {probe.name!r}"):
+                self._require_field(probe.field)
         self._case = describe(problem, formulation, self.settings)
         self._setup_seconds = perf_counter() - start
 
@@ -79,7 +82,8 @@ class Simulation:
         """A field as a Firedrake Function. It is reused, so copy what you want to keep."""
         self._follow_constants()
         self.problem.time.assign(self.time)
-        return self.stepper.field(choose("field", name, FIELDS))
+        self._require_field(name := choose("field", name, FIELDS))
+        return self.stepper.field(name)
 
     def measure(self) -> dict[str, float]:
         """The row of the history for the current state."""
@@ -137,6 +141,10 @@ class Simulation:
                 if interrupted():
                     raise _Interrupted(f"interrupted at t = {self.time:g}")
         return recorder.result()
+
+    def _require_field(self, name: str) -> None:
+        if name in INTERNAL_FIELDS and name not in self.stepper._internal_fields:
+            raise InputError(f"no material of this problem has the internal variable {name}")
 
     def _require_materials(self) -> None:
         cell = self.problem.mesh.ufl_cell().cellname

@@ -1,12 +1,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fdsolid.formulations._implicit.scheme import Degrees, Implicit
+from fdsolid._body.body import Body
+from fdsolid._stepping.implicit.formulation import Elements, ImplicitFormulation
+from fdsolid._stepping.implicit.state import ImplicitState, Terms
+from fdsolid.formulations._mixed import galerkin
 from fdsolid.materials import Material
 
 
 @dataclass(frozen=True, kw_only=True)
-class BBar(Implicit):
+class BBar(ImplicitFormulation):
     """Mean dilatation on linear hexahedra or quadrilaterals, for any kappa up to inf."""
 
     name = "b-bar"
@@ -16,6 +19,8 @@ class BBar(Implicit):
             return f"needs hexahedra or quadrilaterals, since a linear {cell} would lock"
         return None
 
-    @property
-    def _degrees(self) -> Degrees:
-        return Degrees(1, 0)
+    def elements(self) -> Elements:
+        return Elements(displacement=1, pressure=0)
+
+    def weak_form(self, body: Body, state: ImplicitState) -> Terms:
+        return galerkin(body, state)

@@ -1,28 +1,29 @@
 """The energy-momentum scheme of Guan et al., section 3."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal
 
 import ufl
+from ufl import Identity, cofac, det, inner
 from ufl.core.expr import Expr
 
+from fdsolid._body.body import Body
 from fdsolid._parameters import Count, Fraction, NonNegative, PositiveCount
+from fdsolid._stepping.implicit import integrators
+from fdsolid._stepping.implicit.formulation import Elements, MixedFormulation
+from fdsolid._stepping.implicit.state import ImplicitState, Terms
 from fdsolid.errors import InputError
 from fdsolid.formulations._discrete_gradient import Formula, algorithmic_stress
-from fdsolid.formulations._implicit import integrators
-from fdsolid.formulations._implicit.scheme import Degrees, Mixed, Model, Solver
-from fdsolid.kernels._sweeps import Equations
+from fdsolid.formulations._mixed import galerkin, inertia, pressure_for
+from fdsolid.kinematics import minors
 from fdsolid.materials import Material
-
-if TYPE_CHECKING:
-    from fdsolid.formulations._implicit.body import Body, Part
 
 _HIGHEST_DEGREE = 5
 
 
 @dataclass(frozen=True, kw_only=True)
-class EnergyMomentum(Mixed):
+class EnergyMomentum(MixedFormulation):
     """Keeps the energy and both momenta, on Taylor-Hood or spline elements, for any kappa.
 
     The pressure has the `degree` p and the velocity p + `elevation`. As splines they have p - 1
@@ -30,6 +31,12 @@ class EnergyMomentum(Mixed):
     """
 
     name = "energy-momentum"
+    _paper: ClassVar[Mapping[str, Any]] = {
+        "element": "spline",
+        "extra_gauss_points": 1,
+        "initial_values": "projected",
+        "rational_pressure": True,
+    }
 
     grad_div: NonNegative = 0.0
     degree: PositiveCount = 1
@@ -40,7 +47,9 @@ class EnergyMomentum(Mixed):
     tol_b: NonNegative = 1e-10
     integrator: Literal["midpoint", "generalized-alpha"] = "midpoint"
     rho_inf: Fraction = 0.5
-    solver: Solver = "auto"
+    extra_gauss_points: Count = 0
+    initial_values: Literal["fitted", "projected"] = "fitted"
+    rational_pressure: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -53,13 +62,28 @@ class EnergyMomentum(Mixed):
 
     def objection(self, materials: Sequence[Material], cell: str | None) -> str | None:
         if self.element == "spline" and cell not in ("quadrilateral", "hexahedron", None):
-            return f"has splines on hexahedra and quadrilaterals only, not on {cell} cells"
+            return (
+                f"has splines on hexahedra and quadrilaterals only, not on {cell} cells. Set "
+                'element = "lagrange"'
+            )
         return None
 
-    @property
-    def _degrees(self) -> Degrees:
-        smooth = self.degree - 1 + self.regularity if self.element == "spline" else None
-        return Degrees(self.degree + self.elevation, self.degree, smooth)
+    def elements(self) -> Elements:
+        """Section 3.1."""
+        return Elements(
+            displacement=self.degree + self.elevation,
+            pressure=self.degree,
+            _regularity=self.degree - 1 + self.regularity if self.element == "spline" else None,
+            _rational_pressure=self.rational_pressure,
+        )
+
+    def weak_form(self, body: Body, state: ImplicitState) -> Terms:
+        """Eqs. 3.6 and 3.7. The integrator has eq. 3.5, so that `state.du` is Δt V_m."""
+        viscosity = grad_div(body, state, self.grad_div)
+        if self.integrator != "midpoint":
+            return galerkin(body, state) + replace(viscosity, dissipation=None)
+        stress = isochoric_stress(body, state, self.stress, self.tol_b)
+        return inertia(body, state) + stress + pressure(body, state) + viscosity
 
     @property
     def _integrator(self) -> integrators.Integrator:
@@ -68,66 +92,63 @@ class EnergyMomentum(Mixed):
         return integrators.generalized_alpha(self.rho_inf)
 
     @property
-    def _solver_options(self) -> dict[str, Any]:
-        return {"snes_rtol": 1e-15} if self.integrator == "midpoint" else {}
+    def _projects_initial_values(self) -> bool:
+        return self.initial_values == "projected"
 
-    def _model(self, body: "Body") -> Model:
-        conserving = self.integrator == "midpoint"
-        model = self._conserving(body) if conserving else super()._model(body)
-        F = body.deformation(body.u_balanced)
-        J, gamma = ufl.det(F), body.constant(self.grad_div)
+    def _quadrature(self, cell: str, exact: int) -> int:
+        """The mass needs p + a + 1 Gauss points in each direction. The paper has one more."""
+        return exact + 2 * self.extra_gauss_points
 
-        def expansion(velocity: Expr) -> Expr:
-            """J div v."""
-            return ufl.inner(ufl.cofac(F), body.gradient(velocity))
 
-        squared = expansion(body.v_balanced) ** 2 / J
-        forms = dict(model.equations.forms)
-        if self.grad_div:
-            body.conditioning.penalty = gamma * body.rate / body.integrator.balanced_at
-            term = gamma * expansion(body.v_balanced) * expansion(body.tests[0]) / J
-            forms[body.du] = forms.get(body.du, ufl.Form([])) + body.over_parts(lambda part: term)
-        return model._replace(
-            equations=Equations(body.unknowns, model.equations.potential, forms),
-            norms={"div_v": lambda part: squared},
-            dissipation=(lambda part: gamma * squared) if conserving else None,
-        )
+def isochoric_stress(body: Body, state: ImplicitState, formula: Formula, tol_b: float) -> Terms:
+    """∫ (F_mᵀ ∇W) : S_ich alg dV of eq. 3.7."""
+    material, F_n, dF = body.split.rest, body.deformation_gradient(state.u_old), body.grad(state.du)
+    S_m, S_enh = algorithmic_stress(material, F_n, dF, formula, body.constant(tol_b), body.mu)
+    at_end = minors(body.deformation_gradient(state.u))
+    return Terms(
+        momentum=inner((F_n + dF / 2) * (S_m + S_enh), body.grad(state.w)) * body.dx,
+        stress=material.cauchy_stress(*at_end),
+        energy=material.strain_energy(*at_end),
+        # The enhancement divides a difference of energies by a strain as small as this root.
+        _rounding=1e-14 / max(tol_b, 1e-14) ** 0.5,
+    )
 
-    def _conserving(self, body: "Body") -> Model:
-        """Eqs. 3.5 to 3.10. The unknown pressure is that of the middle of the step."""
-        from fdsolid.formulations._implicit.midpoint import EndPressure
 
-        ends = EndPressure(body)
-        body.memories.append(ends)
-        old, change = body.deformation(body.u_start), body.gradient(body.change)
-        F, (w, q), tolerance = old + change / 2, body.tests, body.constant(self.tol_b)
+def pressure(body: Body, state: ImplicitState) -> Terms:
+    """-∫ J_m P_m ∇W : F_m⁻ᵀ dV of eq. 3.7, and eq. 3.6. The unknown pressure is P_m.
 
-        def area(part: "Part") -> Expr:
-            return part.volume.root_slope(ufl.det(F)) * ufl.cofac(F)
+    The paper has κ = ∞. Otherwise G = r²/2, and the pressure integrates the change of -κ r.
+    """
+    assert state._end_pressures is not None
+    P_n, extrapolated = state._end_pressures
+    F_m, J = body.deformation_gradient(state.u_balanced), det(body.deformation_gradient(state.u))
+    dr_dF = signed_root(body, det(F_m))[1] * cofac(F_m)
+    change_of_r = inner(dr_dF, body.grad(state.du))
+    r, dr_dJ = signed_root(body, J)
+    return Terms(
+        momentum=-state.p * inner(dr_dF, body.grad(state.w)) * body.dx,
+        mass=-state.q * (change_of_r + 2 * body.compliance * (state.p - P_n)) / 2 * body.dx,
+        stress=-(extrapolated if body.material.incompressible else P_n) * dr_dJ * Identity(3),
+        energy=body.compliance * P_n**2 / 2,
+        initial_pressure=pressure_for(body, r),
+    )
 
-        def momentum(part: "Part") -> Expr:
-            S = algorithmic_stress(part.material, old, change, self.stress, tolerance, part.mu)
-            return ufl.inner(F * (S[0] + S[1]) - body.p * area(part), body.gradient(w))
 
-        def mass(part: "Part") -> Expr:
-            squeeze = 2 * part.volume.compliance * (body.p - ends.integrated)
-            return -q * (ufl.inner(area(part), change) + squeeze) / 2
+def signed_root(body: Body, J: Expr) -> tuple[Expr, Expr]:
+    """r, with the sign of J - 1, for which G = r²/2; and dr/dJ."""
+    if body.material.incompressible or body.split.quadratic:
+        return J - 1, ufl.as_ufl(1.0)
+    of_slope, of_energy = body.split.mean_curvatures(J)
+    return (J - 1) * ufl.sqrt(of_energy), of_slope / ufl.sqrt(of_energy)
 
-        def energy(part: "Part") -> Expr:
-            stored = part.volume.compliance * ends.integrated**2 / 2
-            return part.material.strain_energy(*self._strains(body)) + stored
 
-        def stress(part: "Part") -> Expr:
-            pressure = ends.extrapolated if part.volume.incompressible else ends.integrated
-            pressure = pressure * part.volume.root_slope(ufl.det(body.F))
-            return part.material.cauchy_stress(*self._strains(body)) - pressure * ufl.Identity(3)
-
-        forms = {body.du: body.over_parts(momentum), body.p: body.over_parts(mass)}
-        return Model(
-            Equations(body.unknowns, body.common_potential(), forms),
-            stress,
-            energy,
-            dilatation=lambda part: part.volume.root(ufl.det(body.F)),
-            # The enhancement divides a difference of energies by a strain as small as this root.
-            rounding=1e-14 / max(self.tol_b, 1e-14) ** 0.5,
-        )
+def grad_div(body: Body, state: ImplicitState, viscosity: float) -> Terms:
+    """∫ γ J_m (∇W : F_m⁻ᵀ)(∇V_m : F_m⁻ᵀ) dV of eq. 3.7."""
+    F, gamma = body.deformation_gradient(state.u_balanced), body.constant(viscosity)
+    J_div_v, J_div_w = (inner(cofac(F), body.grad(x)) for x in (state.v, state.w))
+    measures = Terms(norms={"div_v": J_div_v**2 / det(F)}, dissipation=gamma * J_div_v**2 / det(F))
+    if not viscosity:
+        return measures
+    return measures + Terms(
+        momentum=gamma * J_div_v * J_div_w / det(F) * body.dx, _bulk_viscosity=gamma
+    )

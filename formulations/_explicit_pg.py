@@ -1,13 +1,31 @@
-"""The explicit Petrov-Galerkin schemes."""
+"""The explicit Petrov-Galerkin schemes. Their terms are in _first_order.py."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
-from fdsolid.formulations._base import Settings, Stepper
-from fdsolid.formulations._first_order.scheme import PetrovGalerkin
+import ufl
+from ufl import inner
+from ufl.core.expr import Expr
+
+from fdsolid._body.body import Body
+from fdsolid._stepping.explicit.formulation import Assignment, ExtendedEquations
+from fdsolid._stepping.explicit.state import ExplicitState
+from fdsolid.formulations._first_order import (
+    FirstOrderSystem,
+    Relaxation,
+    galerkin_rates,
+    is_confined,
+    momentum,
+    subscale_energy,
+    volume_relaxation,
+    volume_stabilisation,
+)
+from fdsolid.formulations._petrov_galerkin import PetrovGalerkin
+from fdsolid.formulations._variables import conservation_variables, entropy_variables
+from fdsolid.kinematics import Triple
 from fdsolid.materials import Material
-from fdsolid.problem import Problem
+from fdsolid.materials._base import undeformed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,13 +40,9 @@ class _Explicit(PetrovGalerkin):
             )
         return super().objection(materials, cell)
 
-    def _solver_choices(self) -> dict[str, dict[str, Any]]:
-        return super()._solver_choices() if self.mass == "consistent" else {}
-
-    def discretise(self, problem: Problem, settings: Settings) -> Stepper:
-        from fdsolid.formulations._first_order.runge_kutta import RungeKutta
-
-        return RungeKutta(self, problem, settings)
+    @property
+    def _consistent_mass(self) -> bool:
+        return self.mass == "consistent"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +56,16 @@ class ConservationPG(_Explicit):
 
     system: Literal["p-F-H-J", "p-F-J", "p-F"] = "p-F-H-J"
 
+    def equations(self, body: Body, state: ExplicitState) -> ExtendedEquations:
+        """Gil's eqs. 59 and 60, which are Bonet's 102 and 105."""
+        variables = conservation_variables(state, body.material, self.system)
+        system = FirstOrderSystem(self, body, state, variables)
+        rates, relaxation = galerkin_rates(system), volume_relaxation(system)
+        a, subscale = momentum(system, variables.stresses, rates)
+        J_dot = rates.J + volume_stabilisation(system, subscale) + relaxation.rate
+        of_strains = variables.rates((rates.F, rates.H, J_dot))
+        return explicit_equations(system, {state.v: a, **of_strains}, relaxation)
+
 
 @dataclass(frozen=True, kw_only=True)
 class EntropyPG(_Explicit):
@@ -52,3 +76,53 @@ class EntropyPG(_Explicit):
 
     name = "entropy-pg"
     _entropy = True
+
+    def equations(self, body: Body, state: ExplicitState) -> ExtendedEquations:
+        """Eqs. 77 and 81, or 82 if the material is not decoupled."""
+        variables = entropy_variables(body, state, False, as_printed=self.fluxes == "paper")
+        system = FirstOrderSystem(self, body, state, variables)
+        rates, relaxation = galerkin_rates(system), volume_relaxation(system)
+        a, subscale = momentum(system, variables.stresses, rates)
+        J_dot = rates.J + volume_stabilisation(system, subscale) + relaxation.rate
+        # The chain rule is eq. 81 with nodal quadrature. For the pressure it is eq. 81d itself.
+        of_stresses = variables.rates((rates.F, rates.H, J_dot)) | {**rates.of_stresses}
+        if rates.of_stresses and not variables.has_pressure:
+            chi, S_J = bulk_stiffness(body.material, variables.strains), variables.stresses[2]
+            added = volume_stabilisation(system, subscale, chi) + chi * relaxation.rate
+            of_stresses[S_J] = of_stresses[S_J] + added
+            del of_stresses[variables.strain_fields[2]]
+        return explicit_equations(system, {state.v: a, **of_stresses}, relaxation)
+
+
+def bulk_stiffness(material: Material, strains: Triple) -> Expr:
+    """χ = W_JJ."""
+    return material._stress_change(strains, (ufl.zero(3, 3), ufl.zero(3, 3), ufl.as_ufl(1.0)))[2]
+
+
+def strain_energy(material: Material, strains: Triple) -> Expr:
+    """W, less what it would count at first order for a drift of H and J from the minors of F.
+
+    It would count some, since Σ_H and Σ_J are not zero in the undeformed state.
+    """
+    (F, H, J), (_, S_H, S_J) = strains, material.conjugate_stresses(*undeformed())
+    return material.strain_energy(F, H, J) - inner(S_H, H - ufl.cofac(F)) - S_J * (J - ufl.det(F))
+
+
+def explicit_equations(
+    system: FirstOrderSystem, rates: Assignment, relaxation: Relaxation
+) -> ExtendedEquations:
+    scheme, _, _, variables = system
+    return ExtendedEquations(
+        rates=rates,
+        strains=variables.strain_fields,
+        stresses=variables.stresses,
+        energy=strain_energy(variables.material, variables.strain_fields),
+        cell_energy=subscale_energy(system),
+        initial=[*variables.initial, *relaxation.initial],
+        closure=variables.closure,
+        unknowns=variables.unknowns,
+        conserve_angular_momentum=scheme.conserve_angular_momentum and not is_confined(system),
+        measured=relaxation.measured,
+        with_new_constants=variables.from_strains,
+        kept_constants=relaxation.kept_constants,
+    )

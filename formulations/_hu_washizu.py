@@ -11,22 +11,20 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from fdsolid.formulations._implicit.scheme import Degrees, Implicit
-from fdsolid.kinematics import Triple, cross, embed
+from fdsolid._body.body import Body
+from fdsolid._stepping.implicit.formulation import Elements, ImplicitFormulation
+from fdsolid._stepping.implicit.state import ImplicitState, Terms
+from fdsolid.formulations._mixed import by_volume_ratio, galerkin_with
+from fdsolid.kinematics import Triple, cross
 from fdsolid.materials import Material
-
-if TYPE_CHECKING:
-    from fdsolid.formulations._implicit.body import Body
 
 
 @dataclass(frozen=True, kw_only=True)
-class HuWashizu(Implicit):
+class HuWashizu(ImplicitFormulation):
     """The seven-field element on quadratic tetrahedra or triangles, for any kappa up to inf."""
 
     name = "hu-washizu"
@@ -36,34 +34,38 @@ class HuWashizu(Implicit):
             return f"needs tetrahedra or triangles, not {cell} cells"
         return None
 
-    @property
-    def _degrees(self) -> Degrees:
-        return Degrees(2, 0)
+    def elements(self) -> Elements:
+        return Elements(displacement=2, pressure=0)
+
+    def weak_form(self, body: Body, state: ImplicitState) -> Terms:
+        strains = projected_strains(body, state.u)
+        return galerkin_with(body, state, by_volume_ratio(body, state), strains)
 
     @property
     def _curved(self) -> bool:
         return False
 
-    def _strains(self, body: "Body") -> Triple:
-        body.require_straight_edges()
-        mesh, F, d = body.mesh, body.F, body.dimension
-        # F is linear in the reference cell's coordinates, with the slopes D.
-        steps = ufl.dot(ufl.grad(ufl.grad(body.u)), ufl.Jacobian(mesh))
-        D = [embed(steps[:, :, k]) for k in range(d)]
-        xi = list(ufl.classes.CellCoordinate(mesh))
-        pairs = list(itertools.combinations_with_replacement(range(d), 2))
-        # The coefficient of ξ_k ξ_l in H.
-        curvature = {(k, l): cross(D[k], D[l]) * (0.5 if k == l else 1) for k, l in pairs}
-        H = ufl.cofac(F) - sum(curvature[pair] * _beyond_linear(xi, pair) for pair in pairs)
 
-        # J about the centre, where the linear term has no mean.
-        centre = F - sum(D[k] * (xi[k] - 1 / (d + 1)) for k in range(d))
-        J = ufl.det(centre)
-        for pair in pairs:
-            moved = _central_mean(d, pair) * centre
-            moved += sum(_central_mean(d, (*pair, m)) / 3 * D[m] for m in range(d))
-            J += ufl.inner(curvature[pair], moved)
-        return F, H, J
+def projected_strains(body: Body, u: Expr) -> Triple:
+    """F, and in each cell the linear part of its cofactor and the mean of its determinant."""
+    body._require_straight_edges()
+    mesh, F, d = body._geometry.mesh, body.deformation_gradient(u), body.dimension
+    # F is linear in the reference cell's coordinates ξ, with the derivatives D.
+    xi, edges = list(ufl.classes.CellCoordinate(mesh)), ufl.Jacobian(mesh)
+    D = [sum(body.partial(F, I) * edges[I, k] for I in range(d)) for k in range(d)]
+    pairs = list(itertools.combinations_with_replacement(range(d), 2))
+    # The coefficient of ξ_k ξ_l in H.
+    curvature = {(k, l): cross(D[k], D[l]) * (0.5 if k == l else 1) for k, l in pairs}
+    H = ufl.cofac(F) - sum(curvature[pair] * _beyond_linear(xi, pair) for pair in pairs)
+
+    # J about the centre, where the linear term has no mean.
+    centre = F - sum(D[k] * (xi[k] - 1 / (d + 1)) for k in range(d))
+    J = ufl.det(centre)
+    for pair in pairs:
+        moved = _central_mean(d, pair) * centre
+        moved += sum(_central_mean(d, (*pair, m)) / 3 * D[m] for m in range(d))
+        J += ufl.inner(curvature[pair], moved)
+    return F, H, J
 
 
 def _mean(d: int, factors: Sequence[int]) -> float:
@@ -84,9 +86,9 @@ def _central_mean(d: int, factors: Sequence[int]) -> float:
 def _beyond_linear(xi: list[Expr], pair: tuple[int, ...]) -> Expr:
     """ξ_k ξ_l less its L2 projection onto the linear functions."""
     d = len(xi)
-    basis = [(), *((k,) for k in range(d))]
-    gram = [[_mean(d, a + b) for b in basis] for a in basis]
-    constant, *slopes = np.linalg.solve(gram, [_mean(d, a + pair) for a in basis]).tolist()
-    return (
-        xi[pair[0]] * xi[pair[1]] - constant - sum(s * x for s, x in zip(slopes, xi, strict=True))
-    )
+    mean, moments = _mean(d, pair), [_mean(d, (*pair, k)) for k in range(d)]
+    # The inverse of the mass matrix turns the moments against the vertices' shape functions into
+    # the values there. The first vertex is the origin.
+    first, *others = ((d + 1) * ((d + 2) * m - mean) for m in (mean - sum(moments), *moments))
+    linear = first + sum((value - first) * x for value, x in zip(others, xi, strict=True))
+    return xi[pair[0]] * xi[pair[1]] - linear

@@ -1,14 +1,19 @@
 from dataclasses import dataclass
 
-from fdsolid.formulations._implicit.scheme import Degrees, Implicit
+from fdsolid._body.body import Body
+from fdsolid._stepping.implicit.formulation import Elements, ImplicitFormulation
+from fdsolid._stepping.implicit.state import ImplicitState, Terms
+from fdsolid.formulations._mixed import galerkin
 
 
 @dataclass(frozen=True, kw_only=True)
-class TaylorHood(Implicit):
+class TaylorHood(ImplicitFormulation):
     """Quadratic displacement and continuous linear pressure, for any kappa up to inf."""
 
     name = "taylor-hood"
 
-    @property
-    def _degrees(self) -> Degrees:
-        return Degrees(2, 1)
+    def elements(self) -> Elements:
+        return Elements(displacement=2, pressure=1)
+
+    def weak_form(self, body: Body, state: ImplicitState) -> Terms:
+        return galerkin(body, state)

@@ -1,120 +1,220 @@
-"""Finite viscoelasticity at any compressibility. Wijaya et al. 2023, section 3."""
+"""Finite viscoelasticity at any compressibility. Wijaya et al. 2023, section 3.
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+Cᵛ belongs to the material, and its equations 18 and 28 are in materials/_viscous_strain.py. Here
+the material is the elastic one of the present Cᵛ. The paper's pressure is -(μ + ν) - p.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import factorial, prod
+from typing import Any, ClassVar, Literal
 
 import ufl
+from ufl import Identity, det, ln
 from ufl.core.expr import Expr
 
-from fdsolid._parameters import Range, choose
+from fdsolid._body.body import Body
+from fdsolid._parameters import Degree
+from fdsolid._stepping.implicit.formulation import Elements, ImplicitFormulation, IntegratorName
+from fdsolid._stepping.implicit.state import AtStartOfStep, ImplicitState, InEachIteration, Terms
 from fdsolid.errors import InputError
-from fdsolid.formulations._implicit.scheme import Degrees, Implicit, IntegratorName, Model
-from fdsolid.formulations._viscous.evolution import unpacked
-from fdsolid.kinematics import minors
-from fdsolid.unimodular import TABLEAUX, Tableau
+from fdsolid.formulations._mixed import (
+    Adjoint,
+    Volumetric,
+    along,
+    by_volume_ratio,
+    deviatoric_stress,
+    galerkin_with,
+    momentum_residual,
+    pressure_for,
+    stress_varies,
+    subscale_with_inertia,
+    symmetric_adjoint,
+    with_gradients,
+)
+from fdsolid.kinematics import cross
+from fdsolid.materials import Material, TwoPotentialMaterial
 
-if TYPE_CHECKING:
-    from fdsolid.formulations._implicit.body import Body, Part
-    from fdsolid.formulations._viscous.strain import ViscousStrain
-
-Degree = Annotated[int, Range("1 or 2", 1, 2, True, True)]
+# The least degrees that integrate the square of the bubble's gradient.
+_BUBBLE_QUADRATURE = {"triangle": 4, "tetrahedron": 6}
+_ON_OTHER_CELLS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
-class Viscoelastic(Implicit):
+class Viscoelastic(ImplicitFormulation):
     """Viscoelastic and elastic regions, stabilised by bubbles, for any kappa up to inf.
 
     `evolution` advances Cᵛ: forward-euler, backward-euler, rk5, or an explicit Tableau.
     """
 
     name = "viscoelastic"
-    _viscous = True
+    _columns = ("det_Cv_error",)
+    _paper: ClassVar[Mapping[str, Any]] = {
+        "pressure_equation": "paper",
+        "tau": "paper",
+        "residual": "whole",
+        "adjoint": "paper",
+        "coupling": "staggered",
+        "scaling": "afterwards",
+        "substeps": False,
+        "one_point": False,
+    }
 
     integrator: IntegratorName = "static"
-    evolution: Any = "backward-euler"
-    keep_determinant: bool = True
-    coupling: Literal["consistent", "staggered"] = "consistent"
     degree: Degree = 1
     pressure_degree: Degree = 1
     subscales: Literal["auto", "bubble", "none"] = "auto"
+    pressure_equation: Literal["volume-ratio", "paper"] = "volume-ratio"
+    tau: Literal["mean", "paper"] = "mean"
+    residual: Literal["reduced", "whole"] = "reduced"
+    adjoint: Literal["symmetric", "paper"] = "symmetric"
+    one_point: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.evolution, Tableau):
-            object.__setattr__(self, "evolution", choose("evolution", self.evolution, TABLEAUX))
-        elif not (self.evolution.explicit or self.evolution == TABLEAUX["backward-euler"]):
-            raise InputError("backward Euler is the only implicit evolution at quadrature points")
         if self.pressure_degree > self.degree:
             raise InputError("pressure_degree must be at most degree")
 
-    @property
-    def _degrees(self) -> Degrees:
-        lean = self.integrator == "static" and self.degree == 1 and self._stabilised
-        return Degrees(self.degree, self.pressure_degree, one_point=lean)
+    def elements(self) -> Elements:
+        enough = self.integrator == "static" and self.degree == 1 and self.tau == "mean"
+        return Elements(
+            self.degree, self.pressure_degree, self.one_point and enough and self._stabilised
+        )
+
+    def weak_form(self, body: Body, state: ImplicitState) -> Terms:
+        """R_u and R_p of section 3.2. An elastic region dissipates nothing."""
+        volumetric = self._volumetric(body, state)
+        terms = galerkin_with(body, state, volumetric) + Terms(dissipation=ufl.zero())
+        if not self._stabilised:
+            return terms
+        tau = printed_tau if self.tau == "paper" else mean_tau
+        stiffness, of_tau = tau(body, state, volumetric.rest)
+        whole, printed = self.residual == "whole", self.adjoint == "paper"
+        body, of_gradients = with_gradients(body, state) if whole or printed else (body, Terms())
+        volumetric = self._volumetric(body, state)
+        R = momentum_residual(body, state, volumetric, whole)
+        adjoint = None
+        if self.degree > 1 or whole or printed:
+            adjoint = (printed_adjoint if printed else symmetric_adjoint)(body, state, volumetric)
+        return (
+            terms
+            + of_tau
+            + of_gradients
+            + subscale_with_inertia(body, state, stiffness, R, adjoint)
+        )
 
     @property
     def _stabilised(self) -> bool:
         equal = self.degree == self.pressure_degree
         return self.subscales == "bubble" or (self.subscales == "auto" and equal)
 
-    def _model(self, body: "Body") -> Model:
-        from fdsolid.formulations._implicit.subscales import stabilised
-        from fdsolid.formulations._viscous.bubble import Bubble, slopes
-
-        strain = self._strain(body)
-        body.memories.append(strain)
-        body.parts = [
-            part._replace(material=part.whole._split(unpacked(strain.new)).rest)
-            if part.whole._viscous
-            else part
-            for part in body.parts
-        ]
-        model = super()._model(body)
-        equations = model.equations
-        if self._stabilised:
-            bubble, trace = Bubble(body), slopes(body.mesh.ufl_cell()).trace()
-            body.memories.append(bubble)
-            body.conditioning.give = body.sizes**2 / trace
-            equations = stabilised(body, equations.potential, lambda part: bubble.stiffness)
-        if strain.slopes is not None:
-            forms = dict(equations.forms)
-            coupling = body.over_parts(lambda part: _coupling(body, part, strain))
-            forms[body.du] = forms.get(body.du, ufl.Form([])) + coupling
-            equations = replace(equations, forms=forms, refresh=strain.update)
-        return model._replace(
-            equations=equations,
-            dissipation=lambda part: _dissipation(part, strain),
-            stagger=strain.update if self.coupling == "staggered" else None,
-            columns={"det_Cv_error": strain.determinant_error},
+    def _volumetric(self, body: Body, state: ImplicitState) -> Volumetric:
+        printed = self.pressure_equation == "paper" and isinstance(
+            body.material, TwoPotentialMaterial
         )
+        return (by_legendre_transform if printed else by_volume_ratio)(body, state)
 
-    def _strain(self, body: "Body") -> "ViscousStrain":
-        from fdsolid.formulations._viscous.strain import BackwardEuler, Explicit
-
-        tableau = TABLEAUX[self.evolution] if isinstance(self.evolution, str) else self.evolution
-        slopes = self.coupling == "consistent" and any(p.whole._viscous for p in body.parts)
-        if tableau.explicit:
-            return Explicit(body, tableau, self.keep_determinant, slopes)
-        return BackwardEuler(body, self.keep_determinant, slopes)
+    def _quadrature(self, cell: str, exact: int) -> int:
+        if self.tau == "paper" and self._stabilised:
+            return max(exact, _BUBBLE_QUADRATURE.get(cell, _ON_OTHER_CELLS))
+        return exact
 
 
-def _coupling(body: "Body", part: "Part", strain: "ViscousStrain") -> Expr:
-    """A term whose value is zero, and whose derivative is that of the stress through Cᵛ."""
-    if not part.whole._viscous:
-        return ufl.zero()
-    F, s = ufl.variable(body.F), ufl.variable(ufl.as_ufl(0.0))
-    Cv = unpacked(strain.new + s * ufl.dot(strain.slopes, strain.C - strain.at))
-    P = ufl.diff(part.whole._with_strain(Cv)(*minors(F)), F)
-    return ufl.inner(ufl.diff(P, s), body.gradient(body.tests[0]))
+@dataclass(frozen=True)
+class _WithoutLogarithm(Material):
+    """Ψ^Eq + Ψ^NEq - m (J - 1), from the `rest` that has -m ln J."""
+
+    rest: Material
+    m: Any
+
+    def __post_init__(self) -> None:
+        """Its constants are checked already."""
+
+    def energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
+        return self.rest.energy(F, H, J) + self.m * (ln(J) - (J - 1))
+
+    def strain_energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
+        return self.rest.strain_energy(F, H, J) + self.m * (ln(J) - (J - 1))
 
 
-def _dissipation(part: "Part", strain: "ViscousStrain") -> Expr:
-    """The rate at which the change of Cᵛ frees energy, at the C of the middle of the step."""
-    if not part.whole._viscous:
-        return ufl.zero()
-    C = unpacked(strain.C_old + strain.C) / 2
-    before, after = (
-        part.whole.nonequilibrium_energy(ufl.inner(C, ufl.inv(unpacked(Cv))))
-        for Cv in (strain.old, strain.new)
+def by_legendre_transform(body: Body, state: ImplicitState) -> Volumetric:
+    """All of κ (J - 1)² - (μ + ν) ln J is posed by the pressure. Eqs. 17 and 19.
+
+    The dilatation e is the paper's root, written so that nothing cancels and κ may be infinite.
+    """
+    p, J, m = state.p, det(body.deformation_gradient(state.u)), body.mu
+    c = body.compliance  # 1/(2κ)
+    b = 1 + c * (m + p)
+    e_over_c = -2 * p / (b + ufl.sqrt(b**2 - 4 * c * p))
+    e = c * e_over_c
+    energy = e * e_over_c / 2 + m * (e - ln(1 + e))
+    terms = Terms(
+        potential=(energy - p * (J - 1 - e)) * body.dx,
+        stress=-p * Identity(3),
+        energy=energy,
+        initial_pressure=pressure_for(body, (J - 1) * (1 + c * m / J)),
     )
-    return ufl.max_value(before - after, 0) / strain.step
+    return Volumetric(terms, _WithoutLogarithm(body.split.rest, m), p, J - 1 - e)
+
+
+def printed_adjoint(body: Body, state: ImplicitState, volumetric: Volumetric) -> Adjoint:
+    """-Div[∇η S + ∇φ 𝒞 δE(η)] of R_u, which is -Div of the change of P, and Div[q J F⁻ᵀ] of R_p."""
+    F, grad_w = body.deformation_gradient(state.u), body.grad(state.w)
+    of_w = body.in_plane(cross(F, grad_w) * volumetric.slope * body.grad(state.p))
+    if stress_varies(body, state):
+        of_w -= body.div(along(lambda F: deviatoric_stress(volumetric.rest, F), F, grad_w))
+    return Adjoint(of_w, body.in_plane(ufl.cofac(F) * body.grad(state.q * volumetric.weight)))
+
+
+def bubble_stiffness(body: Body, material: Material, F: Expr, B: Expr) -> Expr:
+    """The integrand of T, which is A_iIjJ B_IJ for the tangent A and B = ∇b ⊗ ∇b.
+
+    The pressure adds nothing to it, since J is linear in a change of rank one.
+    """
+    F, axes = ufl.variable(F), range(body.dimension)
+    A = ufl.diff(deviatoric_stress(material, F), F)
+    return ufl.as_matrix(
+        [[sum(A[i, I, j, J] * B[I, J] for I in axes for J in axes) for j in axes] for i in axes]
+    )
+
+
+def printed_tau(body: Body, state: ImplicitState, material: Material) -> tuple[Expr, Terms]:
+    """The inverse of τ = b (∫b dX) T⁻¹, at the present state."""
+    xi, d = list(ufl.classes.CellCoordinate(body._geometry.mesh)), body.dimension
+    b = prod(xi) * (1 - sum(xi)) if body._cell.is_simplex else prod(x * (1 - x) for x in xi)
+    F, grad_b = body.deformation_gradient(state.u), body.grad(b)
+    mean_T = state._fields.in_cells("mean T", (d, d), degree=0)
+    mean_b = state._fields.in_cells("mean b", (), degree=0)
+    rules = (
+        InEachIteration(mean_T, bubble_stiffness(body, material, F, ufl.outer(grad_b, grad_b))),
+        AtStartOfStep(mean_b, b),
+    )
+    return mean_T / (b * mean_b), Terms(_stored=rules)
+
+
+def mean_tau(body: Body, state: ImplicitState, material: Material) -> tuple[Expr, Terms]:
+    """The inverse of the mean of that τ over a cell, in closed form, at the start of the step.
+
+    Where the material has lost its ellipticity, that of the undeformed one stands in.
+    """
+    d, K = body.dimension, ufl.JacobianInverse(body._geometry.mesh)
+    B = K.T * _reference_bubble(body._cell) * K
+    T = bubble_stiffness(body, material, body.deformation_gradient(state.u_old), B)
+    undeformed = body.mu * ufl.tr(B) * Identity(d)
+    elliptic = T[0, 0] > 0
+    for n in range(1, d + 1):
+        corner = [[(T - 1e-3 * undeformed)[i, j] for j in range(n)] for i in range(n)]
+        elliptic = ufl.And(elliptic, det(ufl.as_matrix(corner)) > 0)
+    stiffness = state._fields.at_points("bubble", (d, d))
+    rule = AtStartOfStep(stiffness, ufl.conditional(elliptic, T, undeformed))
+    return stiffness, Terms(_stored=(rule,))
+
+
+def _reference_bubble(cell: Any) -> Expr:
+    """The mean of ∇b ⊗ ∇b over the square of the mean of b, in the reference cell."""
+    d = cell.topological_dimension
+    if not cell.is_simplex:
+        return 12 * 1.2 ** (d - 1) * Identity(d)
+    mean = factorial(d) / factorial(2 * d + 1)
+    size = factorial(d) * 2 ** (d - 1) / factorial(3 * d) / mean**2
+    return ufl.as_matrix([[size * (1 + (i == j)) for j in range(d)] for i in range(d)])

@@ -11,34 +11,48 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 import ufl
 from ufl.core.expr import Expr
+from ufl.domain import extract_domains
 
 from fdsolid._numeric import evaluate, symbol
 from fdsolid._parameters import Parameters, Positive, PositiveOrInfinite, choose
 from fdsolid.errors import InputError
 from fdsolid.kinematics import Triple, cross, minors
 from fdsolid.materials._constants import constants_in, derived_property
+from fdsolid.materials._fields import Field, fields_in, with_fields
+from fdsolid.materials._internal import InternalVariables
 from fdsolid.materials._traits import Energy, Traits, traits
 from fdsolid.materials._volumetric import LAWS, Law
 
 MATERIALS: dict[str, type["Material"]] = {}
+_GAUSS_POINTS = 8
 
 
 @dataclass(frozen=True)
 class Material(Parameters, ABC):
-    """A material. Its `name`, if it has one, is its `model` in a case file."""
+    """A material. Its `name`, if it has one, is its `model` in a case file.
+
+    A constant may be a number, a Firedrake Constant, or a field: a Function or an expression of
+    position. The moduli of a material with fields are those of the means of the fields.
+    """
 
     name: ClassVar[str] = ""
     # Whether young and poisson may stand in for constants called mu and kappa.
     _mu_is_shear_modulus: ClassVar[bool] = True
 
-    _viscous: ClassVar[bool] = False
+    _rate_dependent: ClassVar[bool] = False
     _named_constants: ClassVar[dict[str, dict[str, Any]]] = {}
     # In a copy from `_with_constants`, the material that has the numbers.
     _original: ClassVar["Material | None"] = None
+    # In a copy from `_at`, the values of the internal variables.
+    _internal_values: ClassVar[Expr | None] = None
 
     def __init_subclass__(cls) -> None:
         if vars(cls).get("name"):
             MATERIALS[cls.name] = cls
+
+    def __post_init__(self) -> None:
+        vars(self).update({name: with_fields(name, x) for name, x in self._table().items()})
+        super().__post_init__()
 
     @classmethod
     def named(cls, constants: str, **changes: Any) -> Self:
@@ -52,7 +66,7 @@ class Material(Parameters, ABC):
 
     def strain_energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
         """W, less its value in the undeformed state."""
-        return self.energy(F, H, J) - self.energy(*undeformed())
+        return self.energy(F, H, J) - self._as_new.energy(*undeformed())
 
     def conjugate_stresses(self, F: Expr, H: Expr, J: Expr) -> Triple:
         """Σ_F, Σ_H and Σ_J. Gil et al. 2016, eq. 8."""
@@ -75,12 +89,12 @@ class Material(Parameters, ABC):
     @derived_property
     def shear_modulus(self) -> float:
         """μ at small strain."""
-        return self._stiffness(np.outer([1, 0, 0], [0, 1, 0]))
+        return evaluate(self._local_shear_modulus()).item()
 
     @derived_property
     def bulk_modulus(self) -> float:
         """κ at small strain."""
-        return self._stiffness(np.diag([1, 0, 0])) - 4 / 3 * self.shear_modulus
+        return evaluate(self._stiffness(np.diag([1, 0, 0]))).item() - 4 / 3 * self.shear_modulus
 
     @property
     def _convex_part(self) -> Energy:
@@ -91,10 +105,31 @@ class Material(Parameters, ABC):
         """The energy with its stiff volumetric term apart, if it has one."""
         return None
 
-    def _stiffness(self, direction: np.ndarray) -> float:
+    def _internal_variables(self) -> InternalVariables | None:
+        """What the material remembers, if anything. Its energy reads `_internal_values`."""
+        return None
+
+    def _at(self, internal_values: Expr) -> Self:
+        """The elastic material that this one is while its internal variables have these values."""
+        clone = copy.copy(self)
+        vars(clone).update(_original=self._in_numbers, _internal_values=internal_values)
+        return clone
+
+    @property
+    def _as_new(self) -> Self:
+        """The material with its internal variables as they are at the start."""
+        variables = self._internal_variables()
+        if variables is None or self._internal_values is None:
+            return self
+        return self._at(ufl.as_vector(variables.initial))
+
+    def _local_shear_modulus(self) -> Expr:
+        return self._stiffness(np.outer([1, 0, 0], [0, 1, 0]))
+
+    def _stiffness(self, direction: np.ndarray) -> Expr:
         s = ufl.variable(ufl.as_ufl(0.0))
         F = ufl.Identity(3) + s * ufl.as_matrix(direction.tolist())
-        return evaluate(ufl.diff(ufl.diff(self._convex_part(*minors(F)), s), s)).item()
+        return ufl.diff(ufl.diff(self._convex_part(*minors(F)), s), s)
 
     def _stress_change(self, strains: Triple, changes: Triple) -> Triple:
         """The Hessian of W times a change of F, H and J. Gil et al. 2016, eq. 10."""
@@ -113,21 +148,35 @@ class Material(Parameters, ABC):
         energy = self._convex_part(symbol((3, 3)), symbol((3, 3)), symbol())
         return constants_in([*self._table().values(), energy])
 
+    @property
+    def _fields(self) -> list[Field]:
+        return [field for value in self._table().values() for field in fields_in(value)]
+
+    @property
+    def _in_numbers(self) -> "Material":
+        """The material whose moduli and traits stand for this one's."""
+        return self._original or (self._averaged if self._fields else self)
+
+    @cached_property
+    def _averaged(self) -> Self:
+        return self._with_each(lambda x: float(x) if isinstance(x, Field) else x)
+
     def _with_constants(self, constant: Callable[[float], Expr]) -> Self:
         """A copy with `constant(x)` for each number x, so that kernels do not depend on them."""
-
-        def wrap(value: Any) -> Any:
-            if isinstance(value, tuple):
-                return tuple(wrap(entry) for entry in value)
-            return constant(value) if isinstance(value, float) and math.isfinite(value) else value
-
-        # Found now, since the copy has no numbers to find them from.
+        # A material with no stiffness is refused now, before any kernel is made for it.
         for name in ("shear_modulus", "bulk_modulus", "_traits"):
             getattr(self, name)
+        clone = self._with_each(
+            lambda x: constant(x) if isinstance(x, float) and math.isfinite(x) else x
+        )
+        vars(clone)["_original"] = self._in_numbers
+        return clone
+
+    def _with_each(self, change: Callable[[Any], Any]) -> Self:
+        """A copy in which each constant, in a list or not, is changed."""
         clone = copy.copy(self)
-        vars(clone)["_original"] = self._original or self
-        for name, value in self._table().items():
-            vars(clone)[name] = wrap(value)
+        for name, x in self._table().items():
+            vars(clone)[name] = tuple(map(change, x)) if isinstance(x, tuple) else change(x)
         return clone
 
 
@@ -190,11 +239,41 @@ class Split(NamedTuple):
     kappa: Any
     G: Callable[[Expr], Expr]
 
-    def slopes(self, J: Expr) -> tuple[Expr, Expr]:
+    def derivatives(self, J: Expr) -> tuple[Expr, Expr]:
         """G'(J) and G''(J)."""
         J = ufl.variable(J)
         first = ufl.diff(self.G(J), J)
         return first, ufl.diff(first, J)
+
+    @property
+    def quadratic(self) -> bool:
+        """Whether G is (J - 1)²/2."""
+        J, samples = symbol(), np.array([0.3, 0.9, 2.5])
+        if extract_domains(G := self.G(J)):
+            return False
+        return np.allclose(evaluate(G, {J: samples}), (samples - 1) ** 2 / 2, rtol=1e-13, atol=0)
+
+    def mean_curvatures(self, J: Expr) -> tuple[Expr, Expr]:
+        """G'/(J - 1) and 2G/(J - 1)², as means of G'' between 1 and J, in which nothing cancels."""
+        points, weights = (x.tolist() for x in np.polynomial.legendre.leggauss(_GAUSS_POINTS))
+        terms = [
+            weight / 2 * self.derivatives(1 + (1 + t) / 2 * (J - 1))[1]
+            for t, weight in zip(points, weights, strict=True)
+        ]
+        return sum(terms), sum((1 - t) * term for t, term in zip(points, terms, strict=True))
+
+
+def split_by_dilatation(material: Material, kappa: Expr) -> Split:
+    """For a material with no volumetric term of its own, κ G is the energy of a dilatation."""
+    if not material.bulk_modulus > 0:
+        raise InputError(f"the bulk modulus must be positive, not {material.bulk_modulus:g}")
+    I = ufl.Identity(3)
+
+    def G(J: Expr) -> Expr:
+        dilated = material.energy(J ** (1 / 3) * I, J ** (2 / 3) * I, J)
+        return (dilated - material.energy(*undeformed())) / kappa
+
+    return Split(Part(lambda F, H, J: material.energy(F, H, J) - kappa * G(J), material), kappa, G)
 
 
 def require_terms(**lists: tuple[float, ...]) -> None:

@@ -35,7 +35,7 @@ class derived_property(Generic[T]):
     def __get__(self, material: Any, owner: type | None = None) -> T:
         if material is None:
             return self  # type: ignore[return-value]
-        material = material._original or material
+        material = material._in_numbers
         values, kept = values_of(material._constants), vars(material).get(self._key)
         if kept is None or kept[0] != values:
             kept = vars(material)[self._key] = values, self._compute(material)

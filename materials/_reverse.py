@@ -27,14 +27,14 @@ def reverse_step(
     """
     sizes = ufl.variable(ufl.as_vector([_norm(guess[0]), _norm(guess[1]), guess[2]]))
     unit = ufl.Identity(3) / 3**0.5
-    slopes = ufl.diff(material.energy(sizes[0] * unit, sizes[1] * unit, sizes[2]), sizes)
+    stresses = ufl.diff(material.energy(sizes[0] * unit, sizes[1] * unit, sizes[2]), sizes)
     residual = ufl.as_vector(
         [
             *(
-                sizes[k] - 1 if S is None else slopes[k] - _norm(S)
+                sizes[k] - 1 if S is None else stresses[k] - _norm(S)
                 for k, S in enumerate((S_F, S_H))
             ),
-            volume_residual(slopes[2], sizes[2]),
+            volume_residual(stresses[2], sizes[2]),
         ]
     )
     f, h, J = sizes - ufl.dot(ufl.inv(ufl.diff(residual, sizes)), residual)

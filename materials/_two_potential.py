@@ -13,6 +13,7 @@ from fdsolid.errors import InputError
 from fdsolid.materials._base import Material, Part, Split, undeformed
 from fdsolid.materials._constants import derived_property
 from fdsolid.materials._traits import Energy
+from fdsolid.materials._viscous_strain import ViscousStrain, unpacked
 from fdsolid.materials._volumetric import LAWS
 
 # Added to the square of the deviatoric strain, so that a power of J₂ under 1 has a finite slope.
@@ -27,7 +28,7 @@ class TwoPotentialMaterial(Material):
     `energy`, the stresses and the moduli are those of a sudden deformation, in which Cᵛ = I.
     """
 
-    _viscous = True
+    _rate_dependent = True
     _mu_is_shear_modulus = False
 
     kappa: PositiveOrInfinite = field(kw_only=True)
@@ -73,10 +74,9 @@ class TwoPotentialMaterial(Material):
 
     @property
     def _convex_part(self) -> Energy:
-        return self._with_strain(ufl.Identity(3))
-
-    def _with_strain(self, Cv: Expr) -> Energy:
-        """ψ at this Cᵛ, less the term with κ."""
+        """ψ, less the term with κ."""
+        values = self._internal_values
+        Cv = ufl.Identity(3) if values is None else unpacked(values)
         energies = self.equilibrium_energy, self.nonequilibrium_energy
         shear = sum(_modulus(energy, ufl.as_ufl(3.0)) for energy in energies)
 
@@ -87,15 +87,19 @@ class TwoPotentialMaterial(Material):
 
         return terms
 
-    def _split(self, Cv: Expr | None = None) -> Split:
-        terms = self._convex_part if Cv is None else self._with_strain(Cv)
-        return Split(_Strained(terms, self), 2 * self.kappa, lambda J: LAWS["quadratic"](J, 0))
+    def _split(self) -> Split:
+        rest = _Strained(self._convex_part, self)
+        return Split(rest, 2 * self.kappa, lambda J: LAWS["quadratic"](J, 0))
+
+    def _internal_variables(self) -> ViscousStrain:
+        return ViscousStrain(self.relaxation_rate, self.nonequilibrium_energy)
 
 
 @dataclass(frozen=True)
 class _Strained(Part):
     def strain_energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
-        return self.terms(F, H, J) - self.whole._convex_part(*undeformed())
+        """Counted from the undeformed body in which Cᵛ = I, whatever Cᵛ is now."""
+        return self.terms(F, H, J) - self.whole._as_new._convex_part(*undeformed())
 
 
 def _modulus(energy: Callable[[Expr], Expr], I1: Expr) -> Expr:

@@ -87,7 +87,7 @@ def test_manufactured_large_motion(formulation, cell, kappa):
 @pytest.mark.parametrize("scheme", [*EXPLICIT, *FRACTIONAL])
 def test_second_order_in_time_at_large_strain(scheme):
     # tau and tau_p are counted in steps, so they would change the equations with the step.
-    formulation = {"name": scheme, "tau": 0, "tau_p": 0}
+    formulation = {"name": scheme, "tau": 0, "tau_p": 0, "volume_relaxation": 0}
     states = []
     for steps in (80, 160, 320):
         changes = {"time.step": 0.4 / steps, "time.end": 0.4}
@@ -217,7 +217,7 @@ def test_without_the_correction_angular_momentum_drifts():
 
 
 def test_without_stabilisation_energy_is_lost_to_the_step_alone():
-    options = {"name": EXPLICIT[0], "tau": 0, "tau_p": 0, "zeta_j": 0}
+    options = {"name": EXPLICIT[0], "tau": 0, "tau_p": 0, "volume_relaxation": 0, "zeta_j": 0}
     options["conserve_angular_momentum"] = False
     lost = [
         np.abs(

@@ -8,7 +8,8 @@ from helpers import ROOT
 # Each part may import only those before it. The modules directly in fdsolid/ that are not listed
 # come first.
 LAYERS = [
-    *("materials", "hyperbolic", "meshes", "problem", "kernels", "solvers", "formulations"),
+    *("materials", "hyperbolic", "meshes", "problem", "kernels", "solvers"),
+    *("_body", "_stepping", "formulations"),
     *("results", "_simulation", "case", "calibration", "studies", "_cli", "__init__", "__main__"),
 ]
 
@@ -52,3 +53,15 @@ def test_no_modules_of_the_kernels_import_each_other_in_a_circle():
     graph = {name: set(imported(path)) & set(modules) for name, path in modules.items()}
     assert sum(map(len, graph.values())) > 50
     TopologicalSorter(graph).prepare()  # Raises a CycleError that lists the circle.
+
+
+def test_formulations_touch_no_array_back_end_or_solver():
+    forbidden = "numpy", "scipy", "firedrake", "petsc4py", "fdsolid.kernels", "fdsolid.solvers"
+    files = list((ROOT / "formulations").rglob("*.py"))
+    assert len(files) > 10
+    for path in files:
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [getattr(node, "module", None) or entry.name for entry in node.names]
+                assert not [name for name in names if name.startswith(forbidden)], path
+            assert not (isinstance(node, ast.Attribute) and node.attr in ("dat", "backend")), path

@@ -97,7 +97,11 @@ def test_runs_share_a_cold_cache_mend_a_damaged_one_and_serve_a_rank_with_none(o
         )
         for ranks in (1, 2)
     ]
-    assert [run.communicate(timeout=300)[0] for run in runs] == [RIGHT] * 2
+    try:
+        assert [run.communicate(timeout=300)[0] for run in runs] == [RIGHT] * 2
+    finally:
+        for run in runs:
+            run.terminate()
     files = [*libraries("cache"), *Path("cache").rglob("*.pickle")]
     assert {"tsfc", "pyop2"} == {path.parts[1] for path in files if path.suffix == ".pickle"}
     for path in files:

@@ -112,7 +112,9 @@ def test_solver_options_and_reuse_of_the_preconditioner():
     )
     reused = []
     result = default.run(
-        0.2, progress=False, callback=lambda s: reused.append(s.stepper._poisson.solver.reused)
+        0.2,
+        progress=False,
+        callback=lambda s: reused.append(s.stepper._programs.poisson.solver.reused),
     )
     assert sum(reused) > 0.7 * len(reused)
     assert result.summary["linear_iterations"] > result.summary["steps"]
@@ -142,3 +144,17 @@ def test_a_solver_that_fails_or_does_not_exist():
 def test_an_incompressible_body_cannot_start_from_another_volume():
     with pytest.raises(fdsolid.InputError, match="changes the volume .* by up to 20%"):
         tank(math.inf, [], initial_displacement=["0.2*x", 0])
+
+
+def test_the_volume_relaxation_does_not_go_with_tau_p():
+    """Its rate is in proportion to tau_p, but at tau_p = 0 is that of the usual 0.2."""
+
+    def change_of_volume(**options):
+        formulation = {"name": "conservation-fractional-step", **options}
+        case = small_case(formulation=formulation, material__kappa="inf", time__end=1)
+        return case.run(progress=False).history["volume"][-1] - 2
+
+    relaxed = change_of_volume(tau_p=0)
+    alike = change_of_volume(tau_p=0.2e-12, volume_relaxation=8e12)
+    assert relaxed == pytest.approx(alike, rel=1e-7)
+    assert abs(relaxed) < abs(change_of_volume(tau_p=0, volume_relaxation=0))

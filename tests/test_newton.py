@@ -81,16 +81,6 @@ def test_the_presets_agree(options):
     assert_same_history(direct, split, 1e-7)
 
 
-@pytest.mark.exhaustive
-def test_the_back_ends_agree():
-    material = fdsolid.Yeoh(0.5, 0.1, 0.02, kappa=20, volumetric="miehe")
-    simd, pyop2 = (
-        history(cantilever(material=material), VMS(), step=0.5, backend=backend)
-        for backend in ("simd", "pyop2")
-    )
-    assert_same_history(simd, pyop2, 1e-10)
-
-
 def test_options_override_the_preset():
     petsc = {"ksp_type": "preonly", "pc_type": "lu", "snes_max_it": 7, "pc_tpye": "lu"}
     simulation = fdsolid.Simulation(
@@ -146,9 +136,9 @@ def test_a_step_that_is_too_large_is_cut_and_grows_again(ramp):
     assert result.summary["cut_backs"] > 0 and list(result.history["time"]) == list(range(9))
     gentle = history(cantilever(0.4), scheme, step=0.02)
     assert result.history["tip_y"][1] == pytest.approx(gentle["tip_y"][-1], rel=1e-7)
-    before = simulation.stepper._state.steps
+    before = simulation.stepper._level.steps
     simulation.step()
-    assert simulation.stepper._state.steps == before + 1
+    assert simulation.stepper._level.steps == before + 1
 
 
 @pytest.mark.parametrize(

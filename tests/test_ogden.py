@@ -91,11 +91,11 @@ def test_so_are_those_of_the_generated_kernels(name):
     given, stress, tangent = (points.field(shape) for shape in ((3, 3), (9,), (81,)))
     given.dat.data[:] = F
     stage, material = Stage(points, [given]), fdsolid.Ogden(*CONSTANTS[name], kappa=1)
-    (P,) = stage.slopes(
+    (P,) = stage.derivatives(
         stage.scalars(material._with_constants(Constant).isochoric_energy(*minors(given)))
     )
     keys = sorted(P)
-    A = [row[key] for row in stage.slopes([P[key] for key in keys]) for key in keys]
+    A = [row[key] for row in stage.derivatives([P[key] for key in keys]) for key in keys]
     stage.loop("everywhere", {stress: [P[key] for key in keys], tangent: A})()
     assert_exact(
         name, F, stress.dat.data_ro.reshape(-1, 3, 3), tangent.dat.data_ro.reshape(-1, 3, 3, 3, 3)

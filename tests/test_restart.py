@@ -178,4 +178,14 @@ def test_what_earlier_releases_stored_still_resumes(stored):
     shutil.copytree(stored, "out")
     case = fdsolid.load_case("out/case.toml")
     resumed = case.run(out="out", resume=True)
-    assert_same_history(case.run().history, resumed.history, 1e-9)
+    # That release had no volume relaxation where it had no τ_p, and its runs go on without.
+    as_it_ran = {"formulation.volume_relaxation": 0} if "tau-p-0" in stored.name else {}
+    whole = fdsolid.load_case("out/case.toml", as_it_ran).run()
+    assert_same_history(whole.history, resumed.history, 1e-9)
+
+
+def test_a_stored_run_does_not_resume_with_an_option_that_came_later():
+    shutil.copytree(ROOT / "tests/stored/format-1-conservation-pg", "out")
+    case = fdsolid.load_case("out/case.toml", {"formulation.confinement": False})
+    with pytest.raises(fdsolid.InputError, match="confinement was True and is False"):
+        case.run(out="out", resume=True)

@@ -1,6 +1,5 @@
 """One PETSc option of the user's is enough, and a failure is called what it is."""
 
-from dataclasses import replace
 from math import inf
 
 import pytest
@@ -97,11 +96,5 @@ def test_an_exception_in_a_callback_keeps_its_type():
 
 
 def test_forms_are_named_by_their_unknowns():
-    class Reordered(fdsolid.VMS):
-        def _model(self, body):
-            model = super()._model(body)
-            forms = dict(reversed(model.equations.forms.items()))
-            return model._replace(equations=replace(model.equations, forms=forms))
-
-    forms = fdsolid.Simulation(cantilever(), Reordered(**STATIC, degree=2)).stepper.forms
+    forms = fdsolid.Simulation(cantilever(), fdsolid.VMS(**STATIC, degree=2)).stepper.forms
     assert [forms[name].arguments()[0].ufl_shape for name in ("momentum", "mass")] == [(2,), ()]

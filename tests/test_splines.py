@@ -77,15 +77,32 @@ def test_optimal_order_on_an_exact_ring(degree):
         simulation = fdsolid.Simulation(problem, scheme)
         simulation.step(1)
         # The mesh only interpolates the ring, so the errors are taken at the exact positions.
-        body = simulation.stepper._body
+        found = simulation.stepper._unknowns
+        geometry = found.solid.geometry
         errors.append(
             [
-                fd.assemble(body.geometry.scale * fd.inner(e, e) * fd.dx(degree=10)) ** 0.5
-                for e in (body.u - body.geometry.exact(u), body.p - body.geometry.exact(p))
+                fd.assemble(fd.inner(e, e) * geometry.dx(10)) ** 0.5
+                for e in (found.u - geometry.exact(u), found.p - geometry.exact(p))
             ]
         )
         assert simulation.measure()["volume"] == pytest.approx(0.75 * np.pi, rel=1e-5)
     assert np.all(orders(errors)[0] > [degree + 2 - 0.2, degree + 1 - 0.2])
+
+
+@pytest.mark.exhaustive
+def test_the_papers_rational_pressure_can_be_uniform_or_is_refused():
+    boundaries = [
+        fdsolid.Displacement("start", [None, 0]),
+        fdsolid.Displacement("end", [0, None]),
+        fdsolid.Pressure(["bore", "rim"], 0.7),
+    ]
+    problem = fdsolid.Problem(quarter(2), NeoHookean(1, kappa=inf), 1, boundaries=boundaries)
+    simulation = fdsolid.Simulation(problem, EnergyMomentum(variant="paper", degree=2))
+    simulation.step(0.1)
+    # What is left is the error of the quadrature on a rational shape.
+    np.testing.assert_allclose(simulation.field("pressure").dat.data_ro, 0.7, rtol=1e-6)
+    with pytest.raises(fdsolid.InputError, match="could not be uniform"):
+        fdsolid.Simulation(problem, EnergyMomentum(variant="paper", degree=1))
 
 
 def test_patches_of_two_materials_stretch_exactly():

@@ -2,9 +2,15 @@
 
 import firedrake as fd
 import numpy as np
+import pytest
 
 import fdsolid
+from fdsolid._body.geometry import Geometry
+from fdsolid._body.solid import Solid
+from fdsolid._numeric import evaluate
+from fdsolid.formulations._entropy_supg import stress_subscale, velocity_subscale
 from fdsolid.hyperbolic import symmetrised_system
+from fdsolid.kinematics import embed
 
 MATERIAL, DENSITY = fdsolid.CompressibleMooneyRivlin(alpha=0.7, beta=0, lam=3), 1.3
 
@@ -25,36 +31,26 @@ def test_closed_forms_are_bonets_matrix():
     L = power(A0, -0.5)
     tau = 0.25 / 2 * L @ power((L @ Ax @ L) @ (L @ Ax @ L) + (L @ Ay @ L) @ (L @ Ay @ L), -0.5) @ L
 
-    mesh, rate = (
-        fdsolid.box_mesh([1, 1], [4, 4], cell="quadrilateral"),
-        np.array([[0.3, -1], [2, 0.5]]),
-    )
-    problem = fdsolid.Problem(
-        mesh,
-        MATERIAL,
-        DENSITY,
-        initial_displacement=lambda X, t: fd.as_matrix((F - np.eye(3))[:2, :2].tolist()) * X,
-        initial_velocity=lambda X, t: fd.as_matrix(rate.tolist()) * X,
-    )
-    fluxes = fdsolid.Simulation(problem, fdsolid.EntropySUPG()).stepper._fluxes
-    # Before the first step the nodal rate of F is zero, so the residual is all of ∇v.
-    H = np.linalg.det(F) * np.linalg.inv(F).T[:2, :2]
+    rate, H = np.array([[0.3, -1], [2, 0.5]]), np.linalg.det(F) * np.linalg.inv(F).T[:2, :2]
     subscale = tau @ [*(DENSITY * np.array([1, -2])), *rate.ravel(), np.sum(H * rate)]
-    stress, velocity = fluxes._subscale_stress(), fluxes._subscale_velocity(fd.as_vector([1, -2]))
-    found = [
-        fd.assemble(x * fd.dx(degree=1))
-        for x in (*velocity, *(stress[i, j] for i in (0, 1) for j in (0, 1)))
-    ]
+    problem = fdsolid.Problem(fdsolid.box_mesh([1, 1], [1, 1]), MATERIAL, DENSITY)
+    (body,) = Solid(problem, None, Geometry(problem.mesh), 1, False).bodies
+    mu, chi = 2 * MATERIAL.alpha, MATERIAL.lam + 2 * MATERIAL.alpha / np.linalg.det(F) ** 2
+    given = body, 0.25, mu, chi, embed(fd.as_matrix(H.tolist()))
+    stress = evaluate(stress_subscale(*given, embed(fd.as_matrix(rate.tolist()))))[0]
+    velocity = evaluate(velocity_subscale(*given, fd.as_vector([1, -2])))[0]
+    found = [*velocity, *stress[:2, :2].ravel()]
     np.testing.assert_allclose(
         found, [*subscale[:2], *(subscale[2:6] + subscale[6] * H.ravel())], rtol=1e-10
     )
 
 
-def test_boundary_nodes_carry_their_tractions():
+@pytest.mark.parametrize("variant", ["default", "paper"])
+def test_boundary_nodes_carry_their_tractions(variant):
     mesh = fdsolid.box_mesh([1, 1], [6, 6], cell="quadrilateral")
     boundaries = [fdsolid.Displacement("ymin", [None, 0]), fdsolid.Traction("ymax", [0, "1e-3*t"])]
     problem = fdsolid.Problem(mesh, MATERIAL, DENSITY, boundaries=boundaries)
-    run = fdsolid.Simulation(problem, fdsolid.EntropySUPG())
+    run = fdsolid.Simulation(problem, fdsolid.EntropySUPG(variant=variant))
     run.run(1, progress=False)
     P, (x, y) = run.field("piola_stress").dat.data_ro, mesh.coordinates.dat.data_ro.T
     # The projection freezes H, which is exact but where two faces meet.

@@ -131,6 +131,7 @@ def test_the_stiff_liver_is_substepped_or_refused():
         vhb(**changes, time={"end": 80, "step": 80})
 
 
-def test_other_schemes_refuse_it_and_name_the_one_that_can():
-    with pytest.raises(fdsolid.InputError, match="can take it: viscoelastic"):
-        fdsolid.load_case("vhb-4910", {"formulation.name": "vms"})
+@pytest.mark.parametrize("name", ["conservation-pg", "energy-momentum"])
+def test_schemes_that_refuse_it_name_those_that_can(name):
+    with pytest.raises(fdsolid.InputError, match="can take it: .*taylor-hood, viscoelastic, vms"):
+        fdsolid.load_case("vhb-4910", {"formulation.name": name})

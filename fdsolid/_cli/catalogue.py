@@ -5,8 +5,8 @@ import dataclasses
 from typing import Any
 
 from fdsolid._cli.common import say
+from fdsolid._stepping.formulation import FORMULATIONS
 from fdsolid.case import shipped_cases
-from fdsolid.formulations._base import FORMULATIONS
 from fdsolid.materials._base import MATERIALS
 
 

@@ -64,7 +64,7 @@ class Fit:
         _pictures.save(self._figure(), folder / "fit.png")
 
     def _figure(self) -> Any:
-        timed = self.material._viscous
+        timed = self.material._rate_dependent
         figure = _pictures.new_figure(7 + 5 * timed, 5)
         for by_time, axes in enumerate(figure.subplots(1, 1 + timed, squeeze=False)[0]):
             for test, curve in zip(self.tests, self.curves, strict=True):
@@ -98,7 +98,9 @@ def fit(
     fixed = keyed(fixed or {}, [*kind._keys(), "density"])
     density = checked("density", fixed.pop("density", None), Positive | None)
     whole = _prepared(tests, kind, unit)
-    tests = [_thinned(test, _MOST_POINTS[kind._viscous], kind._viscous) for test in whole]
+    tests = [
+        _thinned(test, _MOST_POINTS[kind._rate_dependent], kind._rate_dependent) for test in whole
+    ]
     notes = tuple(
         f"{test.name} is thinned to {len(test.stress)} of its {len(full.stress)} points"
         for test, full in zip(tests, whole, strict=True)
@@ -146,12 +148,12 @@ def _prepared(
         else next((x.unit for x in tests if x.unit), None)
     )
     for test in tests:
-        if kind._viscous and test._time_fault and test.time is None:
+        if kind._rate_dependent and test._time_fault and test.time is None:
             raise InputError(
                 f"{test.name}: {test._time_fault}, and a viscoelastic material needs the time. "
                 "Mend the file, or give time=N to --read for the column with the number N"
             )
-        if kind._viscous and test.time is None:
+        if kind._rate_dependent and test.time is None:
             raise InputError(
                 f"{test.name} has no column of time, which a viscoelastic material needs"
             )

@@ -14,6 +14,7 @@ from fdsolid.kernels._traced.graph import _NUMPY_NAMES, COMPARISONS, Graph, Node
 from fdsolid.kernels._traced.pointwise import Tracer
 from fdsolid.kinematics import minors
 from fdsolid.materials import Material
+from fdsolid.materials._viscous_strain import packed
 
 _INFIX = {op: op for op in (*COMPARISONS, "+", "-", "*", "&", "|")} | {"scale": "*"}
 _NAMED = {"/": "divide", "~": "logical_not", "select": "where"}
@@ -28,7 +29,7 @@ class Law:
     """
 
     def __init__(self, material: Any) -> None:
-        self.incompressible, self.viscous = material.incompressible, material._viscous
+        self.incompressible, self.viscous = material.incompressible, material._rate_dependent
         inputs = [symbol() for _ in range(8)]
         a, b, c, shear, p, q, r, s = inputs
         F = ufl.as_matrix([[a, shear, 0], [0, b, 0], [0, 0, c]])
@@ -39,11 +40,11 @@ class Law:
             return inputs[-1]
 
         free = material._with_constants(placeholder)
-        law = free._split(Cv) if self.viscous else free._split()
+        law = (free._at(packed(Cv)) if self.viscous else free)._split()
         stress = (law.rest if law else free).cauchy_stress(*minors(F))
         normal = stress[2, 2]
         if law and not self.incompressible:
-            normal += law.kappa * law.slopes(a * b * c)[0]
+            normal += law.kappa * law.derivatives(a * b * c)[0]
         parts = [stress[0, 0] - stress[2, 2], stress[1, 1] - stress[2, 2], stress[0, 1], normal]
         self.stress, self.stresses = _functions(inputs, parts)
         if self.viscous:
@@ -71,7 +72,7 @@ def _functions(inputs: Sequence[Expr], outputs: Sequence[Expr]) -> list[Callable
     graph = Graph()
     tracer = Tracer(graph, leaf)
     for k, given in enumerate(inputs):
-        tracer.give(given, [graph.node("constant", k, 0)])
+        tracer.substitute(given, [graph.node("constant", k, 0)])
     values = tracer.scalars(ufl.as_vector(list(outputs)))
 
     def text(value: Value) -> str:

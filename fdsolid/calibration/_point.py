@@ -46,7 +46,7 @@ def material_point(material: Material, mode: str, deformation: Any, time: Any = 
     mode = choose("mode", mode, MODES)
     if not isinstance(material, Material):
         raise InputError(f"expected a material, such as NeoHookean(...), not {material!r}")
-    x, t = checked_history(mode, deformation, time, material._viscous)
+    x, t = checked_history(mode, deformation, time, material._rate_dependent)
     result, sideways = respond(Law(material), Law.constants(material), mode, x, t)
     if not (sound := np.isfinite(result.true_stress)).all():
         k = np.argmin(sound)

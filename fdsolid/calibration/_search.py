@@ -60,7 +60,7 @@ def search(
             if best.result.cost > _EXACT:
                 best = _better(best, solve(unknowns, 1))
         return best
-    best = solve(first, _STARTS[kind._viscous])
+    best = solve(first, _STARTS[kind._rate_dependent])
     if first.has_locked_signs:
         # The moduli may now pass through zero: from the best so far, and from the first guess.
         for table in (best.unknowns.table(best.result.x), guess):

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from fdsolid._parameters import Parameters, Positive, Range, checked, choose, keyed
+from fdsolid._stepping.formulation import FORMULATIONS
 from fdsolid._timeline import read_step
 from fdsolid.errors import InputError, _located
 from fdsolid.formulations import Formulation, named
-from fdsolid.formulations._base import FORMULATIONS
 from fdsolid.materials._base import MATERIALS
 from fdsolid.meshes._box import Box
 from fdsolid.meshes._files import MeshFile

@@ -5,7 +5,7 @@ import warnings
 import firedrake as fd
 import numpy as np
 import ufl
-from firedrake.assemble import get_assembler
+from firedrake.assemble import ZeroFormAssembler, get_assembler
 from mpi4py import MPI
 from ufl.algorithms import expand_derivatives
 from ufl.algorithms.remove_component_tensors import remove_component_tensors
@@ -32,6 +32,8 @@ class PyOP2Backend(Backend):
             assembler = get_assembler(form)
             if isinstance(target, fd.Constant):
                 return lambda: target.assign(assembler.assemble())
+            if isinstance(assembler, ZeroFormAssembler):  # The form has cancelled to nothing.
+                return target.zero
             dual = fd.Cofunction(target.function_space().dual(), val=target.dat)
             return lambda: assembler.assemble(tensor=dual)
 

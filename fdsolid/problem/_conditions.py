@@ -13,7 +13,9 @@ from fdsolid.errors import InputError
 from fdsolid.materials import Material
 from fdsolid.meshes._names import Place, entries
 
-# The rank of each field that every formulation gives.
+# Only a material that has these internal variables has their fields.
+INTERNAL_FIELDS = {"Cv": 2}
+# The rank of each field.
 FIELDS = {
     "displacement": 1,
     "velocity": 1,
@@ -23,6 +25,7 @@ FIELDS = {
     "J": 0,
     "F": 2,
     "piola_stress": 2,
+    **INTERNAL_FIELDS,
 }
 MEANS = ("mean_piola_stress", "mean_cauchy_stress")
 

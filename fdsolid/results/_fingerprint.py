@@ -56,8 +56,11 @@ def fingerprint(problem: Problem, formulation: Formulation) -> dict[str, Any]:
     )
 
 
-def differences(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
-    """In words. A key that only `now` has belongs to a later release, and has its default."""
+def differences(before: dict[str, Any], now: dict[str, Any], kind: type[Formulation]) -> list[str]:
+    """In words. An option that only `now` has is of a later release, and was at its default."""
+    if before["formulation name"] == now["formulation name"]:
+        defaults = {f"formulation {key}": plain(value) for key, value in kind._keys().items()}
+        before = {key: value for key, value in defaults.items() if key in now} | before
     return [
         f"{key} was {value} and is {now.get(key)}" if _short(value, now.get(key)) else f"the {key}"
         for key, value in before.items()

@@ -96,7 +96,7 @@ class Recorder:
             self._checkpoint()
 
     def result(self) -> Result:
-        names = _snapshots.FIELDS
+        names = _snapshots.field_names(self._simulation.stepper)
         fields = {name: self._simulation.field(name).copy(deepcopy=True) for name in names}
         return Result(
             history=self._history(), fields=fields, summary=self._summary, folder=self._folder
@@ -126,7 +126,8 @@ class Recorder:
         self._take(folder)
         record = self._checkpoints.record()  # Another run may have written until the lock.
         values, names = record.values, simulation._columns.names
-        if changed := differences(values["physics"], simulation._fingerprint):
+        kind = type(simulation.formulation)
+        if changed := differences(values["physics"], simulation._fingerprint, kind):
             raise InputError(f"cannot resume {folder} with other physics: {'; '.join(changed[:4])}")
         if self._end < (time := values["simulation"]["time"]):
             raise InputError(f"{folder} has got to t = {time:g}, past the end {self._end:g}")
@@ -163,7 +164,8 @@ class Recorder:
     def _snapshot(self) -> None:
         simulation = self._simulation
         if self._folder and self._output.fields and self._snapshots.time != simulation.time:
-            self._snapshots.write(list(map(simulation.field, _snapshots.FIELDS)), simulation.time)
+            names = _snapshots.field_names(simulation.stepper)
+            self._snapshots.write(list(map(simulation.field, names)), simulation.time)
 
     def _checkpoint(self) -> None:
         simulation = self._simulation

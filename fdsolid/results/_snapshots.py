@@ -8,11 +8,17 @@ import numpy as np
 
 from fdsolid._parallel import on_root, together
 from fdsolid.errors import InputError
+from fdsolid.formulations import Stepper
+from fdsolid.problem._conditions import INTERNAL_FIELDS
 from fdsolid.results import _folder
 from fdsolid.results._skin import Skin, strip
 
 FIELDS = ("displacement", "velocity", "pressure", "cauchy_stress", "von_mises_stress", "J")
 _ENTRY = re.compile(r'<DataSet timestep="([^"]*)" file="([^"]*)"')
+
+
+def field_names(stepper: Stepper) -> tuple[str, ...]:
+    return *FIELDS, *stepper._internal_fields
 
 
 class Snapshots:
@@ -117,5 +123,5 @@ def _joined(grid: Any) -> Any:
 def _arrays(data: Any) -> dict[str, np.ndarray]:
     from vtkmodules.util.numpy_support import vtk_to_numpy
 
-    found = {name: data.GetPointData().GetArray(name) for name in FIELDS}
+    found = {name: data.GetPointData().GetArray(name) for name in (*FIELDS, *INTERNAL_FIELDS)}
     return {name: vtk_to_numpy(array).copy() for name, array in found.items() if array}

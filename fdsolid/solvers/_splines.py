@@ -27,7 +27,9 @@ class Splines(Subspace):
         self._fits: dict[tuple[int, ...] | None, Any] = {}
         self._whole = Space(V)
         if weight is not None:
-            self.unity = self.fit(ufl.as_vector([1.0] * self.block))
+            self.unity = self.fit(
+                ufl.as_tensor(np.ones(V.value_shape).tolist()) if V.value_shape else 1
+            )
 
     def fit(self, value: Expr) -> np.ndarray:
         return self._least_squares(None, value)

@@ -99,8 +99,6 @@ class Stage:
         rows = jacobian(self.graph, values, self.keys)
         return [{self.keys[node]: entry for node, entry in row.items()} for row in rows]
 
-    slopes = derivatives  # The name that the tests of Ogden's material use.
-
     def store(self, regions: Mapping[Any, Mapping[Any, Value]]) -> tuple[dict[Any, Expr], Program]:
         """A column for each label that a region has a value for, and what fills the columns."""
         labels = sorted({label for values in regions.values() for label in values})

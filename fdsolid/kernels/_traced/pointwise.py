@@ -33,8 +33,6 @@ class Tracer:
         """Let a placeholder stand for these values."""
         self._given[symbol.label()] = np.array(entries, object).reshape(*symbol.ufl_shape, 1)
 
-    give = substitute  # The name that calibration uses.
-
     def trace_chain(self, chain: Chain) -> None:
         """Let the symbol of each step stand for its value."""
         for symbol, expression in chain.steps:

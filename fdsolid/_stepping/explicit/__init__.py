@@ -1,0 +1,1 @@
+"""The two-stage Runge-Kutta method, for equations in linear nodal fields."""

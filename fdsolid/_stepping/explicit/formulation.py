@@ -1,0 +1,146 @@
+"""What an explicit scheme gives: the rates of its nodal fields. It does not import Firedrake."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import ufl
+from ufl.core.expr import Expr
+
+from fdsolid._body.body import Body
+from fdsolid._parameters import Positive
+from fdsolid._stepping.explicit.state import ExplicitState
+from fdsolid._stepping.formulation import Settings, Stepper
+from fdsolid._stepping.variants import WithVariants
+from fdsolid.kinematics import Triple
+from fdsolid.materials import Material
+from fdsolid.problem import Problem
+from fdsolid.solvers._presets import FACTORISED, prefixed
+
+# New values of some nodal fields, all found from the values before.
+Assignment = Mapping[Expr, Expr]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExplicitEquations:
+    """`rates` has the rate of the velocity and of each of the scheme's own fields.
+
+    `initial` sets those fields at the start, and `closure` sets any that follow from them after
+    each stage. The nodal `strains` F, H and J and their conjugate `stresses` give the results and
+    the wave speed. The strain energy is `energy` at the nodes plus `cell_energy` in the cells.
+    """
+
+    rates: Assignment
+    strains: Triple
+    stresses: Triple
+    energy: Expr = field(default_factory=ufl.zero)
+    cell_energy: Expr = field(default_factory=ufl.zero)
+    initial: Sequence[Assignment] = ()
+    closure: Sequence[Assignment] = ()
+
+
+class PressureProblem(NamedTuple):
+    """The matrix `laplacian` + diag(`diagonal`) that `ExplicitState.solve_pressure` inverts.
+
+    `refresh` sets the fields that those two read. The matrix is kept from solve to solve while
+    `staleness` is under 1 at every node, and without one it is assembled for each solve.
+    """
+
+    laplacian: ufl.Form
+    diagonal: Expr
+    refresh: Sequence[Assignment]
+    staleness: Expr | None
+
+
+class Iteration(NamedTuple):
+    """`assignments`, repeated until the field `change` is small beside the field `pressure`."""
+
+    assignments: Sequence[Assignment]
+    change: Expr
+    pressure: Expr
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExtendedEquations(ExplicitEquations):
+    """What only the shipped schemes need."""
+
+    # The part of the material whose waves limit the step, if it is not the whole.
+    explicit_material: Material | None = None
+    # The fields that count as unknowns beside u and v, if not all those that have a rate.
+    unknowns: Sequence[Expr] | None = None
+    conserve_angular_momentum: bool = True
+    # Set along with the first stage, after each stage, and after both.
+    in_first_stage: Assignment = field(default_factory=dict)
+    after_stage: Sequence[Assignment] = ()
+    after_step: Sequence[Assignment] = ()
+    # Set whenever the totals are measured, which is after each step and on resuming.
+    measured: Assignment = field(default_factory=dict)
+    # Run once a constant of the material has a new value.
+    with_new_constants: Sequence[Assignment] = ()
+    # What checkpoints hold beside the stepped fields. Each Constant comes with the value that it
+    # has in a checkpoint that lacks it.
+    kept: Sequence[Expr] = ()
+    kept_constants: Mapping[str, tuple[Expr, float]] = field(default_factory=dict)
+    # At a node, the strain energy that a load puts in without moving it, over the load squared.
+    load_compliance: Expr = field(default_factory=ufl.zero)
+    pressure_problem: PressureProblem | None = None
+    # Before the first step, these make the velocity and then the acceleration keep the volume.
+    impact: Iteration | None = None
+    initial_pressure: Iteration | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExplicitFormulation(WithVariants):
+    """A scheme in linear nodal fields, stepped by the two-stage TVD Runge-Kutta method.
+
+    A subclass gives `equations`. The step is `cfl` times the least time in which a wave crosses
+    a cell. With `check_stability`, a run that makes energy stops.
+    """
+
+    backend = "simd"
+
+    cfl: Positive = 0.3
+    check_stability: bool = True
+
+    @abstractmethod
+    def equations(self, body: Body, state: ExplicitState) -> ExplicitEquations:
+        """The scheme, in UFL."""
+
+    def discretise(self, problem: Problem, settings: Settings) -> Stepper:
+        from fdsolid._stepping.explicit.runge_kutta import RungeKutta
+
+        return RungeKutta(self, problem, settings)
+
+    @property
+    def _consistent_mass(self) -> bool:
+        return False
+
+    @property
+    def _pressure_solver(self) -> str | None:
+        """Where the pressure is implicit, "auto" or "device"."""
+        return None
+
+    def _require_same_unknowns(self, before: Any, now: Any) -> None:
+        """Given the traits of the material before and after its constants were changed."""
+
+    def _refusal(
+        self, materials: Sequence[Material], cell: str | None, periodic: bool
+    ) -> str | None:
+        if refusal := super()._refusal(materials, cell, periodic):
+            return refusal
+        if len(materials) > 1:
+            return "takes one material per body"
+        if materials[0].incompressible and not self._pressure_solver:
+            return "cannot take kappa = inf, since its step follows the pressure wave"
+        return None
+
+    def _solver_choices(self) -> dict[str, dict[str, Any]]:
+        if not self._pressure_solver:
+            return super()._solver_choices() if self._consistent_mass else {}
+        choices = {
+            "direct": {"ksp_type": "preonly", **FACTORISED},
+            "multigrid": {"pc_type": "gamg"},
+            "jacobi": {"pc_type": "jacobi"},
+        }
+        return {name: prefixed("pressure_", options) for name, options in choices.items()}

@@ -1,0 +1,96 @@
+"""From integrals against the shape functions to nodal values."""
+
+from functools import partial
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from firedrake.petsc import PETSc
+from ufl.core.expr import Expr
+
+from fdsolid._stepping.explicit.nodes import Nodes, Steps
+from fdsolid._stepping.explicit.state import Integral, NodalSum
+from fdsolid._stepping.explicit.supports import NodalSupports
+from fdsolid.kernels import Assemble, Update
+from fdsolid.solvers import Options
+from fdsolid.solvers._linear import MASS, LinearSolver
+
+
+class LumpedMass:
+    # The stable step, over that of the lumped matrix.
+    step_ratio = 1.0
+
+    def __init__(self, nodes: Nodes) -> None:
+        self._nodes = nodes
+        self.solvers: dict[tuple[int, ...], LinearSolver] = {}
+
+    def divide(self, moments: fd.Function) -> tuple[Steps, Expr]:
+        """What to run, and then the nodal values of the field whose integrals are `moments`."""
+        return [], moments / self._nodes.volume
+
+    def refine(self, a: fd.Function, force: fd.Function) -> Steps:
+        """Turn the lumped acceleration of the nodes that are free into the true one."""
+        return []
+
+    def inertia(self, a: fd.Function) -> Expr:
+        """The mass matrix times the acceleration, once that is refined."""
+        return self._nodes.mass * a
+
+    def total(self, density: Expr) -> Integral | NodalSum:
+        """The integral of a density, in the quadrature that the mass matrix has."""
+        return NodalSum(self._nodes.volume * density)
+
+
+class ConsistentMass(LumpedMass):
+    def __init__(self, nodes: Nodes, supports: NodalSupports, options: Options) -> None:
+        super().__init__(nodes)
+        self._supports, self._options = supports, options
+        self._inertia = nodes.field(nodes.vector)
+        # The square root of the least eigenvalue of the consistent over the lumped matrix.
+        dimension = nodes.problem.dimension
+        self.step_ratio = (dimension + 2 if nodes.solid.simplex else 3**dimension) ** -0.5
+
+    def divide(self, moments: fd.Function) -> tuple[Steps, Expr]:
+        values = self._nodes.field(moments.ufl_shape)
+        return [partial(self._solver(moments.ufl_shape, False).solve, moments, values)], values
+
+    def refine(self, a: fd.Function, force: fd.Function) -> Steps:
+        nodes, body, zero = self._nodes, self._nodes.body, ufl.zero(*self._nodes.vector)
+        residual, change = nodes.field(nodes.vector), nodes.field(nodes.vector)
+        measure = Assemble({self._inertia: nodes.tested(body.density * a) * body.fine_dx})
+        unbalanced = self._supports.where(zero, (force - self._inertia) / body.density)
+        return [
+            measure,
+            Update({residual: unbalanced, change: zero}),
+            partial(self._solver(nodes.vector, True).solve, residual, change),
+            Update({a: a + change}),
+            measure,
+        ]
+
+    def inertia(self, a: fd.Function) -> Expr:
+        return self._inertia
+
+    def total(self, density: Expr) -> Integral | NodalSum:
+        return Integral(density * self._nodes.body.fine_dx)
+
+    def _solver(self, shape: tuple[int, ...], supported: bool) -> LinearSolver:
+        if (key := (*shape, supported)) not in self.solvers:
+            nodes, space = self._nodes, self._nodes.space(shape)
+            held = [
+                fd.DirichletBC(space.sub(i) if shape != (1,) else space, 0, motion.faces)
+                for motion in self._supports.motions * supported
+                for i in motion.components
+            ]
+            form = nodes.tested(nodes.trial(shape)) * nodes.body.fine_dx
+            matrix = _without_zeros(fd.assemble(form, bcs=held, mat_type="aij").petscmat)
+            self.solvers[key] = LinearSolver(matrix, "mass_", MASS, self._options)
+        return self.solvers[key]
+
+
+def _without_zeros(matrix: Any) -> Any:
+    """Firedrake stores full blocks, although a mass matrix does not couple the components."""
+    starts, columns, values = matrix.getValuesCSR()
+    kept = np.flatnonzero(values)
+    csr = np.searchsorted(kept, starts).astype(starts.dtype), columns[kept], values[kept]
+    return PETSc.Mat().createAIJ(matrix.getSizes(), csr=csr, comm=matrix.comm)

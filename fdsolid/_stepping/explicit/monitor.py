@@ -1,0 +1,153 @@
+"""What is measured after each step: totals, the stable step, and whether the state is sound."""
+
+import math
+from collections.abc import Callable
+
+import firedrake as fd
+import ufl
+from ufl.core.expr import Expr
+
+from fdsolid._constant import Constant, get
+from fdsolid._stepping.explicit.formulation import ExtendedEquations
+from fdsolid._stepping.explicit.mass import ConsistentMass, LumpedMass
+from fdsolid._stepping.explicit.nodes import Nodes
+from fdsolid._stepping.explicit.schedule import Schedule, quantities_in
+from fdsolid._stepping.explicit.state import Integral, NodalSum, defined
+from fdsolid._stepping.formulation import Totals
+from fdsolid._stepping.totals import densities_of_motion, totals_from
+from fdsolid._text import lowest_point
+from fdsolid.kernels import Program
+from fdsolid.kinematics import von_mises
+from fdsolid.materials import fastest_wave_speed
+from fdsolid.materials._base import cauchy_from, piola_from
+
+
+class Monitor:
+    def __init__(
+        self,
+        nodes: Nodes,
+        mass: LumpedMass,
+        equations: ExtendedEquations,
+        new_schedule: Callable[[], Schedule],
+    ) -> None:
+        self._nodes, self._equations, self._new_schedule = nodes, equations, new_schedule
+        self._fields: dict[str, tuple[fd.Function, Program]] = {}
+        body, J_x = nodes.body, nodes.mesh_strains[2]
+        material = equations.explicit_material or body.material
+        speed = fastest_wave_speed(material, body.density, *equations.strains)
+        self._crossing = Constant(mass.step_ratio) * nodes.cell_heights / speed
+        densities = densities_of_motion(body.density, nodes.x, nodes.v)
+        definitions = {name: mass.total(density) for name, density in densities.items()} | {
+            "nodal_energy": mass.total(equations.energy),
+            "cell_energy": Integral(equations.cell_energy * body.dx),
+            "volume": Integral(J_x * body.dx),
+            "inverted": Integral(ufl.conditional(J_x > 0, 0.0, 1.0) * body.dx),
+            # A minimum passes over NaN, but this sum does not.
+            "crossing": NodalSum(self._crossing),
+        }
+        totals = {name: defined(Constant(0.0), x) for name, x in definitions.items()}
+        self._values = {name: constant.values() for name, constant in totals.items()}
+        self._quickest, self._least_J = Constant(0.0), Constant(0.0)
+        self.measure = self._measuring(list(totals.values()), isinstance(mass, ConsistentMass))
+
+    def _measuring(self, totals: list[Constant], mass_may_fail: bool) -> Program:
+        """One pass over the cells and one over the nodes. A solve, which may fail, comes last."""
+        schedule, measured = self._new_schedule(), self._equations.measured
+        alongside = {} if mass_may_fail else measured
+        integrals = [x for x in totals if isinstance(x.definition, Integral)]
+        schedule.find([*integrals, *quantities_in(alongside.values())])
+        schedule.update(
+            alongside,
+            sums={x: x.definition.value for x in totals if isinstance(x.definition, NodalSum)},
+            minima={self._quickest: self._crossing, self._least_J: self._equations.strains[2]},
+        )
+        schedule.update(measured if mass_may_fail else {})
+        return self._nodes.compile(*schedule.steps)
+
+    @property
+    def crossing_time(self) -> float:
+        """The least time in which a wave crosses a cell."""
+        return get(self._quickest)
+
+    @property
+    def energy(self) -> float:
+        return self._values["kinetic_energy"].item() + self._strain_energy
+
+    @property
+    def _strain_energy(self) -> float:
+        return self._values["nodal_energy"].item() + self._values["cell_energy"].item()
+
+    @property
+    def volume(self) -> float:
+        return self._values["volume"].item()
+
+    def totals(self, work: float, dissipation: float) -> Totals:
+        integrals = {name: value.item() for name, value in self._values.items()}
+        return totals_from(integrals | {"strain_energy": self._strain_energy}, work, dissipation)
+
+    def fault(self) -> str | None:
+        """What is wrong with the state that was last measured, and where."""
+        nodes, equations, values = self._nodes, self._equations, self._values
+        if not math.isfinite(values["kinetic_energy"].item() + self.volume):
+            place = self.lowest(ufl.inner(nodes.v, nodes.v + nodes.u))
+            return f"the motion is not finite near {place}"
+        if values["inverted"].item() > 0:
+            return f"a cell is turned inside out near {self._lowest_cell(nodes.mesh_strains[2])}"
+        if get(self._least_J) <= 0:
+            return f"the volume ratio J is not positive near {self.lowest(equations.strains[2])}"
+        if not math.isfinite(values["nodal_energy"].item()):
+            return f"the strain energy is not finite near {self.lowest(equations.energy)}"
+        if not math.isfinite(values["crossing"].item()):
+            return f"the material has no real wave speed near {self.fastest_place()}"
+        if not math.isfinite(values["cell_energy"].item()):
+            return (
+                f"the strain energy is not finite near {self._lowest_cell(equations.cell_energy)}"
+            )
+        return None
+
+    def fastest_place(self) -> str:
+        return self.lowest(self._crossing)
+
+    def lowest(self, quantity: Expr) -> str:
+        """The reference node where `quantity` is not finite, or else is least."""
+        self._setting(values := self._nodes.field(), quantity)()
+        return self._lowest_of(values)
+
+    def _lowest_cell(self, quantity: Expr) -> str:
+        cells = fd.FunctionSpace(self._nodes.mesh, "DG", 0)
+        return self._lowest_of(fd.Function(cells).interpolate(quantity))
+
+    def _lowest_of(self, values: fd.Function) -> str:
+        mesh = self._nodes.mesh
+        points = fd.Function(fd.VectorFunctionSpace(mesh, values.ufl_element()))
+        points.interpolate(ufl.SpatialCoordinate(mesh))
+        return lowest_point(mesh.comm, values.dat.data_ro, points.dat.data_ro)
+
+    def field(self, name: str) -> fd.Function:
+        nodes, stresses, (F, H, J) = self._nodes, self._equations.stresses, self._equations.strains
+        if name not in self._fields:
+            stress = cauchy_from(stresses, F, H, J)
+            value = {
+                "displacement": nodes.u,
+                "velocity": nodes.v,
+                "F": F,
+                "H": H,
+                "J": J,
+                "pressure": -ufl.tr(stress) / 3,
+                "cauchy_stress": stress,
+                "von_mises_stress": von_mises(stress),
+                "piola_stress": piola_from(stresses, F, H),
+            }[name]
+            if isinstance(value, fd.Function) and value.name() == name:
+                self._fields[name] = value, lambda: None
+            else:
+                field = nodes.field(value.ufl_shape, name)
+                self._fields[name] = field, self._setting(field, value)
+        field, update = self._fields[name]
+        update()
+        return field
+
+    def _setting(self, field: fd.Function, value: Expr) -> Program:
+        schedule = self._new_schedule()
+        schedule.update({field: value})
+        return self._nodes.compile(*schedule.steps)

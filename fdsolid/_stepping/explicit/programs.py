@@ -1,0 +1,113 @@
+"""A scheme's equations, compiled: the two stages of Bonet et al. 2015, eq. 92, and the rest."""
+
+from collections.abc import Iterable
+from functools import partial
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from fdsolid._constant import Constant
+from fdsolid._stepping.explicit.forces import Forces, Hold
+from fdsolid._stepping.explicit.formulation import Assignment, ExtendedEquations
+from fdsolid._stepping.explicit.mass import LumpedMass
+from fdsolid._stepping.explicit.nodes import Nodes
+from fdsolid._stepping.explicit.poisson import Poisson
+from fdsolid._stepping.explicit.schedule import Rule, Schedule, quantities_in
+from fdsolid._stepping.explicit.state import Acceleration, Correction, PressureSolution
+from fdsolid._stepping.explicit.supports import NodalSupports
+from fdsolid.errors import InputError
+from fdsolid.kernels import Program
+from fdsolid.kinematics import embed
+
+
+class Programs:
+    """`old` has a copy, from the start of the step, of each field that a step changes.
+
+    `poisson` must be set before anything is compiled that solves for a pressure.
+    """
+
+    def __init__(
+        self,
+        nodes: Nodes,
+        supports: NodalSupports,
+        mass: LumpedMass,
+        equations: ExtendedEquations,
+    ) -> None:
+        self._nodes, self._supports, self._mass, self._equations = nodes, supports, mass, equations
+        self.forces = Forces(nodes, supports, mass, equations.conserve_angular_momentum)
+        self.poisson: Poisson | None = None
+        self.forms: dict[str, ufl.Form] = {}
+        self._rates = {nodes.u: nodes.v, **equations.rates}
+        found = quantities_in([self._rates.get(nodes.v, ufl.zero())])
+        accelerations = [x for x in found if isinstance(x.definition, Acceleration)]
+        if len(accelerations) != 1:
+            raise InputError("the rate of state.v must come from one call of state.acceleration")
+        (self.acceleration,) = accelerations
+        later = (field for assignment in equations.after_step for field in assignment)
+        self.old = {U: nodes.field(U.ufl_shape) for U in dict.fromkeys([*self._rates, *later])}
+        self._plain: dict[int, tuple[Assignment, Program]] = {}
+
+    def schedule(self, position: Expr | None = None, hold: Hold | None = None) -> Schedule:
+        """By default, for the state between two steps."""
+        position = self._nodes.x if position is None else position
+        hold = hold or self._supports.hold_between_steps
+        rules: dict[type, Rule] = {
+            Acceleration: partial(self.forces.accelerate, position, hold),
+            Correction: partial(self.forces.correct, position),
+        }
+        if self.poisson:
+            rules[PressureSolution] = self.poisson.add_solve
+        return Schedule(self._mass, rules)
+
+    def assigning(self, assignments: Iterable[Assignment]) -> Program:
+        schedule = self.schedule()
+        self._assign(schedule, assignments)
+        return self._compiled(schedule)
+
+    def first_stage(self) -> Program:
+        """U* = Uⁿ + Δt U̇ⁿ."""
+        schedule = self.schedule(hold=self._supports.hold_in_first_stage)
+        schedule.steps += self._supports.find_targets()
+        copies = {before: U for U, before in self.old.items()}
+        return self._stage(schedule, {**self._euler(), **copies, **self._equations.in_first_stage})
+
+    def second_stage(self) -> Program:
+        """Uⁿ⁺¹ = ½ (Uⁿ + U* + Δt U̇*)."""
+        nodes = self._nodes
+        new = {U: (self.old[U] + value) / 2 for U, value in self._euler().items()}
+        hold = partial(self._supports.hold_in_second_stage, self.old[nodes.v])
+        return self._stage(self.schedule(embed(nodes.solid.geometry.X + new[nodes.u]), hold), new)
+
+    def reaction(self, faces: tuple[int, ...]) -> tuple[Program, Constant]:
+        """What finds the force of the supports on `faces`, and where it leaves that."""
+        schedule, total = self.schedule(), Constant(np.zeros(3))
+        schedule.find([self.acceleration])
+        reactions = self.forces.reactions(self.acceleration)
+        schedule.steps.append(self._supports.add_up(faces, reactions, total))
+        return self._compiled(schedule), total
+
+    def _euler(self) -> dict[fd.Function, Expr]:
+        return {U: U + self._nodes.step * rate for U, rate in self._rates.items()}
+
+    def _stage(self, schedule: Schedule, new: Assignment) -> Program:
+        schedule.update(new)
+        self._assign(schedule, [*self._equations.closure, *self._equations.after_stage])
+        return self._compiled(schedule)
+
+    def _assign(self, schedule: Schedule, assignments: Iterable[Assignment]) -> None:
+        """An assignment that comes again and again, as a closure does, is compiled once."""
+        for values in assignments:
+            if quantities_in(values.values()):
+                schedule.update(values)
+                continue
+            if id(values) not in self._plain:
+                alone = self.schedule()
+                alone.update(values)
+                self._plain[id(values)] = values, self._compiled(alone)
+            schedule.steps.append(self._plain[id(values)][1])
+
+    def _compiled(self, schedule: Schedule) -> Program:
+        self.forms |= schedule.forms
+        return self._nodes.compile(*schedule.steps)

@@ -1,0 +1,234 @@
+"""A step of an explicit scheme: take it, judge it, and go back if it has failed."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import firedrake as fd
+import ufl
+from ufl.core.expr import Expr
+
+from fdsolid._constant import Constant, get, put
+from fdsolid._stepping.explicit import incompressible
+from fdsolid._stepping.explicit.balance import Account, Balance, Unstable
+from fdsolid._stepping.explicit.formulation import ExplicitFormulation, ExtendedEquations
+from fdsolid._stepping.explicit.mass import ConsistentMass, LumpedMass
+from fdsolid._stepping.explicit.monitor import Monitor
+from fdsolid._stepping.explicit.nodes import Nodes
+from fdsolid._stepping.explicit.poisson import Poisson
+from fdsolid._stepping.explicit.programs import Programs
+from fdsolid._stepping.explicit.state import ExplicitState
+from fdsolid._stepping.explicit.supports import NodalSupports
+from fdsolid._stepping.formulation import Saved, Settings, Stepper, Totals
+from fdsolid.errors import InputError, RunError
+from fdsolid.kernels import Program
+from fdsolid.problem import Problem
+
+_LEAST_STEP = 1e-3  # Of the first. A run whose step falls below this would never end.
+_SAFE_CFL = 0.3
+
+
+class RungeKutta(Stepper):
+    def __init__(self, scheme: ExplicitFormulation, problem: Problem, settings: Settings) -> None:
+        self._scheme, self._settings = scheme, settings
+        self._nodes = nodes = Nodes(problem, settings.backend)
+        self._supports = supports = NodalSupports(nodes)
+        self._mass = (
+            ConsistentMass(nodes, supports, settings.petsc)
+            if scheme._consistent_mass
+            else LumpedMass(nodes)
+        )
+        material, F = nodes.body.material, nodes.start(supports.start())
+        if material.incompressible:
+            incompressible.require_unit_volume(nodes, F)
+        self._traits = material._traits
+        self._volume_is_held = material.incompressible and supports.enclose
+        state = ExplicitState(nodes.u, nodes.v, nodes.step, nodes.usual_step, F, nodes, supports)
+        self._equations = equations = ExtendedEquations(**vars(scheme.equations(nodes.body, state)))
+        self._programs = programs = Programs(nodes, supports, self._mass, equations)
+        self._kept = self._kept_fields()
+        programs.assigning(equations.initial)()
+
+        self._monitor = monitor = Monitor(nodes, self._mass, equations, programs.schedule)
+        monitor.measure()
+        if fault := monitor.fault():
+            raise InputError(f"in the initial state {fault}; check the initial values and supports")
+        self._first_crossing, self._first_energy = monitor.crossing_time, monitor.energy
+        self._first_volume, self._measured_at = monitor.volume, self._versions()
+        self._balance = Balance(nodes, monitor, self._uncounted_work())
+        self._work, self._earlier_iterations, self._moved = 0.0, 0, False
+        self._reactions: dict[tuple[int, ...], tuple[Program, Constant]] = {}
+        self._compile_step()
+
+        own = equations.rates if equations.unknowns is None else equations.unknowns
+        self.unknowns = sum(U.function_space().dim() for U in {nodes.u, nodes.v, *own})
+        self.solver = next((solver.ksp for solver in self._solvers), None)
+        self.forms = programs.forms
+
+    def _compile_step(self) -> None:
+        nodes, equations, programs = self._nodes, self._equations, self._programs
+        if pressure := equations.pressure_problem:
+            programs.poisson = Poisson(
+                nodes,
+                pressure,
+                programs.assigning(pressure.refresh),
+                singular=self._volume_is_held,
+                device=self._scheme._pressure_solver == "device",
+                options=self._settings.petsc,
+            )
+            programs.forms["pressure"] = pressure.laplacian
+        self._stages = programs.first_stage(), programs.second_stage()
+        self._after_step = programs.assigning(equations.after_step)
+        self._impact, self._initial_pressure = (
+            incompressible.Repeated(nodes, programs, iteration) if iteration else None
+            for iteration in (equations.impact, equations.initial_pressure)
+        )
+        if self._initial_pressure:
+            self._initial_pressure.run(self.next_step())
+        poisson = [programs.poisson.solver] if programs.poisson else []
+        self._solvers = [*poisson, *self._mass.solvers.values()]
+
+    def _kept_fields(self) -> dict[str, fd.Function]:
+        """The fields that carry over from one step to the next, by their names in a checkpoint."""
+        equations = self._equations
+        closed = (field for assignment in equations.closure for field in assignment)
+        fields = dict.fromkeys([*self._programs.old, *closed, *equations.kept])
+        if len(named := {field.name(): field for field in fields}) < len(fields):
+            raise InputError("two fields of the scheme have the same name")
+        return named
+
+    def _uncounted_work(self) -> Expr:
+        """A bound on the Δt² Δf²/(8m) that a step's work misses at a node: from rest, all of it."""
+        nodes, loads = self._nodes, self._programs.forces.external
+        driving = ufl.elem_mult(self._supports.flags, nodes.mass * self._programs.acceleration)
+        squares = ufl.inner(loads, loads) + ufl.inner(driving, driving)
+        strained = self._equations.load_compliance * ufl.inner(loads, loads)
+        return nodes.step**2 * squares / nodes.mass + strained
+
+    def next_step(self) -> float:
+        return self._settings.step or self._scheme.cfl * self._monitor.crossing_time
+
+    def advance(self, time: float, step: float) -> None:
+        nodes, monitor = self._nodes, self._monitor
+        if self._impact and self._initial_pressure and not get(nodes.last_step):
+            # A velocity that would change the volume is an impact, which takes no time.
+            self._work += self._impact.run(self.next_step())
+            self._initial_pressure.run(self.next_step())
+        if nodes.mesh.comm.allreduce(self._versions() != self._measured_at):
+            monitor.measure()  # What was assigned between two steps is not of a step's making.
+        crossing, energy = monitor.crossing_time, monitor.energy
+        if not self._settings.step and crossing < _LEAST_STEP * self._first_crossing:
+            raise RunError(
+                f"the wave speed near {monitor.fastest_place()} has grown so much that the step "
+                f"is under {_LEAST_STEP:g} of the first"
+            )
+        put(nodes.usual_step, max(step, self.next_step()))
+        put(nodes.step, step)
+        put(nodes.arrival, time + step)
+        self._moved = False
+        try:
+            work = self._take(time, step)
+            monitor.measure()
+            if fault := self._fault():
+                raise RunError(fault)
+            if self._scheme.check_stability:
+                self._balance.enter(energy, work)
+        except RunError as error:
+            with suppress(RunError):
+                monitor.measure()  # A solver that failed may have been handed a broken state.
+            fault = self._fault(made_energy=isinstance(error, Unstable))
+            self._undo(time)
+            advice = _advice(step / crossing, isinstance(error, Unstable) and not fault)
+            raise RunError(f"{fault or error}{advice}") from None
+        put(nodes.last_step, step)
+        self._work, self._measured_at = self._work + work, self._versions()
+        counts = (solver.iterations for solver in self._solvers)
+        self.linear_iterations = sum(counts, self._earlier_iterations)
+
+    def _take(self, time: float, step: float) -> float:
+        """Take a step, and return the external work."""
+        nodes, power_during = self._nodes, self._programs.forces.power_during
+        put(nodes.problem.time, time)
+        power = power_during(self._stages[0]) / 2
+        self._moved = True  # A stage changes the state only after its last solve.
+        put(nodes.problem.time, time + step)
+        put(nodes.stage, 1.0)
+        try:
+            power += power_during(self._stages[1]) / 2
+        finally:
+            put(nodes.stage, 0.0)
+        if self._equations.after_step:
+            power += power_during(self._after_step)
+        return step * power
+
+    def _fault(self, made_energy: bool = False) -> str | None:
+        change = self._monitor.volume / self._first_volume - 1 if self._volume_is_held else 0.0
+        return incompressible.enclosure_fault(change, made_energy) or self._monitor.fault()
+
+    def _undo(self, time: float) -> None:
+        """Go back to the start of the step. Before its first stage, the copies are older."""
+        if self._moved:
+            for field, before in self._programs.old.items():
+                field.assign(before)
+            self._programs.assigning(self._equations.closure)()
+        put(self._nodes.problem.time, time)
+        self._measured_at = []
+        with suppress(RunError):
+            self._monitor.measure()
+
+    def _versions(self) -> list[int]:
+        return [field.dat.dat_version for field in self._kept.values()]
+
+    def _follow_constants(self) -> None:
+        traits = self._nodes.body.material._traits
+        if self._traits.isotropic and not traits.isotropic:
+            raise InputError(
+                "the material's new constants make it anisotropic, which changes how its wave "
+                "speeds are found; make a new Simulation"
+            )
+        self._scheme._require_same_unknowns(self._traits, traits)
+        self._nodes.solid.follow_constants()
+        self._programs.assigning(self._equations.with_new_constants)()
+        self._monitor.measure()
+
+    def checkpoint_state(self) -> Saved:
+        constants = {name: get(x) for name, (x, _) in self._equations.kept_constants.items()}
+        own = {"work": self._work, "last_step": get(self._nodes.last_step)}
+        return Saved(self._kept, own | constants | {"balance": self._balance.account._asdict()})
+
+    def restore_state(self, saved: Saved) -> None:
+        for name, field in self._kept.items():
+            field.dat.data[...] = saved.fields[name].dat.data_ro
+        for name, (constant, otherwise) in self._equations.kept_constants.items():
+            put(constant, saved.values.get(name, otherwise))
+        put(self._nodes.last_step, saved.values.get("last_step", 0.0))
+        self._work = saved.values["work"]
+        # A checkpoint without a balance starts one.
+        given = self._first_energy + max(self._work, 0)
+        self._balance.account = Account(**saved.values.get("balance", {"given": given}))
+        self._earlier_iterations = self.linear_iterations
+        self._monitor.measure()
+        if self._programs.poisson:
+            self._programs.poisson.assemble()
+
+    def totals(self) -> Totals:
+        lost = self._first_energy + self._work - self._monitor.energy
+        return self._monitor.totals(self._work, lost)
+
+    def field(self, name: str) -> fd.Function:
+        return self._monitor.field(name)
+
+    def reaction(self, faces: tuple[int, ...]) -> Sequence[float]:
+        if faces not in self._reactions:
+            self._reactions[faces] = self._programs.reaction(faces)
+        put(self._nodes.usual_step, self.next_step())
+        measure, total = self._reactions[faces]
+        measure()
+        return total.values().tolist()
+
+
+def _advice(cfl: float, unstable: bool) -> str:
+    if cfl > 0.5 or (unstable and cfl > 1.1 * _SAFE_CFL):
+        return f". The step has the CFL number {cfl:.2g}; try {_SAFE_CFL}"
+    if unstable:
+        return f". The step has the CFL number {cfl:.2g}; try half of that, or more stabilisation"
+    return ""

@@ -1,0 +1,177 @@
+"""What a scheme must give to be driven by a Simulation."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
+
+from ufl import Form
+
+from fdsolid._parameters import Parameters, choose
+from fdsolid.errors import InputError
+from fdsolid.kernels import Backend
+from fdsolid.materials import Material
+from fdsolid.problem import Problem
+from fdsolid.solvers import Options
+
+FORMULATIONS: dict[str, type["Formulation"]] = {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How a run is carried out. `step` is None if the scheme is to choose it."""
+
+    backend: Backend
+    step: float | None = None
+    petsc: Options = field(default_factory=Options)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Totals:
+    """Integrals over the body. Work and dissipation count from the start of the run."""
+
+    kinetic_energy: float
+    strain_energy: float
+    external_work: float
+    dissipation: float
+    volume: float
+    momentum: Sequence[float]
+    angular_momentum: Sequence[float]
+    # The values of the stepper's own `columns`.
+    columns: Sequence[float] = ()
+
+
+class Saved(NamedTuple):
+    """Functions on the problem's mesh, and values that JSON can hold."""
+
+    fields: dict[str, Any]
+    values: dict[str, Any]
+
+
+class Stepper(ABC):
+    """A problem under a scheme: its state, and how that moves on. All methods are collective."""
+
+    unknowns: int
+    forms: Mapping[str, Form] = {}
+    solver: Any = None
+    newton_iterations: int = 0
+    linear_iterations: int = 0
+    cut_backs: int = 0
+    # The headings of what the scheme adds to the history, after the probes.
+    columns: Sequence[str] = ()
+    # Into how many steps a run is cut if neither the user nor `next_step` gives their size.
+    _steps_per_run: int | None = None
+    # Whether the step being taken is the last of a run.
+    _concludes: bool = False
+    # What casts doubt on the results so far, the same on all ranks.
+    _warnings: Sequence[str] = ()
+    # The fields that the internal variables of its materials add to the results.
+    _internal_fields: Sequence[str] = ()
+
+    def next_step(self) -> float | None:
+        """The step that the scheme would choose now, if it can choose."""
+        return None
+
+    @abstractmethod
+    def advance(self, time: float, step: float) -> None:
+        """Go from `time` to `time + step`, or keep the state and raise a RunError."""
+
+    @abstractmethod
+    def totals(self) -> Totals:
+        """The integrals of the current state."""
+
+    @abstractmethod
+    def field(self, name: str) -> Any:
+        """The current values of a field, in the same Function at every call."""
+
+    @abstractmethod
+    def reaction(self, faces: tuple[int, ...]) -> Sequence[float]:
+        """The force that the supports on `faces` exert on the body, in three components."""
+
+    def checkpoint_state(self) -> Saved | None:
+        """All that the next steps depend on, or None if the scheme cannot be resumed."""
+        return None
+
+    def restore_state(self, saved: Saved) -> None:
+        """Go on from what `checkpoint_state` gave, in a stepper that has taken no step."""
+        raise InputError("this formulation cannot be resumed")
+
+    def _follow_constants(self) -> None:
+        """Called once a Constant of a material, or a density, has been given a new value."""
+        return
+
+    def _total_stress(self) -> Sequence[float]:
+        """The integral of each entry of the first Piola-Kirchhoff stress."""
+        import firedrake as fd
+
+        P = self.field("piola_stress")
+        return [fd.assemble(P[i, j] * fd.dx) for i in range(3) for j in range(3)]
+
+
+@dataclass(frozen=True)
+class Formulation(Parameters, ABC):
+    """A scheme and its options. Its `name`, if it has one, selects it in a case file."""
+
+    name: ClassVar[str] = ""
+    backend: ClassVar[str] = "pyop2"
+    _takes_internal_variables: ClassVar[bool] = False
+    _takes_fields: ClassVar[bool] = False
+    _takes_periodic_cells: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        if vars(cls).get("name"):
+            FORMULATIONS[cls.name] = cls
+
+    def objection(self, materials: Sequence[Material], cell: str | None) -> str | None:
+        """Why the scheme cannot take these, and what to change. `cell` is None if not yet known."""
+        return None
+
+    @abstractmethod
+    def discretise(self, problem: Problem, settings: Settings) -> Stepper:
+        """The stepper, in the problem's initial state."""
+
+    @property
+    def _curved(self) -> bool:
+        """Whether a case gives it the curved cells of a mesh file."""
+        return False
+
+    def _solver_choices(self) -> dict[str, dict[str, Any]]:
+        """The PETSc options that select each of its solvers, the most exact first."""
+        return {"default": {}}
+
+    def _refusal(
+        self, materials: Sequence[Material], cell: str | None, periodic: bool
+    ) -> str | None:
+        if not self._takes_internal_variables and any(m._rate_dependent for m in materials):
+            return "cannot take a viscoelastic material"
+        if not self._takes_fields and any(material._fields for material in materials):
+            return "cannot take a material whose constants are fields"
+        if periodic and not self._takes_periodic_cells:
+            return "cannot take a periodic boundary"
+        return self.objection(materials, cell)
+
+    def _require(
+        self, materials: Sequence[Material], cell: str | None, periodic: bool = False
+    ) -> None:
+        objection = self._refusal(materials, cell, periodic)
+        if objection is None:
+            return
+        others = [
+            name
+            for name, kind in sorted(FORMULATIONS.items())
+            if kind is not type(self) and _accepts(kind, materials, cell, periodic)
+        ]
+        advice = f" Formulations that can take it: {', '.join(others)}." if others else ""
+        raise InputError(f"{self.name or type(self).__name__} {objection}.{advice}")
+
+
+def named(name: str) -> type[Formulation]:
+    """The formulation that a case file selects by `name`."""
+    return FORMULATIONS[choose("formulation", name, FORMULATIONS)]
+
+
+def _accepts(kind: type[Formulation], *what: Any) -> bool:
+    try:
+        return kind._from_table({})._refusal(*what) is None
+    except InputError:
+        return False

@@ -1,0 +1,1 @@
+"""Implicit steps for a displacement and a pressure, found by Newton's method."""

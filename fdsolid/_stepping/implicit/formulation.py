@@ -1,0 +1,152 @@
+"""What an implicit scheme gives: its elements and its weak form. It does not import Firedrake."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+
+from fdsolid._body.body import Body
+from fdsolid._parameters import Fraction, Positive, Range, choose
+from fdsolid._stepping.formulation import Settings, Stepper
+from fdsolid._stepping.implicit import integrators
+from fdsolid._stepping.implicit.state import ImplicitState, Terms
+from fdsolid._stepping.variants import WithVariants
+from fdsolid.errors import InputError
+from fdsolid.problem import Problem
+from fdsolid.unimodular import TABLEAUX, Tableau
+
+IntegratorName = Literal["static", "bdf1", "bdf2", "newmark", "generalized-alpha"]
+
+
+@dataclass(frozen=True)
+class Elements:
+    """The degrees of the displacement and of the pressure, which at 0 is constant in each cell.
+
+    With `one_point`, a simplex with straight edges has a single quadrature point.
+    """
+
+    displacement: int
+    pressure: int
+    one_point: bool = False
+    # With this many continuous derivatives of the displacement, both are splines.
+    _regularity: int | None = None
+    _rational_pressure: bool = False
+    # Whether there is a third unknown: a vector with the degree of the pressure.
+    _projection: bool = False
+
+
+class Evolution(NamedTuple):
+    """How internal variables are stepped. The options of ImplicitFormulation explain it."""
+
+    tableau: Tableau
+    constrained: bool
+    constrained_within: bool
+    substeps: bool
+    consistent: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class MixedFormulation(WithVariants):
+    """A scheme in a displacement and a pressure, whatever its integrator."""
+
+    backend = "simd"
+    _takes_fields = True
+    _takes_periodic_cells = True
+    # Columns of the history that it has with any material, and that are otherwise zero.
+    _columns: ClassVar[tuple[str, ...]] = ()
+
+    solver: Literal["auto", "direct", "fieldsplit", "device"] = "auto"
+
+    @abstractmethod
+    def elements(self) -> Elements:
+        """The discrete spaces."""
+
+    @abstractmethod
+    def weak_form(self, body: Body, state: ImplicitState) -> Terms:
+        """The scheme in one region, in UFL. It is called once for each."""
+
+    def discretise(self, problem: Problem, settings: Settings) -> Stepper:
+        from fdsolid._stepping.implicit.stepper import ImplicitStepper
+
+        if settings.backend.device:
+            raise InputError(
+                f"the {settings.backend.name} back end runs the explicit and fractional-step "
+                f'schemes. {self.name} reaches a GPU through PETSc, with solver = "device"'
+            )
+        return ImplicitStepper(self, problem, settings)
+
+    @property
+    @abstractmethod
+    def _integrator(self) -> integrators.Integrator: ...
+
+    @property
+    def _evolution(self) -> Evolution | None:
+        return None
+
+    @property
+    def _projects_initial_values(self) -> bool:
+        return False
+
+    @property
+    def _curved(self) -> bool:
+        return self.elements().displacement > 1
+
+    def _quadrature(self, cell: str, exact: int) -> int:
+        """The degree of the rule, given the one that is `exact` for the mass matrix."""
+        return exact
+
+    def _solver_choices(self) -> dict[str, dict[str, Any]]:
+        direct = {"pc_factor_mat_solver_type": "mumps"}
+        return {"direct": direct, "fieldsplit": {"pc_type": "fieldsplit"}}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImplicitFormulation(MixedFormulation):
+    """A static or implicit scheme in a displacement and a pressure.
+
+    A subclass gives `elements` and `weak_form`. `rho_inf` belongs to `generalized-alpha`, and
+    `beta` and `gamma` to `newmark`. With `check_stability`, a static run keeps to its stable
+    branch, and warns where that ends.
+
+    The other options are for viscoelastic materials. `evolution` advances Cᵛ: forward-euler,
+    backward-euler, rk5, or an explicit Tableau.
+    """
+
+    _takes_internal_variables = True
+
+    integrator: IntegratorName = "generalized-alpha"
+    rho_inf: Fraction = 0.5
+    beta: Positive = 0.25
+    gamma: Annotated[float, Range("from 0.5 to 1", 0.5, 1, True, True)] = 0.5
+    check_stability: bool = True
+    evolution: Any = "backward-euler"
+    keep_determinant: bool = True
+    scaling: Literal["within", "afterwards"] = "within"
+    substeps: bool = True
+    coupling: Literal["consistent", "staggered"] = "consistent"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.evolution, Tableau):
+            object.__setattr__(self, "evolution", choose("evolution", self.evolution, TABLEAUX))
+        elif not (self.evolution.explicit or self.evolution == TABLEAUX["backward-euler"]):
+            raise InputError("backward Euler is the only implicit evolution at quadrature points")
+
+    @property
+    def _integrator(self) -> integrators.Integrator:
+        return {
+            "static": integrators.Integrator(),
+            "bdf1": integrators.Backward(1),
+            "bdf2": integrators.Backward(2),
+            "newmark": integrators.Newmark(self.beta, self.gamma),
+            "generalized-alpha": integrators.generalized_alpha(self.rho_inf),
+        }[self.integrator]
+
+    @property
+    def _evolution(self) -> Evolution:
+        return Evolution(
+            TABLEAUX[self.evolution] if isinstance(self.evolution, str) else self.evolution,
+            constrained=self.keep_determinant,
+            constrained_within=self.keep_determinant and self.scaling == "within",
+            substeps=self.substeps,
+            consistent=self.coupling == "consistent",
+        )

@@ -1,0 +1,64 @@
+"""Without inertia, a rigid motion that no support prevents has no equation."""
+
+import numpy as np
+
+from fdsolid._stepping.implicit.unknowns import Unknowns
+from fdsolid.errors import InputError
+from fdsolid.solvers._periodic import PeriodicSpace
+from fdsolid.solvers._preconditioners import rigid_modes
+
+
+def require_rigidity(unknowns: Unknowns, held: np.ndarray) -> None:
+    """Refuse the body unless the `held` coefficients stop every piece of it."""
+    pieces, comm, d = unknowns.problem._pieces, unknowns.solid.comm, unknowns.solid.dimension
+    if isinstance(unknowns.V, PeriodicSpace):
+        for number in _adrift_in_lattice(unknowns, unknowns.V):
+            raise _loose(unknowns, number, [f"move along {axis}" for axis in "xyz"[:d]])
+        return
+    positions, held = unknowns.positions(unknowns.V), held.reshape(-1, d)
+    numbers = np.zeros(len(positions))
+    if pieces.several:
+        numbers = unknowns.V.lump(pieces.of_cell) / unknowns.V.lump(np.ones(len(pieces.of_cell)))
+        numbers = np.rint(numbers[::d])
+    for number in range(len(pieces.boxes)):
+        mine = numbers == number
+        modes = rigid_modes(positions[mine], comm)[held[mine].ravel()]
+        values, vectors = np.linalg.eigh(comm.allreduce(modes.T @ modes))
+        if (loose := vectors[:, values <= 1e-12 * values[-1]]).size:
+            raise _loose(unknowns, number, _motions(loose, d))
+
+
+def _adrift_in_lattice(unknowns: Unknowns, V: PeriodicSpace) -> np.ndarray:
+    """The pieces that are not joined to the node that is held, even through opposite sides."""
+    pieces, comm = unknowns.problem._pieces, unknowns.solid.comm
+    if not pieces.several:
+        return np.empty(0, int)
+    numbers = np.arange(len(pieces.boxes))
+    nodes = np.array([V.lump(1.0 * (pieces.of_cell == n))[:: V.block] != 0 for n in numbers])
+    nodes[:, V.jumps] = False
+    joined = comm.allreduce(nodes @ nodes.T, np.logical_or)
+    reached = comm.allreduce(nodes[:, V.controls].any(axis=1), np.logical_or)
+    for _ in numbers:
+        reached = joined @ reached
+    return numbers[~reached]
+
+
+def _motions(loose: np.ndarray, dimension: int) -> list[str]:
+    """In words, from columns that combine the rigid modes."""
+    moves = [f"move along {axis}" for axis in "xyz"[:dimension]]
+    turns = [f"turn about {axis}" for axis in "xyz"][{1: 3, 2: 2, 3: 0}[dimension] :]
+    shares = np.sum(loose**2, axis=1)
+    free = [name for name, share in zip(moves, shares, strict=False) if share > 1 - 1e-6]
+    return free + [
+        name for name, share in zip(turns, shares[dimension:], strict=True) if share > 1e-6
+    ]
+
+
+def _loose(unknowns: Unknowns, number: int, motions: list[str]) -> InputError:
+    pieces = unknowns.problem._pieces
+    what = f"the piece of the mesh {pieces.place(number)}" if pieces.several else "the body"
+    return InputError(
+        f"nothing holds {what}, which is free to {', '.join(motions)}. A static run has no "
+        f"inertia to stop that: {'join the pieces, ' * pieces.several}add a displacement "
+        "boundary, or choose another integrator"
+    )

@@ -1,0 +1,309 @@
+"""A step of an implicit scheme: predict, solve, and cut back where that fails."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import astuple, replace
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+
+from fdsolid._constant import get, put
+from fdsolid._stepping.formulation import Saved, Settings, Stepper, Totals
+from fdsolid._stepping.implicit import enclosure, integrators, saving
+from fdsolid._stepping.implicit.buckling import Branch, BranchEnds
+from fdsolid._stepping.implicit.conditioning import Conditioning
+from fdsolid._stepping.implicit.cutting import Cutting, Progress
+from fdsolid._stepping.implicit.faults import diagnose
+from fdsolid._stepping.implicit.fields import Fields, Integrals
+from fdsolid._stepping.implicit.formulation import MixedFormulation
+from fdsolid._stepping.implicit.level import Level, initial_level
+from fdsolid._stepping.implicit.memory import Memory
+from fdsolid._stepping.implicit.model import Model
+from fdsolid._stepping.implicit.rigidity import require_rigidity
+from fdsolid._stepping.implicit.supports import ImposedSupports
+from fdsolid._stepping.implicit.unknowns import Unknowns
+from fdsolid._stepping.totals import totals_from
+from fdsolid.errors import RunError
+from fdsolid.problem import Problem
+from fdsolid.solvers._newton import Diverged, Newton
+from fdsolid.solvers._system import System
+
+# The default step, over the least time in which a shear wave gets from one node to the next.
+_COURANT = 0.5
+_STATIC_STEPS = 10
+_MOST_ALTERNATIONS = 500
+
+
+class ImplicitStepper(Stepper):
+    def __init__(self, scheme: MixedFormulation, problem: Problem, settings: Settings) -> None:
+        self._unknowns = unknowns = Unknowns(scheme, problem, settings.backend)
+        self._solid, self._comm = unknowns.solid, problem.mesh.comm
+        self._integrator = unknowns.integrator
+        self._supports = supports = ImposedSupports(unknowns)
+        if not unknowns.dynamic:
+            require_rigidity(unknowns, supports.held)
+            self._steps_per_run = _STATIC_STEPS
+        self._model = model = Model(scheme, unknowns, settings.petsc)
+        self.forms = {"potential": ufl.Form([]), **model.forms(), "loads": model.loads}
+        self._set_up_solver(scheme, settings)
+        self._cutting = Cutting()
+        self._branch: Branch | None = None  # It is followed in statics, until it ends.
+        if not unknowns.dynamic and scheme._table().get("check_stability"):
+            self._branch = Branch(
+                unknowns, supports, self._conditioning, self._system, self._newton
+            )
+
+        self._fields = Fields(unknowns, model, settings.petsc)
+        self._integrals = Integrals(self._solid, model.totals())
+        self._norms, dissipation = model.norms(), model.dissipation()
+        self._dissipates_by_balance = unknowns.dynamic and dissipation is None
+        lost = {"dissipation": dissipation} if dissipation else {}
+        self._rates = Integrals(self._solid, self._norms | lost)
+        self._errors = dict.fromkeys(scheme._columns, lambda: 0.0) | {
+            kind.constraint_column: state.constraint_error for kind, state in model.internal.items()
+        }
+        self.columns = (*self._norms, *self._errors)
+        self._internal_fields = [state.name for state in model.internal.values()]
+        projected = scheme._projects_initial_values
+        level = initial_level(unknowns, model, self._system, supports, settings.petsc, projected)
+        self._go_to(level._replace(rates=self._rates()))
+        self._initial_energy = self._energy()
+        self._newton.tangent.undetermined = enclosure.undetermined(
+            unknowns, self._system, supports.held
+        )
+
+    def _set_up_solver(self, scheme: MixedFormulation, settings: Settings) -> None:
+        unknowns, model = self._unknowns, self._model
+        self._conditioning = conditioning = Conditioning(unknowns, model.terms)
+        equations = model.equations(conditioning.potential())
+        self._system = system = System(settings.backend, unknowns.spaces, equations, model.loads)
+        self.unknowns, self._u = self._comm.allreduce(system.size), system.parts[0]
+        held = np.pad(self._supports.held, (0, system.size - unknowns.V.size))
+        # The mid-point rule conserves only as well as its equations are solved.
+        exact = {"snes_rtol": 1e-15} if isinstance(self._integrator, integrators.Midpoint) else {}
+        self._newton = Newton(system, held, conditioning, scheme.solver, settings.petsc, exact)
+        self._newton.rounding = max(terms._rounding for terms in model.terms)
+        self._find_scales()
+
+    def _find_scales(self) -> None:
+        solid, moduli = self._solid, self._conditioning.moduli
+        self._energy_scale = self._comm.allreduce(solid.cell_volumes @ moduli)
+        self._stiffness = self._conditioning.diagonal(0.0)
+        self._scaled_for: float | None = None
+        spacing = solid.cell_sizes / self._unknowns.elements.displacement
+        crossing = spacing * np.sqrt(self._conditioning.densities / moduli)
+        self._crossing = self._comm.allreduce(crossing.min(initial=np.inf), min)
+
+    def _follow_constants(self) -> None:
+        self._notice_new_velocity()
+        self._solid.follow_constants()
+        self._conditioning.follow_constants()
+        self._find_scales()
+        memories = tuple(memory.with_new_constants(past) for memory, past in self._pasts())
+        self._go_to(self._level._replace(memories=memories))
+
+    @property
+    def solver(self) -> Any:
+        return self._newton.snes
+
+    def next_step(self) -> float | None:
+        return _COURANT * self._crossing if self._unknowns.dynamic else None
+
+    def advance(self, time: float, step: float) -> None:
+        self._notice_new_velocity()
+        start = self._level
+        try:
+            self._along_branch(time, step)
+        except RunError:
+            self._cutting.halvings = 0
+            put(self._unknowns.problem.time, time)
+            self._go_to(start)
+            raise
+        finally:
+            self.newton_iterations = self._newton.iterations
+            self.linear_iterations = self._newton.linear_iterations
+
+    def totals(self) -> Totals:
+        level, lacking = self._level, self._initial_energy + self._level.work - self._energy()
+        columns = [math.sqrt(level.rates[name]) for name in self._norms]
+        columns += [error() for error in self._errors.values()]
+        dissipation = lacking if self._dissipates_by_balance else level.dissipation
+        return totals_from(self._measured(), level.work, dissipation, columns)
+
+    def field(self, name: str) -> fd.Function:
+        return self._fields[name]
+
+    def reaction(self, faces: tuple[int, ...]) -> Sequence[float]:
+        return self._supports.total(faces, self._level.reactions)
+
+    def checkpoint_state(self) -> Saved:
+        self._notice_new_velocity()
+        fields, layout = saving.flattened(self._unknowns, self._model.memories, self._level)
+        counts = *astuple(self._cutting), self._newton.reference, self._scaled_for
+        stability = {
+            "warnings": self._warnings,
+            "stable_until": self._branch and self._branch.stable_until,
+        }
+        return Saved(fields, {"state": layout, "solver": counts, **stability})
+
+    def restore_state(self, saved: Saved) -> None:
+        newton, layout = self._newton, saved.values["state"]
+        *cutting, newton.reference, self._scaled_for = saved.values["solver"]
+        self._cutting = Cutting(*cutting)
+        newton.iterations, newton.linear_iterations = self.newton_iterations, self.linear_iterations
+        self._warnings = saved.values.get("warnings", ())
+        if self._warnings:
+            self._branch = None
+        elif self._branch:
+            self._branch.stable_until = saved.values.get("stable_until", 0.0)
+        if self._scaled_for is not None:
+            newton.rescale(self._conditioning.diagonal(self._scaled_for), self._energy_scale)
+        self._go_to(
+            saving.rebuilt(self._unknowns, self._model.memories, self._level, saved.fields, layout)
+        )
+
+    def _total_stress(self) -> Sequence[float]:
+        return self._fields.total("piola_stress")
+
+    def _along_branch(self, time: float, step: float) -> None:
+        """If the stable branch ends within the step, that is taken again, stable or not."""
+        start, cutting, branch = self._level, replace(self._cutting), self._branch
+        try:
+            self._in_pieces(time, step, branch)
+        except BranchEnds as end:
+            assert branch is not None
+            warning = branch.warning(end, time, step, start.steps == 0)
+            self._cutting = Cutting() if cutting.finest else cutting
+            self._go_to(start)
+            try:
+                self._in_pieces(time, step, None)
+            except RunError as error:
+                raise RunError(f"{error}. Before that, {warning}") from None
+            self._branch, self._warnings = None, (*self._warnings, warning)
+
+    def _in_pieces(self, time: float, step: float, branch: Branch | None) -> None:
+        unknowns, start = self._unknowns, self._level
+        # In statics the first step ramps its own loads, so that even constant ones can be cut.
+        ramps = not unknowns.dynamic and start.steps == 0
+        fewest = self._integrator.starting_steps if start.motion.steps == 0 else 1
+        progress, predicts = Progress(self._cutting, fewest), True
+        while progress.done < 1:
+            size, old, origin = progress.size, self._level, start.displacement
+            reached, length = float(progress.done + size), float(size) * step
+            arrival = time + (1 if ramps else reached) * step
+            put(unknowns.problem.time, arrival)
+            unknowns.problem._focus(arrival - (1 - self._integrator.balanced_at) * length, arrival)
+            put(unknowns.load_factor, reached if ramps else 1)
+            target = self._supports.impose(origin)
+            if ramps:
+                target = origin + reached * (target - origin)
+            expected = old.predicted(length, self._stiffness, self._comm)
+            try:
+                new = self._solve(length, target, expected if predicts else old.unknowns)
+                if branch:
+                    thorough = progress.unstable > 0 or (self._concludes and reached == 1)
+                    branch.require_stable(new, time + reached * step, thorough)
+                    branch.require_no_jump(old, new, expected, self._cutting.finest)
+            except Diverged as error:
+                self.cut_backs, predicts = self.cut_backs + 1, False
+                if progress.halve(error, old):
+                    continue
+                raise RunError(
+                    f"{self._diagnose(str(error))}. The step was cut to 1/{size.denominator} "
+                    f"of its size, and got as far as t = {time + float(progress.done) * step:.6g}"
+                ) from None
+            self._go_to(new)
+            if self._newton.tangent.undetermined:
+                enclosure.require_volume(self._measured()["volume"] / self._solid.volume)
+            progress.accept()
+            predicts = True
+
+    def _solve(self, step: float, target: np.ndarray, guess: np.ndarray) -> Level:
+        """The state after a step to the problem's time, where the supports are at `target`."""
+        level, system, held, comm = self._level, self._system, self._supports.held, self._comm
+        self._prepare(step)
+        prescribed, whole = np.zeros(system.size), level.unknowns.copy()
+        prescribed[self._u], whole[self._u] = target - level.displacement, level.displacement
+        noise = math.sqrt(comm.allreduce(self._stiffness @ whole**2) / self._energy_scale)
+        solution = self._converged(guess, prescribed, noise)
+
+        du, at_rest = solution[self._u], solution.copy()
+        at_rest[self._u] = 0
+        reactions = np.where(held, system.residual(solution)[self._u], 0)
+        forces, rates = system.loads() + reactions, self._rates()
+        mean = (level.forces + forces) / 2 if self._integrator.balanced_at == 1 else forces
+        change = solution - level.unknowns
+        return Level(
+            np.where(held, target, level.displacement + du),
+            at_rest,
+            self._integrator.after(level.motion, du, step),
+            *integrators.differences(change, step, level.slopes[:3], level.ages[:3]),
+            forces,
+            reactions,
+            tuple(memory.after(past, step) for memory, past in self._pasts()),
+            rates,
+            level.work + comm.allreduce(mean @ du),
+            level.dissipation + step * rates.get("dissipation", 0.0),
+            level.steps + 1,
+        )
+
+    def _converged(self, guess: np.ndarray, prescribed: np.ndarray, noise: float) -> np.ndarray:
+        newton, stagger = self._newton, self._model.stagger
+        if stagger is None:
+            return newton.solve(guess, prescribed, noise)
+        for count in range(_MOST_ALTERNATIONS):
+            self._system.set(guess)
+            stagger()
+            before, guess = newton.iterations, newton.solve(guess, prescribed, noise)
+            if count and newton.iterations == before:
+                return guess
+        raise Diverged("the staggered iteration does not converge")
+
+    def _prepare(self, step: float) -> None:
+        unknowns, time = self._unknowns, self._unknowns.problem.time
+        put(time, get(time) - (1 - self._integrator.balanced_at) * step)
+        (dv_du, velocity), (da_du, acceleration) = self._integrator.rates(self._level.motion, step)
+        put(unknowns.dv_du, dv_du)
+        put(unknowns.da_du, da_du)
+        unknowns.V.expand(velocity, unknowns.v_known)
+        unknowns.V.expand(acceleration, unknowns.a_known)
+        for memory, past in self._pasts():
+            memory.prepare(past, step)
+        if self._scaled_for is None or not 0.6 * da_du <= self._scaled_for <= 1.6 * da_du:
+            self._newton.rescale(self._conditioning.diagonal(da_du), self._energy_scale)
+            self._scaled_for = da_du
+
+    def _go_to(self, level: Level) -> None:
+        """Make `level` the current one, in the Functions too."""
+        unknowns, self._level = self._unknowns, level
+        unknowns.V.expand(level.displacement, unknowns.u_old)
+        unknowns.V.expand(level.motion.velocity, unknowns.v)
+        self._system.set(level.unknowns)
+        for memory, past in self._pasts():
+            memory.restore(past)
+        self._fields.changed()
+        self._values: dict[str, float] | None = None
+
+    def _notice_new_velocity(self) -> None:
+        if self._unknowns.dynamic and (velocity := self._fields.assigned_velocity()) is not None:
+            self._level = self._level._replace(
+                motion=integrators.starting(self._unknowns.V.fit(velocity)),
+                memories=tuple(memory.restarted(past) for memory, past in self._pasts()),
+            )
+
+    def _pasts(self) -> list[tuple[Memory, Any]]:
+        return list(zip(self._model.memories, self._level.memories, strict=True))
+
+    def _diagnose(self, cause: str) -> str:
+        forces = self._system.last_residual[self._u] / np.sqrt(self._stiffness[self._u])
+        return diagnose(self._unknowns, np.where(self._supports.held, 0 * forces, forces), cause)
+
+    def _measured(self) -> dict[str, float]:
+        if self._values is None:
+            self._values = self._integrals()
+        return self._values
+
+    def _energy(self) -> float:
+        return self._measured()["strain_energy"] + self._measured().get("kinetic_energy", 0.0)

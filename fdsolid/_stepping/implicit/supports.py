@@ -1,0 +1,43 @@
+"""Prescribed displacements, as coefficients of the displacement's space."""
+
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from fdsolid._body.supports import Supports
+from fdsolid._constant import Constant
+from fdsolid._stepping.implicit.unknowns import Unknowns
+from fdsolid.solvers._periodic import PeriodicSpace
+
+
+class ImposedSupports(Supports):
+    """A periodic cell is held by the nodes that control its mean deformation."""
+
+    def __init__(self, unknowns: Unknowns) -> None:
+        super().__init__(unknowns.solid, V := unknowns.V)
+        self._entries = [self.entries(V.nodes_on(x.faces), x.components) for x in self.motions]
+        if isinstance(V, PeriodicSpace):
+            self.motions.append(affine := self.motion((), unknowns.problem._affine_motion()))
+            self._entries.append(self.entries(np.asarray(V.controls), affine.components))
+            self.held[self._entries[-1]] = True
+
+    def impose(self, values: np.ndarray, rate: bool = False) -> np.ndarray:
+        """`values`, with the displacement or velocity that is prescribed at the problem's time."""
+        values, time = values.copy(), self._solid.problem.time
+        for motion, entries in zip(self.motions, self._entries, strict=True):
+            vector = self.derivative(motion, 1, time) if rate else motion.vector
+            if all(map(_is_zero, vector.ufl_operands)):
+                values[entries] = 0
+            else:
+                values[entries] = self._space.fit_on(motion.faces, vector)[entries]
+        return values
+
+    def total(self, faces: tuple[int, ...], forces: np.ndarray) -> list[float]:
+        """The sum of the `forces` that the supports on `faces` exert, in three components."""
+        d = self._solid.dimension
+        mine = np.where(self.held_on(faces), forces * self._space.unity, 0).reshape(-1, d)
+        return np.pad(self._solid.comm.allreduce(mine.sum(axis=0)), (0, 3 - d)).tolist()
+
+
+def _is_zero(value: Expr) -> bool:
+    return isinstance(value, ufl.classes.Zero) or (isinstance(value, Constant) and not float(value))

@@ -1,1 +1,0 @@
-"""What the schemes for the first-order conservation laws share."""

@@ -1,1 +1,0 @@
-"""What the implicit schemes share: a displacement and a pressure, found by Newton's method."""

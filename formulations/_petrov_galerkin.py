@@ -1,0 +1,71 @@
+"""The options that the schemes of Bonet and Gil share, and the materials that they take."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+from fdsolid._parameters import Fraction, NonNegative
+from fdsolid._stepping.explicit.formulation import ExplicitFormulation
+from fdsolid.errors import InputError
+from fdsolid.formulations._variables import has_printed_reverse_law
+from fdsolid.materials import Material
+
+
+@dataclass(frozen=True, kw_only=True)
+class PetrovGalerkin(ExplicitFormulation):
+    """`tau` and `tau_p` are in steps. ζ_J is `zeta_j` times μ/κ, or times 1 if that is less."""
+
+    _entropy: ClassVar[bool] = False
+    _paper: ClassVar[Mapping[str, Any]] = {
+        "fluxes": "paper",
+        "stabilised_stress": "paper",
+        "volume_relaxation": 0.0,
+        "confinement": False,
+    }
+
+    tau: NonNegative = 1.0
+    tau_p: NonNegative = 0.2
+    zeta: Fraction = 0.0
+    zeta_j: NonNegative = 0.5
+    volume_relaxation: NonNegative = 8.0
+    fluxes: Literal["nodal", "integrated", "paper"] = "nodal"
+    stabilised_stress: Literal["linearised", "paper"] = "linearised"
+    confinement: bool = True
+    conserve_angular_momentum: bool = True
+    require_polyconvex: bool = True
+
+    def objection(self, materials: Sequence[Material], cell: str | None) -> str | None:
+        if len(materials) > 1:
+            return "takes one material per body, since its strains are continuous"
+        (material,) = materials
+        name, traits = material.name or type(material).__name__, material._traits
+        if self._entropy and not traits.invariant_based:
+            return (
+                f"cannot recover the strains of {name}, whose energy is not one of F:F, H:H and J"
+            )
+        if (self._entropy or self.require_polyconvex) and (limit := traits.convexity_limit):
+            where = "even when undeformed" if limit == 1 else f"at a stretch of {limit:g}"
+            need = (
+                "the stresses may not determine the strains"
+                if self._entropy
+                else "real wave speeds are not assured (require_polyconvex = false runs it anyway)"
+            )
+            return (
+                f"needs a polyconvex material. With these constants the energy of {name} is not "
+                f"convex in F, H and J {where}, so {need}. Use polyconvex-mooney-rivlin, "
+                "neo-hookean, or yeoh with no negative constant"
+            )
+        if self._entropy and self.fluxes == "paper" and not has_printed_reverse_law(material):
+            return (
+                "has the paper's fluxes only for the paper's materials, whose strains follow from "
+                "their stresses in closed form: compressible-mooney-rivlin, and neo-hookean or "
+                'polyconvex-mooney-rivlin with the quadratic law. Set fluxes = "integrated"'
+            )
+        return None
+
+    def _require_same_unknowns(self, before: Any, now: Any) -> None:
+        if self._entropy and before.depends_on != now.depends_on:
+            raise InputError(
+                "the material's new constants add or remove a term in F or H, and with it an "
+                "unknown of this scheme; make a new Simulation"
+            )

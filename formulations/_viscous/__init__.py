@@ -1,1 +1,0 @@
-"""What the viscoelastic scheme adds to the implicit family."""
