@@ -7,8 +7,10 @@ import headline
 import numpy as np
 import pytest
 import reese_block
+import release
 import stability
 import suspension
+from helpers import ROOT
 from needs import needs_netgen
 from plain_firedrake import PlainColumn
 
@@ -55,6 +57,12 @@ def test_poisson_iterations_hardly_grow():
 def test_fieldsplit_iterations_hold_with_size_and_kappa():
     counts = fieldsplit.main(["--cells", "4", "8", "--ratios", "10", "inf"]).values()
     assert max(counts) < 2 * min(counts)
+
+
+@pytest.mark.exhaustive
+def test_the_release_benchmark_finds_this_tree_equal_to_itself():
+    arguments = f"--against {ROOT} --scheme conservation-pg taylor-hood --size 1 --turns 1"
+    assert [gap < 1e-12 for _, gap in release.main(arguments.split()).values()] == [True, True]
 
 
 @pytest.mark.exhaustive
