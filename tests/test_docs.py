@@ -58,3 +58,12 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_tables_of_equations_name_functions_that_exist():
+    text = "\n".join(page.read_text("utf-8") for page in PAGES)
+    rows = re.findall(r"\| `(\w+)` \| `([\w/]+\.py)` \|\n", text)
+    assert len(rows) > 40
+    for function, file in rows:
+        path = ROOT / file if "/" in file else ROOT / "formulations" / file
+        assert f"def {function}(" in path.read_text("utf-8"), (function, file)
