@@ -20,7 +20,11 @@ import json, sys, time, fdsolid
 for line in sys.stdin:
     order = json.loads(line)
     if "case" in order:
-        simulation = fdsolid.load_case(order["case"], order["changes"]).simulation()
+        case = fdsolid.load_case(order["case"], order["changes"])
+        if order["unchecked"] and hasattr(case.formulation, "check_stability"):
+            unchecked = order["changes"] | {"formulation.check_stability": False}
+            case = fdsolid.load_case(order["case"], unchecked)
+        simulation = case.simulation()
     start = time.process_time()
     for _ in range(order["steps"]):
         simulation.step()
@@ -82,7 +86,7 @@ def difference(first: dict[str, float], second: dict[str, float]) -> float:
     return max(abs(first[x] - second[x]) / (scales[kind(x)] or 1) for x in names)
 
 
-def compare(trees: list[Path], names: list[str], size: int, turns: int) -> dict[str, list[float]]:
+def compare(trees: list[Path], options: argparse.Namespace) -> dict[str, list[float]]:
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     command, table = [sys.executable, "-c", WORKER], {}
     environments = [os.environ | {"PYTHONPATH": str(tree)} for tree in trees]
@@ -90,13 +94,14 @@ def compare(trees: list[Path], names: list[str], size: int, turns: int) -> dict[
         subprocess.Popen(command, cwd=trees[0], env=environments[0], **pipes) as old,
         subprocess.Popen(command, cwd=trees[1], env=environments[1], **pipes) as new,
     ):
-        for name in names:
-            case, changes, steps = runs(size)[name]
+        for name in options.scheme:
+            case, changes, steps = runs(options.size)[name]
+            start = {"case": case, "changes": changes, "unchecked": options.unchecked, "steps": 2}
             for worker, tree in zip((old, new), trees, strict=True):
-                if not ask(worker, case=case, changes=changes, steps=2)[2].startswith(str(tree)):
+                if not ask(worker, **start)[2].startswith(str(tree)):
                     raise SystemExit(f"another fdsolid than that of {tree} was imported")
             ratios = []
-            for turn in range(turns):
+            for turn in range(options.turns):
                 order = (old, new) if turn % 2 else (new, old)
                 answers = {worker: ask(worker, steps=steps) for worker in order}
                 ratios.append(answers[new][0] / answers[old][0])
@@ -111,6 +116,7 @@ def main(arguments: list[str]) -> dict[str, list[float]]:
     parser.add_argument("--scheme", nargs="+", default=list(runs(1)), choices=list(runs(1)))
     parser.add_argument("--size", type=int, default=2, help="scales the cells along each edge")
     parser.add_argument("--turns", type=int, default=15)
+    parser.add_argument("--unchecked", action="store_true", help="turn off check_stability")
     options = parser.parse_args(arguments)
     with tempfile.TemporaryDirectory() as folder:
         earlier = Path(options.against)
@@ -118,7 +124,7 @@ def main(arguments: list[str]) -> dict[str, list[float]]:
             earlier = Path(folder)
             archive = subprocess.check_output(["git", "archive", options.against], cwd=ROOT)
             subprocess.run(["tar", "x"], input=archive, cwd=earlier, check=True)
-        return compare([earlier.resolve(), ROOT], options.scheme, options.size, options.turns)
+        return compare([earlier.resolve(), ROOT], options)
 
 
 if __name__ == "__main__":

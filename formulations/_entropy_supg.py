@@ -90,7 +90,7 @@ class EntropySUPG(ExplicitFormulation):
         return replace(
             explicit_equations(system, {state.v: a, **of_stresses}, Relaxation()),
             conserve_angular_momentum=False,
-            after_stage=[traction_projection(system, weight), *variables.closure],
+            on_boundary=traction_projection(system, weight),
             load_compliance=state.h**2 / (mu * state._volume),
         )
 

@@ -70,9 +70,9 @@ class ExtendedEquations(ExplicitEquations):
     # The fields that count as unknowns beside u and v, if not all those that have a rate.
     unknowns: Sequence[Expr] | None = None
     conserve_angular_momentum: bool = True
-    # Set along with the first stage, after each stage, and after both.
+    # Set along with the first stage, at the boundary's nodes after each stage, and after both.
     in_first_stage: Assignment = field(default_factory=dict)
-    after_stage: Sequence[Assignment] = ()
+    on_boundary: Assignment = field(default_factory=dict)
     after_step: Sequence[Assignment] = ()
     # Set whenever the totals are measured, which is after each step and on resuming.
     measured: Assignment = field(default_factory=dict)

@@ -93,7 +93,11 @@ class Programs:
 
     def _stage(self, schedule: Schedule, new: Assignment) -> Program:
         schedule.update(new)
-        self._assign(schedule, [*self._equations.closure, *self._equations.after_stage])
+        self._assign(schedule, self._equations.closure)
+        if self._equations.on_boundary:
+            outer = fd.DirichletBC(self._nodes.space(), 0, "on_boundary").nodes
+            schedule.update(self._equations.on_boundary, nodes=outer)
+            self._assign(schedule, self._equations.closure)
         return self._compiled(schedule)
 
     def _assign(self, schedule: Schedule, assignments: Iterable[Assignment]) -> None:

@@ -47,15 +47,13 @@ class Schedule:
         self._prepare_for_forms(forms.values())
         self.steps.append(Assemble(forms))
 
-    def update(self, values: Mapping[Expr, Expr], **reductions: Mapping[Expr, Expr]) -> None:
+    def update(
+        self, values: Mapping[Expr, Expr], nodes: Any = None, **reductions: Mapping[Expr, Expr]
+    ) -> None:
         """As an Update, whose `sums` and `minima` may be given too."""
         groups = {"values": values, **reductions}
         self.find(quantities_in(x for group in groups.values() for x in group.values()))
-        self._add_update(groups)
-
-    def assign(self, assignments: Iterable[Mapping[Expr, Expr]]) -> None:
-        for values in assignments:
-            self.update(values)
+        self._add_update(groups, nodes)
 
     def find(self, quantities: list[Any], for_forms: bool = False) -> None:
         def missing(*kinds: type) -> list[Any]:
@@ -90,10 +88,10 @@ class Schedule:
         if needed := quantities_in(forms):
             self.find(needed, for_forms=True)
 
-    def _add_update(self, groups: Mapping[str, Mapping[Expr, Expr]]) -> None:
+    def _add_update(self, groups: Mapping[str, Mapping[Expr, Expr]], nodes: Any = None) -> None:
         if any(groups.values()):
             divided = {name: self._divided(group) for name, group in groups.items()}
-            self.steps.append(Update(**divided))  # type: ignore[arg-type]
+            self.steps.append(Update(**divided, nodes=nodes))
 
     def _divided(self, values: Mapping[Expr, Expr]) -> dict[Expr, Expr]:
         return {
