@@ -166,14 +166,16 @@ def test_the_power_balance_under_loads_and_a_moving_support():
 )
 def test_second_order_towards_the_answer_of_another_scheme(material):
     runs = [flight(LOADED | material | {"time.step": 1 / n}) for n in (40, 80, 160)]
-    tips, pressures = (np.array([run[name][-1] for run in runs]) for name in ("tip_x", "p"))
+    tips = [run["tip_x"][-1] for run in runs]
     assert orders(np.abs(np.diff(tips))) == pytest.approx(2, abs=0.1)
-    other = flight(
-        LOADED | material | {"time.step": 1 / 160, "formulation": {"name": "taylor-hood"}}
-    )
-    assert (tips[-1], pressures[-1]) == pytest.approx(
-        (other["tip_x"][-1], other["p"][-1]), rel=2e-3
-    )
+    # The two schemes discretise a κ G that is not quadratic differently, and then meet only as
+    # the mesh is refined.
+    fine = LOADED | material | {"time.step": 1 / 160}
+    fine |= {"mesh.box.cells": [8, 12]} if material else {}
+    ours = flight(fine) if material else runs[-1]
+    other = flight(fine | {"formulation": {"name": "taylor-hood"}})
+    for name in ("tip_x", "p"):
+        assert ours[name][-1] == pytest.approx(other[name][-1], rel=2e-3)
 
 
 def test_newton_converges_quadratically_with_the_enhancement():
