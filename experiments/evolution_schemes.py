@@ -27,7 +27,7 @@ LINEAR = {
     "case 2": (np.array([[0, -1, -1], [1, 0, 0], [1, 0, 0]]), 1),
 }
 # Gaussian elasticity, and a time of relaxation of 1.
-CANONICAL = fdsolid.KumarLopezPamies(mu=[1], alpha=[1], m=[1], a=[1], eta0=1, kappa=inf)
+CANONICAL = fdsolid.KumarLopezPamies(mu=(1,), alpha=(1,), m=(1,), a=(1,), eta0=1, kappa=inf)
 # Where the six entries of a symmetric tensor are, and the reverse.
 SIX, NINE = ([0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]), [[0, 3, 4], [3, 1, 5], [4, 5, 2]]
 Strain = Callable[[float], np.ndarray]
@@ -94,7 +94,8 @@ def main(arguments: list[str]) -> dict[str, Any]:
     parser.add_argument("--end", type=float, default=40, help="of the second example")
     parser.add_argument("--out", type=Path, default=Path("results"))
     options = parser.parse_args(arguments)
-    figure, measures = common.new_figure(18, 4.5), {}
+    figure = common.new_figure(18, 4.5)
+    measures: dict[str, Any] = {}
     *panels, drift = figure.subplots(1, 4)
     relaxed, sheared = exactly(held_shear, 1), exactly(cyclic_shear, options.end)
     for k, name in enumerate(TABLEAUX):
