@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import ufl
@@ -16,6 +17,7 @@ from fdsolid.formulations._first_order import (
     Relaxation,
     galerkin_rates,
     is_confined,
+    limiting_speed,
     momentum,
     subscale_energy,
     volume_relaxation,
@@ -30,8 +32,6 @@ from fdsolid.materials._base import undeformed
 
 @dataclass(frozen=True, kw_only=True)
 class _Explicit(PetrovGalerkin):
-    mass: Literal["lumped", "consistent"] = "lumped"
-
     def objection(self, materials: Sequence[Material], cell: str | None) -> str | None:
         if any(material.incompressible for material in materials):
             return (
@@ -39,10 +39,6 @@ class _Explicit(PetrovGalerkin):
                 "wave. Give a finite kappa, or a poisson under 0.5"
             )
         return super().objection(materials, cell)
-
-    @property
-    def _consistent_mass(self) -> bool:
-        return self.mass == "consistent"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,6 +116,7 @@ def explicit_equations(
         cell_energy=subscale_energy(system),
         initial=[*variables.initial, *relaxation.initial],
         closure=variables.closure,
+        limiting_speed=partial(limiting_speed, system),
         unknowns=variables.unknowns,
         conserve_angular_momentum=scheme.conserve_angular_momentum and not is_confined(system),
         measured=relaxation.measured,

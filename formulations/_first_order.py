@@ -24,6 +24,7 @@ from fdsolid.formulations._variables import Variables
 from fdsolid.kinematics import Triple, cross, embed
 from fdsolid.materials import Material
 from fdsolid.materials._base import cauchy_from, piola_from, undeformed
+from fdsolid.materials._waves import stiffness_at_fixed_J
 
 _USUAL_TAU_P, _MOST_RELAXED_PER_STEP = 0.2, 0.5
 
@@ -148,7 +149,7 @@ def geometric_subscales(system: FirstOrderSystem) -> Triple:
     zeta = body.constant(scheme.zeta) if scheme.zeta else 0
     if not variables.steps_J:
         return zeta * R_F, zeta * R_H, zeta * R_J
-    if scheme._entropy and scheme.stabilised_stress == "paper":
+    if scheme._stabilises_stresses:
         zeta_J = body.constant(scheme.zeta_j) if variables.has_pressure else 0
     else:
         zeta_J = body.constant(scheme.zeta_j) * ufl.min_value(body.mu / body.bulk_modulus, 1)
@@ -162,7 +163,7 @@ def pressure_subscale(system: FirstOrderSystem, J: Expr) -> Expr:
     """
     scheme, body, _, _ = system
     term = body.constant(scheme.zeta_j) * geometric_residuals(system)[2]
-    if scheme._entropy and scheme.stabilised_stress == "paper":
+    if scheme._stabilises_stresses:
         return body.mu * term
     if not scheme._pressure_solver:
         return ufl.zero()
@@ -211,7 +212,7 @@ def subscale_stress(system: FirstOrderSystem, rates: Rates) -> Expr:
     """P^st - P. Eq. 53, with eq. 58, with eq. 80, or with the diagonal of their linearisation."""
     scheme, _, _, variables = system
     (F, H, J), geometric = variables.strains, geometric_subscales(system)
-    if scheme._entropy and scheme.stabilised_stress == "paper":
+    if scheme._stabilises_stresses:
         of_geometry = linearised(variables.part, variables.strains, geometric)
         S_F, S_H, S_J = _added(stress_residuals(system, rates), of_geometry)
     else:
@@ -224,8 +225,7 @@ def subscale_stress(system: FirstOrderSystem, rates: Rates) -> Expr:
 def subscale_energy(system: FirstOrderSystem) -> Expr:
     """What the ζ terms store, at the undeformed stiffness."""
     scheme, _, _, variables = system
-    as_entropy = scheme._entropy and scheme.stabilised_stress == "paper"
-    material = variables.part if as_entropy else variables.material
+    material = variables.part if scheme._stabilises_stresses else variables.material
     S_F, S_H, S_J = linearised(material, undeformed(), geometric_subscales(system))
     R_F, R_H, R_J = geometric_residuals(system)
     of_volume = (S_J + pressure_subscale(system, undeformed()[2])) * R_J
@@ -251,7 +251,7 @@ def piola_stress(system: FirstOrderSystem, P: Expr, tension: Expr) -> Stress:
     scheme, _, state, variables = system
     mean = state._mean(tension) if is_confined(system) else 0
     P = P - mean * variables.strains[1]
-    nodal = state.at_nodes(P)
+    nodal = state._completed(state.at_nodes(P))
     whole = (nodal if scheme.fluxes == "nodal" else P) + mean * state.mesh_strains[1]
     return Stress(whole, P if scheme.fluxes == "paper" else nodal)
 
@@ -281,6 +281,27 @@ def momentum(system: FirstOrderSystem, stresses: Triple, rates: Rates) -> tuple[
     a = state.acceleration(internal_force(system, P.whole + subscale_stress(system, rates)))
     R_v = body.div(P.differentiable) / body.density + state.body_force - a
     return a, system.tau(scheme.tau_p) * R_v
+
+
+def limiting_speed(system: FirstOrderSystem, c: Expr) -> Expr:
+    """The wave speed `c`, or the greater one that would limit the step as the stabilisation does.
+
+    A mode with the frequency ω and the damping γ is stable while (ω Δt)² + 2 γ Δt < 4. The waves
+    act on the strains that the nodes resolve, and the τ and ζ terms on the rest, so that the
+    greater of them counts and not their sum. The τ_p term overlaps the waves, by the measured 0.6.
+    """
+    scheme, body, _, variables = system
+    tau, tau_p, zeta, zeta_J = map(
+        body.constant, (scheme.tau, scheme.tau_p, scheme.zeta, scheme.zeta_j)
+    )
+    of_subscales = c**2
+    if variables.steps_J and not scheme._stabilises_stresses:
+        stiffness = stiffness_at_fixed_J(variables.material, *variables.strain_fields)
+        of_subscales = stiffness / body.density
+    if not scheme._pressure_solver:
+        zeta_J = zeta_J * ufl.min_value(body.mu / body.bulk_modulus, 1)
+    unresolved = (2 * tau + zeta) * of_subscales + zeta_J * c**2
+    return ufl.sqrt(ufl.max_value(unresolved, ufl.max_value(1, 0.6 + 2 * tau_p) * c**2))
 
 
 # Our addition to the law of J.

@@ -6,6 +6,7 @@ p is positive in tension.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, Literal
 
 import ufl
@@ -13,6 +14,7 @@ from ufl import dot, inner
 from ufl.core.expr import Expr
 
 from fdsolid._body.body import Body
+from fdsolid._body.geometry import Measure
 from fdsolid._parameters import Fraction
 from fdsolid._stepping.explicit.formulation import (
     Assignment,
@@ -21,11 +23,14 @@ from fdsolid._stepping.explicit.formulation import (
     PressureProblem,
 )
 from fdsolid._stepping.explicit.state import ExplicitState
+from fdsolid.errors import InputError
 from fdsolid.formulations._first_order import (
     FirstOrderSystem,
+    Relaxation,
     galerkin_rates,
     internal_force,
     is_confined,
+    limiting_speed,
     momentum,
     piola_stress,
     stress_laws,
@@ -47,9 +52,18 @@ _STALE = 0.02  # The relative change of HᵀH, at any node, at which its K is as
 class FractionalStep(PetrovGalerkin):
     _paper: ClassVar[Mapping[str, Any]] = {**PetrovGalerkin._paper, "correction": "each-stage"}
 
+    mass: Literal["corrected", "lumped"] = "corrected"
     tau_p: Fraction = 0.2
     correction: Literal["once", "each-stage"] = "once"
     solver: Literal["auto", "device"] = "auto"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.correction == "each-stage" and self.integrator == "verlet":
+            raise InputError('correction = "each-stage" needs integrator = "runge-kutta"')
+
+    def _uses_verlet(self, fixed_step: bool) -> bool:
+        return self.correction == "once" and super()._uses_verlet(fixed_step)
 
     def objection(self, materials: Sequence[Material], cell: str | None) -> str | None:
         if any(material._split() is None for material in materials):
@@ -95,7 +109,7 @@ class EntropyFractionalStep(FractionalStep):
         return self._with(body, state, variables)
 
 
-def laplacian(system: FirstOrderSystem, H: Expr, dx: Any) -> ufl.Form:
+def laplacian(system: FirstOrderSystem, H: Expr, dx: Measure) -> ufl.Form:
     """K. Eqs. 71b and 89b."""
     _, body, state, _ = system
     return dot(H * body.grad(state._trial()), H * body.grad(state.test())) * dx
@@ -265,7 +279,7 @@ def fractional_step(
     p: Expr,
     stresses: Triple,
     rates: Assignment,
-    relaxation: Any,
+    relaxation: Relaxation,
     problem: PressureProblem,
 ) -> ExtendedEquations:
     """What both kinds of correction share."""
@@ -288,6 +302,7 @@ def fractional_step(
         initial=[*variables.initial, *start, *relaxation.initial],
         closure=variables.closure,
         explicit_material=rest,
+        limiting_speed=partial(limiting_speed, system),
         unknowns=variables.unknowns,
         conserve_angular_momentum=scheme.conserve_angular_momentum and not is_confined(system),
         measured=relaxation.measured,

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
-from fdsolid._parameters import Fraction, NonNegative
-from fdsolid._stepping.explicit.formulation import ExplicitFormulation
+from fdsolid._parameters import Fraction, NonNegative, Positive
+from fdsolid._stepping.explicit.formulation import USUAL_CFL, ExplicitFormulation
 from fdsolid.errors import InputError
 from fdsolid.formulations._variables import has_printed_reverse_law
 from fdsolid.materials import Material
@@ -13,26 +13,46 @@ from fdsolid.materials import Material
 
 @dataclass(frozen=True, kw_only=True)
 class PetrovGalerkin(ExplicitFormulation):
-    """`tau` and `tau_p` are in steps. ζ_J is `zeta_j` times μ/κ, or times 1 if that is less."""
+    """`tau` and `tau_p` are in steps. ζ_J is `zeta_j` times μ/κ, or times 1 if that is less.
+
+    `zeta_j` stiffens bending, and lumping softens it. So it is 0.25 with the corrected mass, and
+    otherwise 0.5.
+    """
 
     _entropy: ClassVar[bool] = False
     _paper: ClassVar[Mapping[str, Any]] = {
+        "cfl": USUAL_CFL,
+        "mass": "lumped",
+        "integrator": "runge-kutta",
         "fluxes": "paper",
         "stabilised_stress": "paper",
         "volume_relaxation": 0.0,
         "confinement": False,
     }
+    _former_defaults: ClassVar[Mapping[str, Any]] = {
+        "cfl": USUAL_CFL,
+        "mass": "lumped",
+        "zeta_j": 0.5,
+    }
 
+    cfl: Positive | None = None
+    mass: Literal["corrected", "lumped", "consistent"] = "corrected"
+    integrator: Literal["auto", "verlet", "runge-kutta"] = "auto"
     tau: NonNegative = 1.0
     tau_p: NonNegative = 0.2
     zeta: Fraction = 0.0
-    zeta_j: NonNegative = 0.5
+    zeta_j: NonNegative = 0.25
     volume_relaxation: NonNegative = 8.0
     fluxes: Literal["nodal", "integrated", "paper"] = "nodal"
     stabilised_stress: Literal["linearised", "paper"] = "linearised"
     confinement: bool = True
     conserve_angular_momentum: bool = True
     require_polyconvex: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.mass != "corrected" and "zeta_j" not in vars(self)["_given"]:
+            vars(self)["zeta_j"] = 0.5
 
     def objection(self, materials: Sequence[Material], cell: str | None) -> str | None:
         if len(materials) > 1:
@@ -62,6 +82,24 @@ class PetrovGalerkin(ExplicitFormulation):
                 'polyconvex-mooney-rivlin with the quadratic law. Set fluxes = "integrated"'
             )
         return None
+
+    @property
+    def _mass(self) -> Literal["lumped", "corrected", "consistent"]:
+        return self.mass
+
+    @property
+    def _has_nodal_fluxes(self) -> bool:
+        return self.fluxes == "nodal"
+
+    @property
+    def _stabilises_stresses(self) -> bool:
+        """Whether the subscales are those of the stresses, as in Gil's eqs. 78 and 80."""
+        return self._entropy and self.stabilised_stress == "paper"
+
+    def _uses_verlet(self, fixed_step: bool) -> bool:
+        if self.integrator == "auto":
+            return self.mass == "corrected" or (self.cfl is None and not fixed_step)
+        return self.integrator == "verlet"
 
     def _require_same_unknowns(self, before: Any, now: Any) -> None:
         if self._entropy and before.depends_on != now.depends_on:

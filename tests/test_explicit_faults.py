@@ -10,7 +10,11 @@ from helpers import FAULTS, assert_same_history, read_history, small_case
 
 import fdsolid
 
-CANTILEVER = FAULTS / "unstable-step-succeeds" / "case.toml"
+
+def cantilever(**options):
+    """The Runge-Kutta method, which the lumped mass takes here, is just unstable at its cfl."""
+    changes = {f"formulation.{key}": value for key, value in ({"mass": "lumped"} | options).items()}
+    return fdsolid.load_case(FAULTS / "unstable-step-succeeds" / "case.toml", changes)
 
 
 def made(history):
@@ -21,17 +25,23 @@ def made(history):
 
 def test_a_step_that_is_slightly_too_long_stops_the_run():
     with pytest.raises(fdsolid.RunError, match=r"step is unstable.* near \(.*number 0.5; try 0.3"):
-        fdsolid.load_case(CANTILEVER).run(out="out", progress=False)
+        cantilever().run(out="out", progress=False)
     assert json.loads(Path("out/summary.json").read_text())["status"] == "failed"
-    stable = fdsolid.load_case(CANTILEVER, {"formulation.cfl": 0.3}).run(progress=False).history
+    stable = cantilever(cfl=0.3).run(progress=False).history
     kept = read_history("out")
     expected = np.interp(kept["time"], stable["time"], stable["tip_z"])
     np.testing.assert_allclose(kept["tip_z"], expected, atol=0.02 * np.abs(stable["tip_z"]).max())
 
 
-@pytest.mark.parametrize("cfl", [0.45, 0.48, 0.49, 0.52, 0.6])
-def test_no_run_that_made_energy_succeeds(cfl):
-    case = fdsolid.load_case(CANTILEVER, {"formulation.cfl": cfl})
+@pytest.mark.parametrize(
+    ("mass", "cfl"),
+    [
+        *(("lumped", cfl) for cfl in (0.45, 0.48, 0.49, 0.52, 0.6)),
+        *(("corrected", cfl) for cfl in (0.5, 0.72, 0.74, 0.76, 0.8)),
+    ],
+)
+def test_no_run_that_made_energy_succeeds(mass, cfl):
+    case = cantilever(mass=mass, cfl=cfl)
     simulation, rows = case.simulation(), []
     try:
         simulation.run(case.end, progress=False, callback=lambda run: rows.append(run.measure()))
@@ -43,7 +53,7 @@ def test_no_run_that_made_energy_succeeds(cfl):
 
 
 def test_pauses_do_not_hide_the_energy_that_was_made():
-    case = fdsolid.load_case(CANTILEVER, {"output.fields": 0})
+    case = cantilever()
     whole = case.simulation()
     with pytest.raises(fdsolid.RunError, match="unstable"):
         whole.run(case.end, progress=False)

@@ -178,10 +178,30 @@ def test_what_earlier_releases_stored_still_resumes(stored):
     shutil.copytree(stored, "out")
     case = fdsolid.load_case("out/case.toml")
     resumed = case.run(out="out", resume=True)
+    options = json.loads((stored / "summary.json").read_text())["case"]["formulation"]
+    as_it_ran = {f"formulation.{key}": value for key, value in options.items()}
+    if "fractional" in options["name"]:
+        as_it_ran["formulation.mass"] = "lumped"
     # That release had no volume relaxation where it had no τ_p, and its runs go on without.
-    as_it_ran = {"formulation.volume_relaxation": 0} if "tau-p-0" in stored.name else {}
+    if "tau-p-0" in stored.name:
+        as_it_ran["formulation.volume_relaxation"] = 0
     whole = fdsolid.load_case("out/case.toml", as_it_ran).run()
     assert_same_history(whole.history, resumed.history, 1e-9)
+
+
+def test_a_stored_run_keeps_its_former_defaults_through_further_pauses():
+    for name in ("once", "twice"):
+        shutil.copytree(ROOT / "tests/stored/format-1-conservation-pg", name)
+    case = fdsolid.load_case("once/case.toml")
+    case.run(out="twice", resume=True, steps=1)
+    once, twice = (case.run(out=name, resume=True) for name in ("once", "twice"))
+    assert_same_history(once.history, twice.history, 1e-12)
+    options = twice.summary["case"]["formulation"]
+    assert (options["mass"], options["cfl"], case.formulation.mass) == ("lumped", 0.3, "corrected")
+    with pytest.raises(fdsolid.InputError, match="mass was lumped and is corrected"):
+        fdsolid.load_case("once/case.toml", {"formulation.mass": "corrected"}).run(
+            out="once", resume=True
+        )
 
 
 def test_a_stored_run_does_not_resume_with_an_option_that_came_later():

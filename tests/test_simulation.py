@@ -62,7 +62,7 @@ def test_the_results_folder():
     assert stored == result.summary
     counts = [stored[key] for key in ("format", "status", "cells", "unknowns", "steps")]
     assert counts == [1, "success", 96, 45 * 25, len(history["time"]) - 1]
-    assert stored["case"]["formulation"]["cfl"] == 0.3
+    assert stored["case"]["formulation"]["mass"] == "corrected"
     assert stored["case"]["mesh"]["box"]["cell"] == "tetrahedron"
     for picture in ("history.png", "deformed.png"):
         assert Path("out", picture).read_bytes().startswith(b"\x89PNG")

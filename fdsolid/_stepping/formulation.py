@@ -117,6 +117,8 @@ class Formulation(Parameters, ABC):
     _takes_internal_variables: ClassVar[bool] = False
     _takes_fields: ClassVar[bool] = False
     _takes_periodic_cells: ClassVar[bool] = False
+    # The defaults of earlier releases that have changed since. Runs stored with them keep them.
+    _former_defaults: ClassVar[Mapping[str, Any]] = {}
 
     def __init_subclass__(cls) -> None:
         if vars(cls).get("name"):

@@ -3,6 +3,7 @@
 Checkpoints hold these values, so the way in which they are made must not change.
 """
 
+import dataclasses
 import hashlib
 from typing import Any
 
@@ -56,10 +57,29 @@ def fingerprint(problem: Problem, formulation: Formulation) -> dict[str, Any]:
     )
 
 
+def as_stored(formulation: Formulation, stored: dict[str, Any]) -> Formulation:
+    """`formulation`, with any former defaults that the run of a checkpoint was made with.
+
+    `stored` is that checkpoint's record. If it lacks an option, it is of an earlier release.
+    """
+    physics, options = stored["physics"], stored.get("options", {})
+    if physics["formulation name"] != formulation_table(formulation)["name"]:
+        return formulation
+    former = {
+        key: value
+        for key, value in formulation._former_defaults.items()
+        if key not in vars(formulation).get("_given", ())
+        and getattr(formulation, key) != value
+        and options.get(key, physics.get(f"formulation {key}", value)) == value
+    }
+    return dataclasses.replace(formulation, **former) if former else formulation
+
+
 def differences(before: dict[str, Any], now: dict[str, Any], kind: type[Formulation]) -> list[str]:
     """In words. An option that only `now` has is of a later release, and was at its default."""
     if before["formulation name"] == now["formulation name"]:
-        defaults = {f"formulation {key}": plain(value) for key, value in kind._keys().items()}
+        options = kind._keys() | dict(kind._former_defaults)
+        defaults = {f"formulation {key}": plain(value) for key, value in options.items()}
         before = {key: value for key, value in defaults.items() if key in now} | before
     return [
         f"{key} was {value} and is {now.get(key)}" if _short(value, now.get(key)) else f"the {key}"

@@ -55,7 +55,12 @@ class Forces:
         schedule.steps += measure_torque
         free = self._supports.where(ufl.zero(*nodes.vector), balanced / nodes.mass)
         schedule.update({force: balanced, a: free})
-        schedule.steps += self._supports.measure_power(-force, self._powers["correction"])
+        schedule.steps += [
+            *self._mass.refine(a, force),
+            *self._supports.measure_power(
+                self._mass.inertia(a) - force, self._powers["correction"]
+            ),
+        ]
 
     def reactions(self, a: fd.Function) -> Expr:
         """Those that go with this acceleration, just after it was found."""

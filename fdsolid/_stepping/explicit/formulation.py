@@ -1,9 +1,9 @@
 """What an explicit scheme gives: the rates of its nodal fields. It does not import Firedrake."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import ufl
 from ufl.core.expr import Expr
@@ -17,6 +17,8 @@ from fdsolid.kinematics import Triple
 from fdsolid.materials import Material
 from fdsolid.problem import Problem
 from fdsolid.solvers._presets import FACTORISED, prefixed
+
+USUAL_CFL = 0.3
 
 # New values of some nodal fields, all found from the values before.
 Assignment = Mapping[Expr, Expr]
@@ -67,6 +69,8 @@ class ExtendedEquations(ExplicitEquations):
 
     # The part of the material whose waves limit the step, if it is not the whole.
     explicit_material: Material | None = None
+    # From the speed of those waves to the one at which the stabilisation too allows the step.
+    limiting_speed: Callable[[Expr], Expr] = lambda speed: speed
     # The fields that count as unknowns beside u and v, if not all those that have a rate.
     unknowns: Sequence[Expr] | None = None
     conserve_angular_momentum: bool = True
@@ -100,7 +104,7 @@ class ExplicitFormulation(WithVariants):
 
     backend = "simd"
 
-    cfl: Positive = 0.3
+    cfl: Positive | None = USUAL_CFL
     check_stability: bool = True
 
     @abstractmethod
@@ -108,12 +112,20 @@ class ExplicitFormulation(WithVariants):
         """The scheme, in UFL."""
 
     def discretise(self, problem: Problem, settings: Settings) -> Stepper:
-        from fdsolid._stepping.explicit.runge_kutta import RungeKutta
+        from fdsolid._stepping.explicit.stepper import ExplicitStepper
 
-        return RungeKutta(self, problem, settings)
+        return ExplicitStepper(self, problem, settings)
 
     @property
-    def _consistent_mass(self) -> bool:
+    def _mass(self) -> Literal["lumped", "corrected", "consistent"]:
+        return "lumped"
+
+    @property
+    def _has_nodal_fluxes(self) -> bool:
+        """Whether the forces come from a stress at the nodes, through `state._completed`."""
+        return False
+
+    def _uses_verlet(self, fixed_step: bool) -> bool:
         return False
 
     @property
@@ -137,7 +149,7 @@ class ExplicitFormulation(WithVariants):
 
     def _solver_choices(self) -> dict[str, dict[str, Any]]:
         if not self._pressure_solver:
-            return super()._solver_choices() if self._consistent_mass else {}
+            return super()._solver_choices() if self._mass == "consistent" else {}
         choices = {
             "direct": {"ksp_type": "preonly", **FACTORISED},
             "multigrid": {"pc_type": "gamg"},

@@ -1,5 +1,6 @@
 """From integrals against the shape functions to nodal values."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -9,21 +10,38 @@ import ufl
 from firedrake.petsc import PETSc
 from ufl.core.expr import Expr
 
+from fdsolid._stepping.explicit.formulation import Assignment
 from fdsolid._stepping.explicit.nodes import Nodes, Steps
-from fdsolid._stepping.explicit.state import Integral, NodalSum
+from fdsolid._stepping.explicit.state import Integral, NodalSum, Solved, defined
 from fdsolid._stepping.explicit.supports import NodalSupports
+from fdsolid._stepping.totals import densities_of_motion
 from fdsolid.kernels import Assemble, Update
 from fdsolid.solvers import Options
 from fdsolid.solvers._linear import MASS, LinearSolver
 
 
 class LumpedMass:
-    # The stable step, over that of the lumped matrix.
+    """Its subclasses override what lumping makes trivial."""
+
+    # What a given `cfl` is multiplied by.
     step_ratio = 1.0
+    # The most by which the square of a frequency exceeds that of the lumped matrix.
+    quickening = 1.0
 
     def __init__(self, nodes: Nodes) -> None:
         self._nodes = nodes
         self.solvers: dict[tuple[int, ...], LinearSolver] = {}
+
+    def solved(self, form: ufl.Form, name: str | None = None) -> Expr:
+        """The quantity whose product with the mass matrix is `form`."""
+        return defined(self._nodes.field(form.arguments()[0].ufl_shape), Solved(form, name))
+
+    def completed(self, value: Expr) -> Expr:
+        """A nodal strain or stress, with the part of the correction that `solved` left to it."""
+        return value
+
+    def correct_initial_strain(self, F: fd.Function, averaged: fd.Function) -> None:
+        """`F` is exact at the nodes, but for the part that was `averaged` with the lumped mass."""
 
     def divide(self, moments: fd.Function) -> tuple[Steps, Expr]:
         """What to run, and then the nodal values of the field whose integrals are `moments`."""
@@ -41,15 +59,33 @@ class LumpedMass:
         """The integral of a density, in the quadrature that the mass matrix has."""
         return NodalSum(self._nodes.volume * density)
 
+    def totals_of_motion(self) -> Mapping[str, Integral | NodalSum]:
+        """The kinetic energy and both momenta."""
+        nodes = self._nodes
+        densities = densities_of_motion(nodes.body.density, nodes.x, nodes.v)
+        return {name: self.total(density) for name, density in densities.items()}
+
+    def with_momentum(self, values: Assignment) -> Assignment:
+        """New values or rates, and those of the nodal momenta if these are stepped too."""
+        return values
+
+    def follow_velocity(self) -> None:
+        """Find such momenta again, after the velocity or the density was set from outside."""
+
+    @property
+    def _lumped_over_consistent(self) -> int:
+        """The greatest eigenvalue of M⁻¹M_L."""
+        dimension = self._nodes.problem.dimension
+        return dimension + 2 if self._nodes.solid.simplex else 3**dimension
+
 
 class ConsistentMass(LumpedMass):
     def __init__(self, nodes: Nodes, supports: NodalSupports, options: Options) -> None:
         super().__init__(nodes)
         self._supports, self._options = supports, options
         self._inertia = nodes.field(nodes.vector)
-        # The square root of the least eigenvalue of the consistent over the lumped matrix.
-        dimension = nodes.problem.dimension
-        self.step_ratio = (dimension + 2 if nodes.solid.simplex else 3**dimension) ** -0.5
+        self.quickening = self._lumped_over_consistent
+        self.step_ratio = self.quickening**-0.5
 
     def divide(self, moments: fd.Function) -> tuple[Steps, Expr]:
         values = self._nodes.field(moments.ufl_shape)

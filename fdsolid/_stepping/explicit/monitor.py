@@ -12,9 +12,10 @@ from fdsolid._stepping.explicit.formulation import ExtendedEquations
 from fdsolid._stepping.explicit.mass import ConsistentMass, LumpedMass
 from fdsolid._stepping.explicit.nodes import Nodes
 from fdsolid._stepping.explicit.schedule import Schedule, quantities_in
+from fdsolid._stepping.explicit.stable_step import shortest_wavelengths
 from fdsolid._stepping.explicit.state import Integral, NodalSum, defined
 from fdsolid._stepping.formulation import Totals
-from fdsolid._stepping.totals import densities_of_motion, totals_from
+from fdsolid._stepping.totals import totals_from
 from fdsolid._text import lowest_point
 from fdsolid.kernels import Program
 from fdsolid.kinematics import von_mises
@@ -29,15 +30,17 @@ class Monitor:
         mass: LumpedMass,
         equations: ExtendedEquations,
         new_schedule: Callable[[], Schedule],
+        verlet: bool,
     ) -> None:
         self._nodes, self._equations, self._new_schedule = nodes, equations, new_schedule
+        self._mass = mass
         self._fields: dict[str, tuple[fd.Function, Program]] = {}
         body, J_x = nodes.body, nodes.mesh_strains[2]
         material = equations.explicit_material or body.material
         speed = fastest_wave_speed(material, body.density, *equations.strains)
         self._crossing = Constant(mass.step_ratio) * nodes.cell_heights / speed
-        densities = densities_of_motion(body.density, nodes.x, nodes.v)
-        definitions = {name: mass.total(density) for name, density in densities.items()} | {
+        definitions = {
+            **mass.totals_of_motion(),
             "nodal_energy": mass.total(equations.energy),
             "cell_energy": Integral(equations.cell_energy * body.dx),
             "volume": Integral(J_x * body.dx),
@@ -48,6 +51,11 @@ class Monitor:
         totals = {name: defined(Constant(0.0), x) for name, x in definitions.items()}
         self._values = {name: constant.values() for name, constant in totals.items()}
         self._quickest, self._least_J = Constant(0.0), Constant(0.0)
+        self._minima = {self._quickest: self._crossing, self._least_J: equations.strains[2]}
+        self._limit = Constant(math.inf)
+        if verlet:  # It is stable up to ω Δt = 2.
+            lengths = Constant(2 / mass.quickening**0.5) * shortest_wavelengths(nodes)
+            self._minima[self._limit] = lengths / equations.limiting_speed(speed)
         self.measure = self._measuring(list(totals.values()), isinstance(mass, ConsistentMass))
 
     def _measuring(self, totals: list[Constant], mass_may_fail: bool) -> Program:
@@ -59,7 +67,7 @@ class Monitor:
         schedule.update(
             alongside,
             sums={x: x.definition.value for x in totals if isinstance(x.definition, NodalSum)},
-            minima={self._quickest: self._crossing, self._least_J: self._equations.strains[2]},
+            minima=self._minima,
         )
         schedule.update(measured if mass_may_fail else {})
         return self._nodes.compile(*schedule.steps)
@@ -68,6 +76,11 @@ class Monitor:
     def crossing_time(self) -> float:
         """The least time in which a wave crosses a cell."""
         return get(self._quickest)
+
+    @property
+    def stable_step(self) -> float:
+        """An estimate of the longest step of the Verlet method."""
+        return get(self._limit)
 
     @property
     def energy(self) -> float:
@@ -126,18 +139,18 @@ class Monitor:
     def field(self, name: str) -> fd.Function:
         nodes, stresses, (F, H, J) = self._nodes, self._equations.stresses, self._equations.strains
         if name not in self._fields:
-            stress = cauchy_from(stresses, F, H, J)
+            stress, completed = cauchy_from(stresses, F, H, J), self._mass.completed
             value = {
-                "displacement": nodes.u,
-                "velocity": nodes.v,
-                "F": F,
-                "H": H,
-                "J": J,
-                "pressure": -ufl.tr(stress) / 3,
-                "cauchy_stress": stress,
-                "von_mises_stress": von_mises(stress),
-                "piola_stress": piola_from(stresses, F, H),
-            }[name]
+                "displacement": lambda: nodes.u,
+                "velocity": lambda: nodes.v,
+                "F": lambda: completed(F),
+                "H": lambda: completed(H),
+                "J": lambda: completed(J),
+                "pressure": lambda: completed(-ufl.tr(stress) / 3),
+                "cauchy_stress": lambda: completed(stress),
+                "von_mises_stress": lambda: von_mises(completed(stress)),
+                "piola_stress": lambda: completed(piola_from(stresses, F, H)),
+            }[name]()
             if isinstance(value, fd.Function) and value.name() == name:
                 self._fields[name] = value, lambda: None
             else:

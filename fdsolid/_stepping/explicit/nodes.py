@@ -91,8 +91,8 @@ class Nodes:
         heights = self.field().assign(np.finfo(float).max)
         return heights.interpolate(1 / ufl.sqrt(steepest), access=fd.MIN)
 
-    def start(self, supports: Steps) -> fd.Function:
-        """Set the initial motion, which `supports` overrule, and return the nodal F.
+    def start(self, supports: Steps) -> tuple[fd.Function, fd.Function]:
+        """Set the initial motion, which `supports` overrule. Return F, and its averaged part.
 
         A displacement given as a formula brings its exact gradient. What is left of the nodal
         displacement brings the averaged gradient that the scheme itself would produce.
@@ -104,14 +104,14 @@ class Nodes:
         )
         formula = u0 if extract_domains(u0) and not extract_coefficients(u0) else zero
         exact = ufl.zero(3, 3) if formula is zero else expand_derivatives(body.grad(formula))
-        smooth, F = self.field(self.vector), self.field((3, 3))
+        smooth, F, averaged = self.field(self.vector), self.field((3, 3)), self.field((3, 3))
         self.run(
             Update({self.u: u0, self.v: v0, smooth: formula}),
             *supports,
             Assemble({F: self.tested(body.grad(self.u - smooth)) * body.dx}),
-            Update({F: ufl.Identity(3) + exact + F / self.volume}),
+            Update({F: ufl.Identity(3) + exact + F / self.volume, averaged: F / self.volume}),
         )
-        return F
+        return F, averaged
 
 
 def _volume_ratio(u: fd.Function) -> Expr:

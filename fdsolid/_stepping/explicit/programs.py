@@ -1,4 +1,8 @@
-"""A scheme's equations, compiled: the two stages of Bonet et al. 2015, eq. 92, and the rest."""
+"""A scheme's equations, compiled: the two stages of a step, and the rest.
+
+The stages are those of Bonet et al. 2015, eq. 92. The Verlet method differs only in the order of
+the second: it moves the body first, and takes the forces of the new strains.
+"""
 
 from collections.abc import Iterable
 from functools import partial
@@ -14,7 +18,7 @@ from fdsolid._stepping.explicit.formulation import Assignment, ExtendedEquations
 from fdsolid._stepping.explicit.mass import LumpedMass
 from fdsolid._stepping.explicit.nodes import Nodes
 from fdsolid._stepping.explicit.poisson import Poisson
-from fdsolid._stepping.explicit.schedule import Rule, Schedule, quantities_in
+from fdsolid._stepping.explicit.schedule import Rule, Schedule, follows_from, quantities_in
 from fdsolid._stepping.explicit.state import Acceleration, Correction, PressureSolution
 from fdsolid._stepping.explicit.supports import NodalSupports
 from fdsolid.errors import InputError
@@ -39,7 +43,7 @@ class Programs:
         self.forces = Forces(nodes, supports, mass, equations.conserve_angular_momentum)
         self.poisson: Poisson | None = None
         self.forms: dict[str, ufl.Form] = {}
-        self._rates = {nodes.u: nodes.v, **equations.rates}
+        self._rates = {nodes.u: nodes.v, **mass.with_momentum(equations.rates)}
         found = quantities_in([self._rates.get(nodes.v, ufl.zero())])
         accelerations = [x for x in found if isinstance(x.definition, Acceleration)]
         if len(accelerations) != 1:
@@ -66,19 +70,29 @@ class Programs:
         self._assign(schedule, assignments)
         return self._compiled(schedule)
 
-    def first_stage(self) -> Program:
-        """U* = Uⁿ + Δt U̇ⁿ."""
-        schedule = self.schedule(hold=self._supports.hold_in_first_stage)
-        schedule.steps += self._supports.find_targets()
+    def stages(self, verlet: bool) -> tuple[Program, Program]:
+        """U* = Uⁿ + Δt U̇ⁿ, and then Uⁿ⁺¹ = ½ (Uⁿ + U* + Δt U̇*)."""
+        nodes, supports = self._nodes, self._supports
+        euler = {U: U + nodes.step * rate for U, rate in self._rates.items()}
+        first = self.schedule(hold=supports.hold_in_first_stage)
+        first.steps += supports.find_targets()
         copies = {before: U for U, before in self.old.items()}
-        return self._stage(schedule, {**self._euler(), **copies, **self._equations.in_first_stage})
+        self._move(first, {**euler, **copies, **self._equations.in_first_stage})
 
-    def second_stage(self) -> Program:
-        """Uⁿ⁺¹ = ½ (Uⁿ + U* + Δt U̇*)."""
-        nodes = self._nodes
-        new = {U: (self.old[U] + value) / 2 for U, value in self._euler().items()}
-        hold = partial(self._supports.hold_in_second_stage, self.old[nodes.v])
-        return self._stage(self.schedule(embed(nodes.solid.geometry.X + new[nodes.u]), hold), new)
+        new = {U: (self.old[U] + value) / 2 for U, value in euler.items()}
+        hold = partial(supports.hold_in_second_stage, self.old[nodes.v])
+        if verlet:
+            second = self.schedule(hold=hold)
+            motion = {U: new.pop(U) for U in self._mass.with_momentum({nodes.v: nodes.v})}
+            # The τ_p term needs the acceleration, and is of the order of the step anyway.
+            needed = quantities_in(new.values())
+            second.keep([x for x in needed if follows_from(x, self.acceleration)], first)
+            self._move(second, new)
+            second.update(motion)
+        else:
+            second = self.schedule(embed(nodes.solid.geometry.X + new[nodes.u]), hold)
+            self._move(second, new)
+        return self._compiled(first), self._compiled(second)
 
     def reaction(self, faces: tuple[int, ...]) -> tuple[Program, Constant]:
         """What finds the force of the supports on `faces`, and where it leaves that."""
@@ -88,23 +102,19 @@ class Programs:
         schedule.steps.append(self._supports.add_up(faces, reactions, total))
         return self._compiled(schedule), total
 
-    def _euler(self) -> dict[fd.Function, Expr]:
-        return {U: U + self._nodes.step * rate for U, rate in self._rates.items()}
-
-    def _stage(self, schedule: Schedule, new: Assignment) -> Program:
+    def _move(self, schedule: Schedule, new: Assignment) -> None:
         schedule.update(new)
         self._assign(schedule, self._equations.closure)
         if self._equations.on_boundary:
             outer = fd.DirichletBC(self._nodes.space(), 0, "on_boundary").nodes
             schedule.update(self._equations.on_boundary, nodes=outer)
             self._assign(schedule, self._equations.closure)
-        return self._compiled(schedule)
 
     def _assign(self, schedule: Schedule, assignments: Iterable[Assignment]) -> None:
         """An assignment that comes again and again, as a closure does, is compiled once."""
         for values in assignments:
             if quantities_in(values.values()):
-                schedule.update(values)
+                schedule.update(self._mass.with_momentum(values))
                 continue
             if id(values) not in self._plain:
                 alone = self.schedule()

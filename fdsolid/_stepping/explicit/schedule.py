@@ -31,6 +31,12 @@ def quantities_in(items: Iterable[Expr | ufl.Form]) -> list[Any]:
     return sorted(found, key=lambda x: (type(x).__name__, x.count()))
 
 
+def follows_from(quantity: Any, source: Any) -> bool:
+    """Whether `source` is needed to find `quantity`."""
+    parts = [x for x in quantity.definition if isinstance(x, Expr | ufl.Form)]
+    return any(x is source or follows_from(x, source) for x in quantities_in(parts))
+
+
 class Schedule:
     """`steps` grows with each call. `rules` finds the kinds of definition that need more."""
 
@@ -42,6 +48,11 @@ class Schedule:
         self._found: set[Any] = set()
         # For a field that still holds its integrals, the expression of its nodal values.
         self._undivided: dict[Expr, Expr] = {}
+
+    def keep(self, quantities: list[Any], earlier: "Schedule") -> None:
+        """Use the values that an `earlier` schedule leaves in these, and do not find them again."""
+        self._found.update(quantities)
+        self._undivided |= {x: earlier._undivided[x] for x in quantities if x in earlier._undivided}
 
     def assemble(self, forms: Mapping[Expr, ufl.Form]) -> None:
         self._prepare_for_forms(forms.values())

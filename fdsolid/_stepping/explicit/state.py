@@ -68,6 +68,7 @@ class ExplicitState:
     initial_F: Expr
     _nodes: Any
     _supports: Any
+    _mass: Any
 
     @property
     def mesh_strains(self) -> Triple:
@@ -96,7 +97,7 @@ class ExplicitState:
         """The nodal field U of Σ_b M_ab U_b = `form`. `name` lists it in `stepper.forms`."""
         if len(form.arguments()) != 1:
             raise InputError("solve needs a form that is linear in a test function, and not zero")
-        return defined(self._nodes.field(form.arguments()[0].ufl_shape), Solved(form, name))
+        return self._mass.solved(form, name)
 
     def at_nodes(self, value: Expr) -> Expr:
         """The linear field that has the values of an expression at the nodes."""
@@ -116,6 +117,10 @@ class ExplicitState:
     def _correction(self, force: ufl.Form) -> Expr:
         """The further acceleration that an internal force gives to the nodes that are free."""
         return defined(self._nodes.field(self.v.ufl_shape), Correction(force))
+
+    def _completed(self, stress: Expr) -> Expr:
+        """A nodal stress, with its share of the correction of the mass matrix."""
+        return self._mass.completed(stress)
 
     def _solve_pressure(self, source: Expr, guess: Expr) -> Expr:
         """The solution of the PressureProblem whose right-hand side is ∫N_a dV `source`."""

@@ -10,7 +10,8 @@ from ufl.core.expr import Expr
 from fdsolid._constant import Constant, get, put
 from fdsolid._stepping.explicit import incompressible
 from fdsolid._stepping.explicit.balance import Account, Balance, Unstable
-from fdsolid._stepping.explicit.formulation import ExplicitFormulation, ExtendedEquations
+from fdsolid._stepping.explicit.corrected_mass import CorrectedMass
+from fdsolid._stepping.explicit.formulation import USUAL_CFL, ExplicitFormulation, ExtendedEquations
 from fdsolid._stepping.explicit.mass import ConsistentMass, LumpedMass
 from fdsolid._stepping.explicit.monitor import Monitor
 from fdsolid._stepping.explicit.nodes import Nodes
@@ -24,31 +25,32 @@ from fdsolid.kernels import Program
 from fdsolid.problem import Problem
 
 _LEAST_STEP = 1e-3  # Of the first. A run whose step falls below this would never end.
-_SAFE_CFL = 0.3
+_MARGIN = 0.9  # The step that chooses itself, over the estimate of the stable one.
 
 
-class RungeKutta(Stepper):
+class ExplicitStepper(Stepper):
     def __init__(self, scheme: ExplicitFormulation, problem: Problem, settings: Settings) -> None:
         self._scheme, self._settings = scheme, settings
         self._nodes = nodes = Nodes(problem, settings.backend)
         self._supports = supports = NodalSupports(nodes)
-        self._mass = (
-            ConsistentMass(nodes, supports, settings.petsc)
-            if scheme._consistent_mass
-            else LumpedMass(nodes)
-        )
-        material, F = nodes.body.material, nodes.start(supports.start())
+        self._mass = mass = self._mass_matrix()
+        self._verlet = scheme._uses_verlet(fixed_step=bool(settings.step))
+        material, (F, averaged) = nodes.body.material, nodes.start(supports.start())
         if material.incompressible:
             incompressible.require_unit_volume(nodes, F)
+        mass.correct_initial_strain(F, averaged)
+        mass.follow_velocity()
         self._traits = material._traits
         self._volume_is_held = material.incompressible and supports.enclose
-        state = ExplicitState(nodes.u, nodes.v, nodes.step, nodes.usual_step, F, nodes, supports)
+        state = ExplicitState(
+            nodes.u, nodes.v, nodes.step, nodes.usual_step, F, nodes, supports, mass
+        )
         self._equations = equations = ExtendedEquations(**vars(scheme.equations(nodes.body, state)))
-        self._programs = programs = Programs(nodes, supports, self._mass, equations)
+        self._programs = programs = Programs(nodes, supports, mass, equations)
         self._kept = self._kept_fields()
         programs.assigning(equations.initial)()
 
-        self._monitor = monitor = Monitor(nodes, self._mass, equations, programs.schedule)
+        self._monitor = monitor = Monitor(nodes, mass, equations, programs.schedule, self._verlet)
         monitor.measure()
         if fault := monitor.fault():
             raise InputError(f"in the initial state {fault}; check the initial values and supports")
@@ -64,6 +66,13 @@ class RungeKutta(Stepper):
         self.solver = next((solver.ksp for solver in self._solvers), None)
         self.forms = programs.forms
 
+    def _mass_matrix(self) -> LumpedMass:
+        if self._scheme._mass == "corrected":
+            return CorrectedMass(self._nodes, self._supports, self._scheme._has_nodal_fluxes)
+        if self._scheme._mass == "consistent":
+            return ConsistentMass(self._nodes, self._supports, self._settings.petsc)
+        return LumpedMass(self._nodes)
+
     def _compile_step(self) -> None:
         nodes, equations, programs = self._nodes, self._equations, self._programs
         if pressure := equations.pressure_problem:
@@ -76,7 +85,7 @@ class RungeKutta(Stepper):
                 options=self._settings.petsc,
             )
             programs.forms["pressure"] = pressure.laplacian
-        self._stages = programs.first_stage(), programs.second_stage()
+        self._stages = programs.stages(self._verlet)
         self._after_step = programs.assigning(equations.after_step)
         self._impact, self._initial_pressure = (
             incompressible.Repeated(nodes, programs, iteration) if iteration else None
@@ -105,17 +114,23 @@ class RungeKutta(Stepper):
         return nodes.step**2 * squares / nodes.mass + strained
 
     def next_step(self) -> float:
-        return self._settings.step or self._scheme.cfl * self._monitor.crossing_time
+        if self._settings.step:
+            return self._settings.step
+        if self._verlet and self._scheme.cfl is None:
+            return _MARGIN * self._monitor.stable_step
+        return (self._scheme.cfl or USUAL_CFL) * self._monitor.crossing_time
 
     def advance(self, time: float, step: float) -> None:
         nodes, monitor = self._nodes, self._monitor
+        if nodes.mesh.comm.allreduce(self._versions() != self._measured_at):
+            self._mass.follow_velocity()
+            monitor.measure()  # What was assigned between two steps is not of a step's making.
         if self._impact and self._initial_pressure and not get(nodes.last_step):
             # A velocity that would change the volume is an impact, which takes no time.
             self._work += self._impact.run(self.next_step())
             self._initial_pressure.run(self.next_step())
-        if nodes.mesh.comm.allreduce(self._versions() != self._measured_at):
-            monitor.measure()  # What was assigned between two steps is not of a step's making.
-        crossing, energy = monitor.crossing_time, monitor.energy
+            monitor.measure()
+        crossing, stable, energy = monitor.crossing_time, monitor.stable_step, monitor.energy
         if not self._settings.step and crossing < _LEAST_STEP * self._first_crossing:
             raise RunError(
                 f"the wave speed near {monitor.fastest_place()} has grown so much that the step "
@@ -137,7 +152,9 @@ class RungeKutta(Stepper):
                 monitor.measure()  # A solver that failed may have been handed a broken state.
             fault = self._fault(made_energy=isinstance(error, Unstable))
             self._undo(time)
-            advice = _advice(step / crossing, isinstance(error, Unstable) and not fault)
+            advice = _advice(
+                step / crossing, step / stable, isinstance(error, Unstable) and not fault
+            )
             raise RunError(f"{fault or error}{advice}") from None
         put(nodes.last_step, step)
         self._work, self._measured_at = self._work + work, self._versions()
@@ -188,6 +205,7 @@ class RungeKutta(Stepper):
         self._scheme._require_same_unknowns(self._traits, traits)
         self._nodes.solid.follow_constants()
         self._programs.assigning(self._equations.with_new_constants)()
+        self._mass.follow_velocity()
         self._monitor.measure()
 
     def checkpoint_state(self) -> Saved:
@@ -226,9 +244,15 @@ class RungeKutta(Stepper):
         return total.values().tolist()
 
 
-def _advice(cfl: float, unstable: bool) -> str:
-    if cfl > 0.5 or (unstable and cfl > 1.1 * _SAFE_CFL):
-        return f". The step has the CFL number {cfl:.2g}; try {_SAFE_CFL}"
+def _advice(cfl: float, over_stable: float, unstable: bool) -> str:
+    """`over_stable` is the step over the estimate of the stable one, or 0 if there is none."""
+    if over_stable > 1:
+        return (
+            f". The step has the CFL number {cfl:.2g}, and only {cfl / over_stable:.2g} is sure "
+            "to be stable; leave out cfl and the step, and it chooses itself"
+        )
+    if not over_stable and (cfl > 0.5 or (unstable and cfl > 1.1 * USUAL_CFL)):
+        return f". The step has the CFL number {cfl:.2g}; try {USUAL_CFL}"
     if unstable:
         return f". The step has the CFL number {cfl:.2g}; try half of that, or more stabilisation"
     return ""

@@ -1,0 +1,145 @@
+"""The lumped mass matrix M_L, with one correction towards the consistent matrix M.
+
+With δ = 1 - M_L⁻¹M, whose eigenvalues lie between 0 and 1, the inverse of M is the series
+(1 + δ + δ² + ...) M_L⁻¹. Its first two terms remove the leading error of lumping.
+
+The accelerations take both terms. That is the exact inverse of a symmetric matrix which is not
+sparse, so the nodal momenta p are stepped beside the velocity. Σ p, Σ x × p and ½ Σ p · v are the
+totals that the scheme conserves.
+
+With nodal fluxes the strains take half of the correction, 1 + δ/2, and the stress that they give
+takes the other half on its way into the forces. The forces are then exactly the derivative of the
+nodal strain energy, which they would not be if the strains took it all.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import firedrake as fd
+import ufl
+from ufl.core.expr import Expr
+
+from fdsolid._stepping.explicit.formulation import Assignment
+from fdsolid._stepping.explicit.mass import LumpedMass
+from fdsolid._stepping.explicit.nodes import Nodes, Steps
+from fdsolid._stepping.explicit.schedule import quantities_in
+from fdsolid._stepping.explicit.state import (
+    Acceleration,
+    AtNodes,
+    Correction,
+    Integral,
+    NodalSum,
+    Solved,
+    defined,
+)
+from fdsolid._stepping.explicit.supports import NodalSupports
+from fdsolid._stepping.totals import densities_of_motion
+from fdsolid.kernels import Assemble, Program, Update
+from fdsolid.kernels._sweeps import in_order
+
+# Each pass of `_solving` divides the error by 3 or more, so that these reach rounding.
+_PASSES = 35
+
+
+class CorrectedMass(LumpedMass):
+    """`shared` is whether the strains and the stress each take half of the correction."""
+
+    def __init__(self, nodes: Nodes, supports: NodalSupports, shared: bool) -> None:
+        super().__init__(nodes)
+        self._supports, self._shared = supports, shared
+        self._share = 0.5 if shared else 1.0
+        self._inertias: dict[fd.Function, fd.Function] = {}
+        self._moments, self._lumped_velocity = nodes.field(nodes.vector), nodes.field(nodes.vector)
+        self.momentum = nodes.field(nodes.vector, "nodal_momentum")
+        self.quickening = 2 - 1 / self._lumped_over_consistent
+        # On a simplex M_L - M is this multiple of M_L less the matrix of the one-point rule.
+        d = nodes.problem.dimension
+        self._weight = (d + 1) / (d + 2) if nodes.solid.affine else 1.0
+
+    def solved(self, form: ufl.Form, name: str | None = None) -> Expr:
+        return self._corrected(super().solved(form, name))
+
+    def completed(self, value: Expr) -> Expr:
+        return self._corrected(self._nodal(value)) if self._shared else value
+
+    def correct_initial_strain(self, F: fd.Function, averaged: fd.Function) -> None:
+        nodes = self._nodes
+        if not nodes.mesh.comm.allreduce(bool(nodes.u.dat.data_ro.any())):
+            return
+        exact, moments = nodes.field(F.ufl_shape), nodes.field(F.ufl_shape)
+        nodes.run(Update({exact: F - averaged, F: F - averaged}))
+        if self._shared:
+            self._solving(F + self._delta(F, moments) / 2, exact, F, moments, {})()
+        corrected = averaged + self._share * self._delta(averaged, moments)
+        nodes.run(Assemble({moments: self._mass_form(averaged)}), Update({F: F + corrected}))
+
+    def refine(self, a: fd.Function, force: fd.Function) -> Steps:
+        corrected, inertia = self._refined(a)
+        return [
+            Assemble({self._moments: self._mass_form(a)}),
+            Update({a: corrected, self.inertia(a): inertia}),
+        ]
+
+    def inertia(self, a: fd.Function) -> Expr:
+        if a not in self._inertias:
+            self._inertias[a] = self._nodes.field(a.ufl_shape)
+        return self._inertias[a]
+
+    def total(self, density: Expr) -> Integral | NodalSum:
+        body = self._nodes.body
+        return super().total(density) if self._shared else Integral(density * body.fine_dx)
+
+    def totals_of_motion(self) -> Mapping[str, Integral | NodalSum]:
+        nodes, p = self._nodes, self.momentum
+        terms = densities_of_motion(1, nodes.x, p) | {"kinetic_energy": ufl.inner(p, nodes.v) / 2}
+        return {name: NodalSum(term) for name, term in terms.items()}
+
+    def with_momentum(self, values: Assignment) -> Assignment:
+        if (velocity := values.get(self._nodes.v)) is None:
+            return values
+        found = quantities_in([velocity])
+        forces = [a for a in found if isinstance(a.definition, Acceleration | Correction)]
+        twins = {self._nodes.v: self.momentum} | {a: self.inertia(a) for a in forces}
+        return {**values, self.momentum: ufl.replace(velocity, twins)}
+
+    def follow_velocity(self) -> None:
+        self._lumped_velocity.dat.data[...] = self._nodes.v.dat.data_ro
+        self._find_momentum()
+
+    @cached_property
+    def _find_momentum(self) -> Program:
+        """`refine` backwards: the lumped velocity w that v is the correction of, and then p."""
+        nodes, w = self._nodes, self._lumped_velocity
+        v, p = self._refined(w)
+        return self._solving(v, nodes.v, w, self._moments, {self.momentum: p})
+
+    def _refined(self, lumped: fd.Function) -> tuple[Expr, Expr]:
+        """The corrected velocity and its momenta, or their rates. What is held stays as it is."""
+        where, change = self._supports.where, self._delta(lumped, self._moments)
+        return where(lumped, lumped + change), self._nodes.mass * where(lumped - change, lumped)
+
+    def _solving(
+        self, corrected: Expr, given: Expr, x: fd.Function, moments: fd.Function, also: Assignment
+    ) -> Program:
+        """Changes `x` until its `corrected` value is the `given` one, and sets `also` from it."""
+        one_pass = self._nodes.compile(
+            Assemble({moments: self._mass_form(x)}),
+            Update({x: x + 2 / 3 * (given - corrected), **also}),
+        )
+        return in_order([one_pass] * _PASSES)
+
+    def _corrected(self, field: Expr) -> Expr:
+        mean = defined(self._nodes.field(field.ufl_shape), Solved(self._mass_form(field), None))
+        return self._nodal(field + self._share * self._weight * (field - mean))
+
+    def _nodal(self, value: Expr) -> Expr:
+        if isinstance(value, fd.Function):
+            return value
+        return defined(self._nodes.field(value.ufl_shape), AtNodes(value))
+
+    def _mass_form(self, field: Expr) -> ufl.Form:
+        return self._nodes.tested(field) * self._nodes.body.dx
+
+    def _delta(self, field: Expr, moments: fd.Function) -> Expr:
+        """δ times a field, from the `moments` that its `_mass_form` gave."""
+        return self._weight * (field - moments / self._nodes.volume)
