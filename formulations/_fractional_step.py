@@ -124,8 +124,7 @@ def free_faces(system: FirstOrderSystem) -> Expr:
     """
     _, body, state, variables = system
     area = body.in_plane(state.mesh_strains[1] * body.N)
-    pushed = state.solve(inner(area, state.test(area.ufl_shape)) * body.ds())
-    velocity = state.at_nodes(state._free_part(pushed))
+    velocity = state._solve_at_free_nodes(inner(area, state.test(area.ufl_shape)) * body.ds())
     gradient = state.solve(inner(body.grad(velocity), state.test((3, 3))) * body.dx)
     return state._volume * ufl.max_value(inner(variables.strain_fields[1], gradient), 0)
 

@@ -16,7 +16,10 @@ WALLS = [Displacement(SIDES[:2], [0, None]), Displacement("ymin", [None, 0])]
 def tank(kappa, boundaries, **options):
     mesh, material = fdsolid.box_mesh([1, 2], [4, 8]), fdsolid.NeoHookean(mu=1, kappa=kappa)
     problem = fdsolid.Problem(mesh, material, 1.5, boundaries=boundaries, **options)
-    return fdsolid.Simulation(problem, ConservationFractionalStep()), mesh.coordinates.dat.data_ro
+    # The tolerances below are of the error of this step.
+    return fdsolid.Simulation(
+        problem, ConservationFractionalStep(cfl=0.3)
+    ), mesh.coordinates.dat.data_ro
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ def with_slivers():
 MESHES = {
     "box": lambda: fdsolid.box_mesh([2, 1, 1], [4, 2, 2]),
     "plate": lambda: fdsolid.box_mesh([3, 3, 0.6], [4, 3, 2]),
+    "triangles": lambda: fdsolid.box_mesh([1, 2], [4, 8]),
     "slivers": with_slivers,
     "hexahedra": lambda: fdsolid.box_mesh([2, 1, 0.5], [4, 2, 2], cell="hexahedron"),
 }
@@ -49,7 +50,7 @@ def noise_grows(problem, formulation, factor):
     return np.linalg.norm(velocity.data_ro) > first
 
 
-@pytest.mark.parametrize("mesh", ["box", "plate", "slivers", exhaustive("hexahedra")])
+@pytest.mark.parametrize("mesh", ["box", "plate", "triangles", "slivers", exhaustive("hexahedra")])
 @pytest.mark.parametrize(
     ("formulation", "kappa"),
     [

@@ -12,7 +12,7 @@ takes the other half on its way into the forces. The forces are then exactly the
 nodal strain energy, which they would not be if the strains took it all.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import firedrake as fd
@@ -25,12 +25,9 @@ from fdsolid._stepping.explicit.nodes import Nodes, Steps
 from fdsolid._stepping.explicit.schedule import quantities_in
 from fdsolid._stepping.explicit.state import (
     Acceleration,
-    AtNodes,
     Correction,
     Integral,
     NodalSum,
-    Solved,
-    defined,
 )
 from fdsolid._stepping.explicit.supports import NodalSupports
 from fdsolid._stepping.totals import densities_of_motion
@@ -57,10 +54,14 @@ class CorrectedMass(LumpedMass):
         self._weight = (d + 1) / (d + 2) if nodes.solid.affine else 1.0
 
     def solved(self, form: ufl.Form, name: str | None = None) -> Expr:
-        return self._corrected(super().solved(form, name))
+        return self._nodal(self._corrected(super().solved(form, name), self._share))
+
+    def solved_at_free_nodes(self, form: ufl.Form, free_part: Callable[[Expr], Expr]) -> Expr:
+        lumped = super().solved_at_free_nodes(form, free_part)
+        return self._nodal(free_part(self._corrected(lumped, 1.0)))
 
     def completed(self, value: Expr) -> Expr:
-        return self._corrected(self._nodal(value)) if self._shared else value
+        return self._nodal(self._corrected(self._nodal(value), 0.5)) if self._shared else value
 
     def correct_initial_strain(self, F: fd.Function, averaged: fd.Function) -> None:
         nodes = self._nodes
@@ -128,14 +129,9 @@ class CorrectedMass(LumpedMass):
         )
         return in_order([one_pass] * _PASSES)
 
-    def _corrected(self, field: Expr) -> Expr:
-        mean = defined(self._nodes.field(field.ufl_shape), Solved(self._mass_form(field), None))
-        return self._nodal(field + self._share * self._weight * (field - mean))
-
-    def _nodal(self, value: Expr) -> Expr:
-        if isinstance(value, fd.Function):
-            return value
-        return defined(self._nodes.field(value.ufl_shape), AtNodes(value))
+    def _corrected(self, field: Expr, share: float) -> Expr:
+        """(1 + `share` δ) times a field."""
+        return field + share * self._weight * (field - super().solved(self._mass_form(field)))
 
     def _mass_form(self, field: Expr) -> ufl.Form:
         return self._nodes.tested(field) * self._nodes.body.dx

@@ -1,6 +1,6 @@
 """From integrals against the shape functions to nodal values."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,7 @@ from ufl.core.expr import Expr
 
 from fdsolid._stepping.explicit.formulation import Assignment
 from fdsolid._stepping.explicit.nodes import Nodes, Steps
-from fdsolid._stepping.explicit.state import Integral, NodalSum, Solved, defined
+from fdsolid._stepping.explicit.state import AtNodes, Integral, NodalSum, Solved, defined
 from fdsolid._stepping.explicit.supports import NodalSupports
 from fdsolid._stepping.totals import densities_of_motion
 from fdsolid.kernels import Assemble, Update
@@ -35,6 +35,10 @@ class LumpedMass:
     def solved(self, form: ufl.Form, name: str | None = None) -> Expr:
         """The quantity whose product with the mass matrix is `form`."""
         return defined(self._nodes.field(form.arguments()[0].ufl_shape), Solved(form, name))
+
+    def solved_at_free_nodes(self, form: ufl.Form, free_part: Callable[[Expr], Expr]) -> Expr:
+        """The same for a force, of which the supports take what acts on them."""
+        return self._nodal(free_part(LumpedMass.solved(self, form)))
 
     def completed(self, value: Expr) -> Expr:
         """A nodal strain or stress, with the part of the correction that `solved` left to it."""
@@ -71,6 +75,12 @@ class LumpedMass:
 
     def follow_velocity(self) -> None:
         """Find such momenta again, after the velocity or the density was set from outside."""
+
+    def _nodal(self, value: Expr) -> Expr:
+        """`value` as a field, which a form can read."""
+        if isinstance(value, fd.Function):
+            return value
+        return defined(self._nodes.field(value.ufl_shape), AtNodes(value))
 
     @property
     def _lumped_over_consistent(self) -> int:

@@ -5,6 +5,7 @@ used in further forms and expressions at once, and each stage then finds it wher
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import ufl
@@ -136,9 +137,10 @@ class ExplicitState:
         total = defined(self._nodes.body.constant(0.0), Integral(value * self._nodes.body.dx))
         return total / self._nodes.total_volume
 
-    def _free_part(self, vector: Expr) -> Expr:
-        """A nodal vector, with zero in the components that the supports hold."""
-        return self._supports.where(ufl.zero(*vector.ufl_shape), vector)
+    def _solve_at_free_nodes(self, force: ufl.Form) -> Expr:
+        """As `solve`, with zero in the components that the supports hold."""
+        held = ufl.zero(*self.v.ufl_shape)
+        return self._mass.solved_at_free_nodes(force, partial(self._supports.where, held))
 
     def _trial(self) -> Expr:
         return self._nodes.trial()
