@@ -242,6 +242,8 @@ PYTHON
   if [[ $(bin/python -c 'import importlib.util as u; print(u.find_spec("fdsolid").origin)') != "$checkout"/* ]]; then
     ln -sfn "$checkout/fdsolid" "$(echo lib/python*/site-packages)/fdsolid"
   fi
+  # pip does this for any other install. Where Python may not, each run would take a second longer.
+  bin/python -m compileall -q "$checkout"/{fdsolid,formulations,materials} || true
   echo "$base" >base-python
 }
 

@@ -1,14 +1,32 @@
-"""Progress on standard error: a bar on a terminal, plain lines in a log."""
+"""Progress on standard error: a bar and what is being compiled on a terminal, lines in a log."""
 
 import os
 import shutil
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from time import monotonic
 from typing import Self
 
 _BAR_SECONDS = 0.1
 _LINE_SECONDS = 60
+_FIRST_RUN = "Compiling kernels for this kind of problem. Later runs will find them in the cache.\n"
+
+
+@dataclass
+class _Screen:
+    """`bar` is what stands on the last line of a terminal.
+
+    `notices` says whether compiling is announced, and is None if nobody has chosen.
+    """
+
+    bar: str = ""
+    notices: bool | None = None
+    explained: bool = False
+
+
+_screen = _Screen()
 
 
 class Progress:
@@ -19,13 +37,13 @@ class Progress:
         self._terminal = shown and _on_terminal()
         self._began = self._last = monotonic()
         self._tenths = 0
-        self._drawn = False
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
-        if self._drawn:
+        if self._terminal and _screen.bar:
+            _screen.bar = ""
             write_progress("\n")
 
     def update(self, time: float, steps: int) -> None:
@@ -48,7 +66,40 @@ class Progress:
             layout, columns = "[{bar}] " + layout, min(shutil.get_terminal_size().columns - 1, 90)
         text = tqdm.format_meter(done, 1, seconds, columns, place, ascii=".#", bar_format=layout)
         write_progress(f"\r{text}" if self._terminal else f"{text}\n")
-        self._drawn = self._terminal
+        _screen.bar = text if self._terminal else ""
+
+
+@contextmanager
+def announcing(shown: bool | None, rank: int) -> Iterator[None]:
+    """Within the block, rank 0 says what is being compiled if `shown`.
+
+    None keeps the choice of a block around this one. Without such, only a terminal is told.
+    """
+    before = _screen.notices
+    if shown is None:
+        shown = _on_terminal() if before is None else before
+    _screen.notices = shown and rank == 0
+    try:
+        yield
+    finally:
+        _screen.notices = before
+
+
+@contextmanager
+def compiling(what: str) -> Iterator[None]:
+    """A terminal shows `what` in place of the bar during the block. A log gets one line in all."""
+    if not (_screen.notices and _on_terminal()):
+        if _screen.notices and not _screen.explained:
+            _screen.explained = True
+            write_progress(_FIRST_RUN)
+        yield
+        return
+    text = f"Compiling {what} (first run only)"[: shutil.get_terminal_size().columns - 1]
+    write_progress(f"\r{text:<{len(_screen.bar)}}")
+    try:
+        yield
+    finally:
+        write_progress(f"\r{' ' * len(text)}\r{_screen.bar}")
 
 
 def write_progress(text: str) -> None:

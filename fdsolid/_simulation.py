@@ -10,10 +10,10 @@ from typing import Any
 from fdsolid import _timeline
 from fdsolid._interrupts import deferred_interrupts
 from fdsolid._parameters import Positive, PositiveCount, checked, choose
-from fdsolid._progress import Progress
+from fdsolid._progress import Progress, announcing
 from fdsolid.errors import InputError, RunError, _Interrupted, _located, _StepFailed
 from fdsolid.formulations import Formulation, Saved, Settings
-from fdsolid.kernels import make_backend
+from fdsolid.kernels import _background, make_backend
 from fdsolid.materials._constants import constants_in, values_of
 from fdsolid.problem import Problem
 from fdsolid.problem._conditions import FIELDS, INTERNAL_FIELDS
@@ -70,7 +70,8 @@ class Simulation:
         problem.time.assign(0.0)
         problem._focus(0.0, 0.0)
         self._fingerprint = fingerprint(problem, formulation)
-        self.stepper = formulation.discretise(problem, self.settings)
+        with announcing(None, problem.mesh.comm.rank), _background.finishing():
+            self.stepper = formulation.discretise(problem, self.settings)
         self._columns.extend(self.stepper.columns)
         for probe in problem.probes:
             with _located(f"probe {probe.name!r}"):
@@ -125,6 +126,7 @@ class Simulation:
         comm, folder = self.problem.mesh.comm, None if out is None else Path(out)
         with (
             deferred_interrupts(comm) as interrupted,
+            announcing(progress, comm.rank),
             Recorder(self, end, output, folder, overwrite, resume) as recorder,
             Progress(self.time, end, progress and comm.rank == 0) as bar,
         ):

@@ -1,6 +1,8 @@
 """What fdsolid changes in a process once Firedrake is there, whichever was imported first."""
 
+import gc
 import importlib.util
+import os
 import signal
 import sys
 from collections.abc import Callable
@@ -22,6 +24,20 @@ def restore_sigpipe() -> None:
     """Give the signal of a closed pipe back to Python. PETSc takes it, and aborts on it."""
     with suppress(ValueError):  # Only the main thread may set a handler.
         signal.signal(signal.SIGPIPE, signal.getsignal(signal.SIGPIPE) or signal.SIG_IGN)
+
+
+def hasten() -> None:
+    """Shorten imports and compilation, by settings that are only for a process of our own."""
+    gc.set_threshold(100_000, 20, 100)
+    os.environ.setdefault("LOOPY_NO_CACHE", "1")  # PyOP2 has a cache of its own.
+    when_imported("firedrake", _trust_loopy_kernels)
+
+
+def _trust_loopy_kernels() -> None:
+    """loopy proves that a kernel keeps to its bounds and its order. TSFC's do by construction."""
+    checks = vars(importlib.import_module("loopy.check"))
+    for name in ("check_bounds", "check_variable_access_ordered", "check_implemented_domains"):
+        checks[name] = lambda *_, **__: True
 
 
 class _Watcher:

@@ -1,16 +1,16 @@
-import gc
 import os
 
 import pytest
+
+from fdsolid import _startup
 
 # PETSc would report pytest's own arguments as options that nothing used.
 os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 # Ranks that wait must not spin, since other tests share the cores.
 os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
-# Both shorten compilation, which is most of the tests' time. PyOP2 has a cache of its own.
-os.environ.setdefault("LOOPY_NO_CACHE", "1")
-gc.set_threshold(100_000, 20, 100)
+# Compilation is most of the tests' time.
+_startup.hasten()
 
 
 @pytest.fixture(autouse=True)

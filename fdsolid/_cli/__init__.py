@@ -1,7 +1,6 @@
 """The `fdsolid` command."""
 
 import argparse
-import gc
 import io
 import os
 import runpy
@@ -13,6 +12,7 @@ from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
 from typing import Any, NoReturn
 
+from fdsolid import _startup
 from fdsolid._cli import catalogue, check, fit, petsc_options, pipes, report, run, sweep, tune
 from fdsolid._parallel import together, world
 from fdsolid._progress import write_progress
@@ -68,9 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status 0 is success, 2 is bad input and 1 is a run that failed."""
     if arguments is None:  # The process is ours.
         pipes.outlive_readers()
-        # Both shorten the import and the compilation.
-        gc.set_threshold(50_000, 20, 100)
-        os.environ.setdefault("LOOPY_NO_CACHE", "1")
+        _startup.hasten()
     comm = world()
     words = sys.argv[1:] if arguments is None else arguments
     messages = _Messages(words)
@@ -80,7 +78,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             if comm.rank:
                 quiet.enter_context(redirect_stdout(io.StringIO()))
             options = _parse([word for word in words if not word.startswith(_ending.OPTION)])
-        if arguments is None:  # PETSc reads these words, whatever imports Firedrake first.
+        options.own_process = arguments is None
+        if options.own_process:  # PETSc reads these words, whatever imports Firedrake first.
             sys.argv[1:] = options.petsc
         for plugin in options.plugin:
             with together(comm):

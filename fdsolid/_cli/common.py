@@ -7,6 +7,7 @@ import sys
 from contextlib import suppress
 from typing import Any
 
+from fdsolid._cli.firedrake_import import import_lean
 from fdsolid._parallel import together
 from fdsolid.case import Case, load_case
 from fdsolid.case._file import parse_setting
@@ -51,7 +52,7 @@ def case_of(options: argparse.Namespace, comm: Any) -> Case:
         return load_case(options.case, overrides(options))
 
 
-def start_petsc(from_case: dict[str, Any], from_command: list[str]) -> None:
+def start_petsc(from_case: dict[str, Any], from_command: list[str], lean: bool = False) -> None:
     """Import Firedrake, which hands `sys.argv` to PETSc. There, later options win."""
     if not importlib.util.find_spec("firedrake"):
         raise RunError("Firedrake is not installed here; run this through ./firedrake-install.sh")
@@ -63,6 +64,8 @@ def start_petsc(from_case: dict[str, Any], from_command: list[str]) -> None:
                 [] if value is False else [f"-{key}"] + [str(value)] * (value not in (True, ""))
             )
     sys.argv[1:] = words + from_command
+    if lean:
+        import_lean()
     importlib.import_module("firedrake")
 
 

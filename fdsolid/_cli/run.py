@@ -11,6 +11,7 @@ from typing import Any
 from fdsolid._cli.common import add_case_arguments, case_of, say, start_petsc
 from fdsolid._parallel import on_root
 from fdsolid._parameters import PositiveCount, checked
+from fdsolid._progress import announcing
 from fdsolid.errors import InputError, RunError, _Interrupted
 from fdsolid.results import _checkpoint, _folder, _report
 
@@ -38,8 +39,8 @@ def execute(options: argparse.Namespace, comm: Any) -> None:
         on_root(comm, lambda: _checkpoint.require_present(out))
     elif out and not options.overwrite:
         on_root(comm, lambda: _folder.require_unused(out))
-    start_petsc(case.petsc, options.petsc)
-    with ExitStack() as stack:
+    start_petsc(case.petsc, options.petsc, lean=options.own_process and not options.plugin)
+    with ExitStack() as stack, announcing(True, comm.rank):
         out = out or on_root(comm, lambda: stack.enter_context(_folder.fresh(stem)))
         verb = "Resuming" if options.resume else "Running"
         say(comm, f"{verb} {case.path.stem} with {case.formulation.name} to t = {case.end:g}")

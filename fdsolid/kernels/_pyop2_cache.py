@@ -12,13 +12,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from fdsolid._progress import compiling
 from fdsolid.kernels import _store
+
+_ALL_OF_PETSC = "#include <petsc.h>"
 
 
 def safeguard() -> None:
     """Keep PyOP2's libraries in our store, and give checksums to the kernels that it pickles."""
     try:
         from pyop2 import caching, compilation
+        from pyop2.exceptions import CompilationError
         from pyop2.mpi import COMM_SELF
 
         compile_uncached = inspect.unwrap(compilation.make_so)
@@ -34,8 +38,16 @@ def safeguard() -> None:
         return
 
     def make_so(compiler: Any, code: str, extension: str, comm: Any) -> str:
+        def built(text: str) -> bytes:
+            return Path(compile_uncached(compiler, text, extension, COMM_SELF)).read_bytes()
+
         def make() -> bytes:
-            return Path(compile_uncached(compiler, code, extension, COMM_SELF)).read_bytes()
+            matrix = "MatSetValues" in code
+            with compiling("the assembly of a matrix" if matrix else "a kernel of Firedrake's"):
+                if extension == "c" and _ALL_OF_PETSC in code:
+                    with suppress(CompilationError):
+                        return built(_with_fewer_headers(code, matrix))
+                return built(code)
 
         path = _store.place((code, extension, _command(compiler, extension)), ".so")
         _store.provide(comm, path, make)
@@ -44,6 +56,16 @@ def safeguard() -> None:
     make_so.__wrapped__ = compile_uncached  # type: ignore[attr-defined]
     compilation.make_so = make_so
     pickles.read, pickles.write = _read_pickle, _write_pickle
+
+
+def _with_fewer_headers(code: str, matrix: bool) -> str:
+    """To read all of PETSc's takes longer than to compile most kernels.
+
+    Code that needs more than these fails to compile, and is then taken as it was.
+    """
+    strict = '#pragma GCC diagnostic error "-Wimplicit-function-declaration"'
+    header = "petscmat.h" if matrix else "stdlib.h"
+    return code.replace(_ALL_OF_PETSC, f"#include <{header}>\n{strict}")
 
 
 def _command(compiler: Any, extension: str) -> tuple[Any, ...]:

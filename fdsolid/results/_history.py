@@ -1,25 +1,20 @@
 """The columns of the history: totals over the body, then the probes."""
 
-import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from fdsolid._numeric import evaluate
-from fdsolid._text import point_text
 from fdsolid.errors import InputError, _located
 from fdsolid.formulations import Stepper
-from fdsolid.kernels._sweeps import values_at
 from fdsolid.meshes._marking import common
 from fdsolid.meshes._surface import bounds
 from fdsolid.problem import Probe, Problem
 from fdsolid.problem._conditions import FIELDS, MEANS
+from fdsolid.results._point import Point
 
 ENERGIES = ("kinetic_energy", "strain_energy", "external_work", "dissipation")
 VECTORS = ("momentum", "angular_momentum")
-# In cell heights. A point on a curved surface lies a little outside the straight-sided mesh.
-_FARTHEST_OUTSIDE = 0.05
 
 
 class Columns:
@@ -90,44 +85,5 @@ class Columns:
         return lambda stepper: stepper.reaction(faces)[: problem.dimension]
 
     def _point(self, probe: Probe) -> Callable[[Stepper], Sequence[float]]:
-        point = _Point(self._problem.mesh, probe.point or ())
+        point = Point(self._problem.mesh, probe.point or ())
         return lambda stepper: point.value(stepper.field(probe.field))
-
-
-class _Point:
-    """A reference point, found once, where a field is then a short dot product."""
-
-    def __init__(self, mesh: Any, point: Sequence[float]) -> None:
-        if len(point) != mesh.geometric_dimension:
-            raise InputError(
-                f"point needs {mesh.geometric_dimension} coordinates, not {len(point)}"
-            )
-        self._comm = mesh.comm
-        with warnings.catch_warnings():
-            # loopy's cache mistakes Firedrake's kernel for another now and then, and recovers.
-            warnings.filterwarnings("ignore", ".*key collision")
-            (cell,), (self._local,), (distance,) = mesh.locate_cells_ref_coords_and_dists([point])
-        distances = self._comm.allgather(distance if cell >= 0 else np.inf)
-        if min(distances) > _FARTHEST_OUTSIDE:
-            raise InputError(f"the point {point_text(point)} is outside the undeformed body")
-        self._cell, self._rank = cell, int(np.argmin(distances))
-        self._stencils: dict[Any, tuple[np.ndarray, np.ndarray]] = {}
-
-    def value(self, field: Any) -> list[float]:
-        if field not in self._stencils:
-            self._stencils[field] = self._stencil(field.function_space())
-        nodes, weights = self._stencils[field]
-        values = weights @ values_at(field, nodes)
-        self._comm.Bcast(values, self._rank)
-        return values.tolist()
-
-    def _stencil(self, space: Any) -> tuple[np.ndarray, np.ndarray]:
-        from finat.point_set import PointSingleton
-        from gem.interpreter import evaluate
-
-        cells = space.cell_node_map().values_with_halo
-        if self._comm.rank != self._rank:
-            return np.empty(0, dtype=int), np.empty(0)
-        element = getattr(space.finat_element, "base_element", space.finat_element)
-        (basis,) = element.basis_evaluation(0, PointSingleton(self._local)).values()
-        return cells[self._cell], evaluate([basis])[0].arr.ravel()

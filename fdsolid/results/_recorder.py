@@ -13,7 +13,7 @@ from fdsolid._parallel import on_root
 from fdsolid._parameters import Count, Parameters, PositiveCount
 from fdsolid.errors import InputError, RunError, _Interrupted, _StepFailed
 from fdsolid.formulations import Saved
-from fdsolid.results import _folder, _pictures, _report, _snapshots, _summary
+from fdsolid.results import _charts, _folder, _report, _shapes, _snapshots, _summary
 from fdsolid.results._checkpoint import Checkpoints, Record, require_present
 from fdsolid.results._fingerprint import differences
 from fdsolid.results._result import Result
@@ -206,12 +206,12 @@ class Recorder:
 
         def draw() -> None:
             probes = [(probe.name, probe.field) for probe in simulation.problem.probes]
-            _pictures.save(
-                _pictures.history_figure(self._history(), probes), folder / "history.png"
-            )
-            _pictures.save(
-                _pictures.deformed_figure(surface, simulation.time), folder / "deformed.png"
-            )
+            for name, picture in (
+                ("history.png", _charts.history_picture(self._history(), probes)),
+                ("deformed.png", _shapes.deformed_picture(surface, simulation.time)),
+            ):
+                with _folder.replacing(folder / name) as scratch:
+                    scratch.write_bytes(picture)
 
         on_root(self._comm, draw)
 

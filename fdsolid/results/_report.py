@@ -13,7 +13,8 @@ import numpy as np
 
 from fdsolid._text import decode, read_bytes, toml_lines
 from fdsolid.errors import InputError
-from fdsolid.results import _folder, _html, _pictures, _snapshots, _summary
+from fdsolid.results import _charts, _folder, _html, _snapshots, _summary
+from fdsolid.results._shapes import shapes_picture
 
 _FRAMES = 4
 # Beyond this the report shows the last shape alone, since drawing would outlast a step.
@@ -101,7 +102,7 @@ def _shapes(folder: Path, cells: int) -> dict[str, Any]:
         except InputError as error:  # Writing it may be what stopped the run.
             unreadable = str(error)
         else:
-            return {"shapes": _html.png(_pictures.shapes_figure(frames)), "unreadable": None}
+            return {"shapes": shapes_picture(frames).png(), "unreadable": None}
     return {"shapes": _html.stored_picture(folder / "deformed.png"), "unreadable": unreadable}
 
 
@@ -109,7 +110,7 @@ def _histories(folder: Path, summary: Mapping[str, Any], history: dict[str, np.n
     if summary["status"] != "running" and (drawn := _html.stored_picture(folder / "history.png")):
         return drawn
     probes = [(probe["name"], probe["field"]) for probe in summary["case"]["probe"]]
-    return _html.png(_pictures.history_figure(history, probes))
+    return _charts.history_picture(history, probes)
 
 
 def _balance(history: Mapping[str, np.ndarray]) -> dict[str, Any]:
@@ -117,18 +118,13 @@ def _balance(history: Mapping[str, np.ndarray]) -> dict[str, Any]:
     time, held = history["time"], history["kinetic_energy"] + history["strain_energy"]
     supplied, lost = held[0] + history["external_work"], history["dissipation"]
     gap, scale = supplied - held - lost, max(np.abs(supplied).max(), np.abs(held).max()) or 1.0
-    figure, (left, right) = _pictures.panels(2)
-    parts = history["strain_energy"], history["kinetic_energy"], lost
-    left.stackplot(time, *parts, labels=["strain", "kinetic", "dissipated"], alpha=0.7)
-    left.plot(time, supplied, "k--", label="initial + work")
-    left.set(xlabel="time", title="energy")
-    left.legend(fontsize="small")
-    right.plot(time[1:], np.diff(time))
-    right.set(
-        xlabel="time", title="time between rows", ylim=(0, 1.1 * np.diff(time).max(initial=1e-300))
+    parts = {"strain": history["strain_energy"], "kinetic": history["kinetic_energy"]}
+    charts = (
+        _charts.Chart("energy", time, {"initial + work": supplied}, parts | {"dissipated": lost}),
+        _charts.Chart("time between rows", time[1:], {"": np.diff(time)}, from_zero=True),
     )
     shares = {"dissipated": lost[-1] / scale, "unaccounted": np.abs(gap).max() / scale}
-    return {"balance": _html.png(figure), **shares}
+    return {"balance": _charts.picture(charts), **shares}
 
 
 def _statistics(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -145,18 +141,13 @@ def _statistics(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 
 def _animate(folder: Path) -> None:
-    from PIL import Image
-
     frames = [(time, _snapshots.read_skin(path)) for time, path in _snapshots.listed(folder)]
     if len(frames) < 2:
         raise InputError(
             f"an animation needs two or more snapshots, but {folder} has {len(frames)}"
         )
-    pictures = []
-    for frame in frames:
-        figure = _pictures.shapes_figure([frame], [surface for _, surface in frames])
-        _pictures.render(figure, buffer := io.BytesIO(), dpi=90)
-        pictures.append(Image.open(buffer).convert("RGB"))
+    skins = [surface for _, surface in frames]
+    pictures = [shapes_picture([frame], skins).image() for frame in frames]
     with _folder.replacing(folder / "animation.gif") as scratch:
         settings = {"save_all": True, "append_images": pictures[1:], "duration": 120, "loop": 0}
         pictures[0].save(scratch, "GIF", **settings)

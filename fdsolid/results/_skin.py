@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdsolid.meshes._surface import face_vertices, owned_items, vertex_positions
+from fdsolid.results._nodal import Resampler
 
 
 class Skin(NamedTuple):
@@ -23,13 +24,9 @@ def skin(displacement: Any, field: Any, magnify: float = 1.0) -> Skin:
 
     mesh = displacement.function_space().mesh()
 
-    def at_vertices(value: Any, space: Any) -> np.ndarray:
-        if not (isinstance(value, fd.Function) and value.function_space() == space):
-            value = fd.Function(space).interpolate(value)
-        return value.dat.data_ro_with_halos
-
     scalars = fd.FunctionSpace(mesh, "CG", 1)
-    u = at_vertices(displacement, fd.VectorFunctionSpace(mesh, "CG", 1))
+    resample = Resampler(scalars)
+    u, values = (resample(value).dat.data_ro_with_halos for value in (displacement, field))
     x = vertex_positions(mesh) + magnify * u.reshape(-1, mesh.geometric_dimension)
     if mesh.geometric_dimension == 3:
         polygons = face_vertices(mesh)[owned_items(mesh, "exterior_facet", "everywhere")]
@@ -37,7 +34,7 @@ def skin(displacement: Any, field: Any, magnify: float = 1.0) -> Skin:
         polygons = scalars.cell_node_map().values
     if polygons.shape[1] == 4:
         polygons = polygons[:, [0, 1, 3, 2]]
-    mine = x[polygons], at_vertices(field, scalars)[polygons]
+    mine = x[polygons], values[polygons]
     if mesh.geometric_dimension == 1:
         mine = strip(*mine, width=0.1 * mesh.comm.allreduce(np.abs(np.diff(mine[0], axis=1)).sum()))
     parts = mesh.comm.gather(mine) or [[array[:0] for array in mine]]

@@ -30,7 +30,7 @@ class Snapshots:
         self.time: float | None = None
 
     def write(self, fields: list[Any], time: float) -> None:
-        from firedrake import VTKFile
+        from fdsolid.results._vtk_file import VTKFile
 
         if self._file is None:
             # VTKFile does this on rank 0 just before a barrier, where a failure would hang.

@@ -12,6 +12,7 @@ import numpy as np
 from mpi4py import MPI
 
 from fdsolid._parallel import together
+from fdsolid._progress import compiling
 from fdsolid.kernels import _store
 from fdsolid.kernels._device import emit
 from fdsolid.kernels._device.memory import Mirror
@@ -82,7 +83,8 @@ class DeviceBackend(TracedBackend):
 
     def _library(self, fused: Fused) -> tuple[Any, Sequence[Any]]:
         def make() -> bytes:
-            return json.dumps(emit.library(fused.slots, fused.traced())).encode()
+            with compiling(fused.purpose):
+                return json.dumps(emit.library(fused.slots, fused.traced())).encode()
 
         library = json.loads(_store.provide(self._comm, cache.place(fused.key, ".json"), make))
         self.sources.append(library["source"])

@@ -8,7 +8,7 @@ import numpy as np
 from fdsolid._parallel import once_for_each
 from fdsolid.kernels._processor import processor
 from fdsolid.kernels._simd import emit, emit_pairs, staged
-from fdsolid.kernels._simd.library import bind, bind_pairs, load
+from fdsolid.kernels._simd.library import Code, bind, bind_pairs, with_libraries
 from fdsolid.kernels._simd.machine import this_machine
 from fdsolid.kernels._simd.pairs import Schedule, schedule
 from fdsolid.kernels._simd.points import Points
@@ -42,8 +42,15 @@ class SimdBackend(TracedBackend):
         return self._points[degree]
 
     def _program(self, plan: Plan) -> Program:
+        loops = list(dict.fromkeys(one.fused for one in plan.passes))
+
+        def make(*libraries: Any) -> Program:
+            return self._linked(plan, dict(zip(loops, libraries, strict=True)))
+
+        return with_libraries(self._comm, list(map(self._code, loops)), make)
+
+    def _linked(self, plan: Plan, libraries: dict[Fused, Any]) -> Program:
         """PyOP2 is kept informed, so that other code may touch the fields between two calls."""
-        libraries = {x: self._library(x) for x in dict.fromkeys(one.fused for one in plan.passes)}
 
         def bound(passes: list[Pass]) -> list[Program]:
             return [self._bound(libraries[one.fused], one) for one in passes if len(one.items)]
@@ -95,10 +102,12 @@ class SimdBackend(TracedBackend):
             self._schedules[key] = schedule(fused.maps[0][items], self._machine.width)
         return bind_pairs(library, arrays, self._schedules[key])
 
-    def _library(self, fused: Fused) -> Any:
+    def _code(self, fused: Fused) -> Code:
         def source() -> str:
             if fused.symmetric:
                 return emit_pairs.library(self._machine, fused.slots, *fused.traced())
             return emit.library(self._machine, fused.slots, fused.traced())
 
-        return load(self._comm, self._machine, fused.key, source)
+        long = fused.maps and not fused.symmetric
+        machine = self._machine.for_long_graphs() if long else self._machine
+        return Code(machine, fused.key, source, fused.purpose)

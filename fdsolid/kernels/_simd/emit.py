@@ -24,6 +24,10 @@ from fdsolid.kernels._simd.machine import Machine
 from fdsolid.kernels._traced.graph import Node, Value, ancestors
 from fdsolid.kernels._traced.layout import Output, Results, Slot
 
+# Rows of more numbers than this would not stay in registers. They are transposed by a loop, since
+# the compiler takes longer over that code than over the arithmetic if it is written out.
+_MOST_IN_REGISTERS = 32
+
 
 def library(machine: Machine, slots: Sequence[Slot], loops: Sequence[Results]) -> str:
     """C source with a function `loop<k>(args)` for each of `loops`.
@@ -85,6 +89,7 @@ class _Loop:
         self.body: list[str] = []
         self.after: list[str] = []
         self.names: dict[str, str] = {}
+        self.defined: dict[str, str] = {}
         self.inputs: dict[tuple[Any, ...], tuple[_Table, int]] = {}
         self.staged_in = _Table("in[j + {}]", set())
         self.staged_out: dict[int, Value] = {}
@@ -97,9 +102,13 @@ class _Loop:
             wanted[slot, weights].add(component)
         for (slot, weights), components in wanted.items():
             self._plan_gather(slot, weights, components)
+        if self.free_in.length > _MOST_IN_REGISTERS:
+            self.body.append(f"real lanes_in[{self.free_in.length}];")
+            self.body.append(f"to_lanes(lanes_in, in[j], {self.free_in.length});")
         for node in nodes:
             line = definition(node, self._expression(node))
             (self.before if node.uniform else self.body).append(line)
+            self.defined[line] = name(node)
         for output, values in results:
             if output.access == "write":
                 self._store(self._at_item(output.slot), dict(enumerate(values)))
@@ -107,7 +116,10 @@ class _Loop:
                 self._plan_scatter(output.slot, values)
             else:
                 self._reduce(output, values)
-        self._store("out[j + {}]", self.staged_out)
+        if self.free_out.length > _MOST_IN_REGISTERS:
+            self._store_by_loop()
+        else:
+            self._store("out[j + {}]", self.staged_out)
 
         maps = sorted({(slot.map, slot.arity) for slot in self.slots if slot.map is not None})
         lanes = ", ".join(map(str, range(self.width)))
@@ -188,6 +200,8 @@ class _Loop:
         return arithmetic(node, self.calls)
 
     def _load(self, table: _Table, column: int) -> str:
+        if table is self.staged_in and self.free_in.length > _MOST_IN_REGISTERS:
+            return f"lanes_in[{column}]"
         run = next(run for run in runs_of(table.columns, (2, 1)) if column in run)
         places = [f"{table.row.format(lane)} + {run.start}" for lane in range(self.width)]
         if len(run) == 1:
@@ -205,6 +219,15 @@ class _Loop:
             for k, half in enumerate(("firsts", "seconds")):
                 pairs = f"{half}({', '.join(names)})"
                 self.body.append(f"store_pairs({pairs}, {', '.join(places[k::2])});")
+
+    def _store_by_loop(self) -> None:
+        """Each result leaves its register as soon as it is known."""
+        stores: dict[str, str] = defaultdict(str)
+        for column, value in self.staged_out.items():
+            stores[name(value)] += f" lanes_out[{column}] = {name(value)};"
+        body = [line + stores.pop(self.defined.get(line, ""), "") for line in self.body]
+        self.body = [f"real lanes_out[{self.free_out.length}];", *body, *stores.values()]
+        self.body.append(f"to_rows(lanes_out, out[j], {self.free_out.length});")
 
     def _reduce(self, output: Output, values: Sequence[Value]) -> None:
         for component, value in enumerate(values):

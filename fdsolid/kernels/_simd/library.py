@@ -1,15 +1,18 @@
 """Compiled loops, and their calls."""
 
 import ctypes
-from collections.abc import Callable
+import functools
+import os
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdsolid._parallel import together
-from fdsolid.kernels import _store
+from fdsolid._parallel import on_root, together
+from fdsolid._progress import compiling
+from fdsolid.kernels import _background, _store
 from fdsolid.kernels._simd.expressions import padded
 from fdsolid.kernels._simd.machine import Machine
 from fdsolid.kernels._simd.pairs import Schedule
@@ -18,19 +21,67 @@ from fdsolid.kernels._traced import cache
 from fdsolid.kernels._traced.pointers import with_arguments
 
 
-def load(comm: Any, machine: Machine, key: object, source: Callable[[], str]) -> ctypes.CDLL:
-    """The library for `key`, compiled from `source()` unless the cache has it."""
+class Code(NamedTuple):
+    """The arguments of `load`."""
+
+    machine: Machine
+    key: object
+    source: Callable[[], str]
+    what: str
+
+
+def load(
+    comm: Any, machine: Machine, key: object, source: Callable[[], str], what: str = "a loop"
+) -> ctypes.CDLL:
+    """The library for `key`, compiled from `source()` unless the cache has it.
+
+    `what` tells the user what is being compiled.
+    """
     path = cache.place((key, machine), ".so")
 
     def make() -> bytes:
-        _store.write(path.with_suffix(".c"), source().encode(), checksum=False)
-        with TemporaryDirectory(dir=path.parent) as scratch:
-            machine.build(path.with_suffix(".c"), Path(scratch, path.name))
-            return Path(scratch, path.name).read_bytes()
+        with compiling(what):
+            _write_source(path, source())
+            return _built(machine, path)
 
+    _background.finish(path)
     _store.provide(comm, path, make)
     with together(comm):
         return ctypes.CDLL(str(path))
+
+
+def with_libraries(comm: Any, codes: Sequence[Code], make: Callable[..., Program]) -> Program:
+    """The program that `make` gives for the libraries of `codes`.
+
+    If idle cores have taken on the compiling, it is made when it is first called.
+    """
+
+    @functools.cache
+    def program() -> Program:
+        return make(*(load(comm, *code) for code in codes))
+
+    if any(on_root(comm, lambda: [_in_background(code) for code in codes])):
+        return lambda: program()()
+    return program()
+
+
+def _in_background(code: Code) -> bool:
+    path = cache.place((code.key, code.machine), ".so")
+    if not (os.path.exists(path) or _background.started(path)) and _background.idle_cores():
+        with compiling(code.what):
+            _write_source(path, code.source())
+        _background.start(path, lambda: _store.write(path, _built(code.machine, path)), code.what)
+    return _background.started(path)
+
+
+def _write_source(library: Path, source: str) -> None:
+    _store.write(library.with_suffix(".c"), source.encode(), checksum=False)
+
+
+def _built(machine: Machine, library: Path) -> bytes:
+    with TemporaryDirectory(dir=library.parent) as scratch:
+        machine.build(library.with_suffix(".c"), Path(scratch, library.name))
+        return Path(scratch, library.name).read_bytes()
 
 
 def bind(

@@ -5,7 +5,7 @@ import hashlib
 import os
 import shlex
 import subprocess
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -14,7 +14,15 @@ import petsctools
 from fdsolid.errors import InputError, RunError
 
 # No -ffast-math: a NaN must stay one, so that the run can stop.
-_FLAGS = ("-std=gnu11", "-O2", "-fPIC", "-shared", "-fno-math-errno", "-ffp-contract=fast", "-w")
+_FLAGS = ("-std=gnu11", "-fPIC", "-shared", "-fno-math-errno", "-ffp-contract=fast", "-w")
+# A long graph has been simplified already, and GCC would spend most of its time on finding that
+# out. Of -O2 it needs only the fused multiply-adds, which count as an expensive optimisation.
+_GCC_FOR_GRAPHS = (
+    *("-O1", "-fexpensive-optimizations", "-fno-tree-ccp", "-fno-tree-pta", "-fno-tree-dse"),
+    *("-fno-dse", "-fno-tree-dominator-opts", "--param=max-cselib-memory-locations=10"),
+    "--param=ggc-min-heapsize=500000",
+)
+_POSING_AS_GCC = ("__clang__", "__INTEL_COMPILER", "__NVCOMPILER", "_CRAYC")
 _NATIVE = ("-march=native", "-mcpu=native")
 # The macro that marks each x86 instruction set, its width, and its letter in glibc's libmvec.
 _X86 = (("__AVX512F__", 8, "e"), ("__AVX2__", 4, "d"), ("__AVX__", 4, "c"), ("__SSE2__", 2, "b"))
@@ -28,6 +36,12 @@ class Machine:
     fingerprint: str
     width: int
     vector_prefix: str | None
+    gcc: bool = False
+    optimisation: tuple[str, ...] = ("-O2",)
+
+    def for_long_graphs(self) -> "Machine":
+        """The same, but quicker to compile a loop that is nearly all arithmetic."""
+        return replace(self, optimisation=_GCC_FOR_GRAPHS) if self.gcc else self
 
     def vector_function(self, name: str, operands: int) -> str | None:
         """The symbol of glibc's vector version of a math function, where there is one."""
@@ -36,7 +50,15 @@ class Machine:
 
     def build(self, source: Path, target: Path) -> None:
         libraries = ["-l:libmvec.so.1"] * bool(self.vector_prefix) + ["-lm"]
-        command = [*self.command, *_FLAGS, "-o", str(target), str(source), *libraries]
+        command = [
+            *self.command,
+            *self.optimisation,
+            *_FLAGS,
+            "-o",
+            str(target),
+            str(source),
+            *libraries,
+        ]
         done = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
         if done.returncode:
             raise RunError(f"a kernel did not compile: {shlex.join(command)}\n{done.stderr[:2000]}")
@@ -50,7 +72,8 @@ def this_machine() -> Machine:
     if width not in ("2", "4", "8"):
         raise InputError(f"FDSOLID_SIMD_WIDTH must be 2, 4 or 8, not {width!r}")
     prefix = f"_ZGV{letter}N{width}" if letter and int(width) == native and _libmvec() else None
-    return Machine(command, hashlib.sha256(macros.encode()).hexdigest(), int(width), prefix)
+    gcc = "#define __GNUC__ " in macros and not any(name in macros for name in _POSING_AS_GCC)
+    return Machine(command, hashlib.sha256(macros.encode()).hexdigest(), int(width), prefix, gcc)
 
 
 @cache

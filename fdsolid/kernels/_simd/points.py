@@ -11,7 +11,7 @@ from ufl.core.expr import Expr
 
 from fdsolid.kernels._quadrature import own_points, point_space, sampling
 from fdsolid.kernels._simd import emit_points
-from fdsolid.kernels._simd.library import bind, load
+from fdsolid.kernels._simd.library import Code, bind, with_libraries
 from fdsolid.kernels._simd.machine import Machine
 from fdsolid.kernels._sweeps import Assemble, AtPoints, Backend, Program, in_order
 from fdsolid.kernels._traced.derive import jacobian
@@ -125,9 +125,11 @@ class Stage:
         sizes = [0 if x is None else int(np.prod(x.ufl_shape)) for x in (*sources, *results)]
         outputs = dict(enumerate(results.values(), len(sources)))
         code = emit_points.library(points.machine, sizes, outputs)
-        library = load(points.mesh.comm, points.machine, code, lambda: code)
         arrays = [np.empty(0) if x is None else x.dat._data for x in (*sources, *results)]
-        run = bind(library.loop0, arrays, own_points(points.mesh, points.degree, marker))
+        items = own_points(points.mesh, points.degree, marker)
+        what = "the equations at the quadrature points"
+        codes = [Code(points.machine.for_long_graphs(), code, lambda: code, what)]
+        run = with_libraries(points.mesh.comm, codes, lambda x: bind(x.loop0, arrays, items))
         return in_order([*refresh, run, partial(_written, list(results))])
 
     def _leaf(self, terminal: Expr, order: int, index: tuple[int, ...]) -> Value:

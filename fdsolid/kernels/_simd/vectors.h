@@ -18,10 +18,11 @@ typedef double run4 __attribute__((vector_size(32), aligned(8), may_alias));
 #define SCHEDULED __attribute__((optimize("schedule-insns", "sched-pressure")))
 #endif
 #define PAIR(p) (*(run2 *)(p))
+/* x in every lane. To subtract zero changes no number, and costs nothing. */
+#define all(x) ((double)(x) - (real){0})
 
 /* firsts and seconds transpose each 2 by 2 block of two vectors. */
 #if W == 2
-INLINE real all(double x) { return (real){x, x}; }
 INLINE real firsts(real a, real b) { return SHUFFLE(a, b, 0, 2); }
 INLINE real seconds(real a, real b) { return SHUFFLE(a, b, 1, 3); }
 INLINE real load_pairs(double *p) { return PAIR(p); }
@@ -44,14 +45,12 @@ INLINE void store_two(run4 a, double *p, double *q) {
 }
 #endif
 #if W == 4
-INLINE real all(double x) { return (real){x, x, x, x}; }
 INLINE real firsts(real a, real b) { return SHUFFLE(a, b, 0, 4, 2, 6); }
 INLINE real seconds(real a, real b) { return SHUFFLE(a, b, 1, 5, 3, 7); }
 #define load_pairs load_two
 #define store_pairs store_two
 #else
 typedef union { real whole; run4 half[2]; } halves;
-INLINE real all(double x) { return (real){x, x, x, x, x, x, x, x}; }
 INLINE real firsts(real a, real b) { return SHUFFLE(a, b, 0, 8, 2, 10, 4, 12, 6, 14); }
 INLINE real seconds(real a, real b) { return SHUFFLE(a, b, 1, 9, 3, 11, 5, 13, 7, 15); }
 INLINE real load_pairs(double *p, double *q, double *r, double *s) {
@@ -68,6 +67,27 @@ INLINE void store_pairs(real a, double *p, double *q, double *r, double *s) {
 }
 #endif
 #endif
+
+/* Between W rows of an even length, one after the other, and a vector for each column. */
+#if W == 2
+#define EVERY_OTHER(p) p
+#elif W == 4
+#define EVERY_OTHER(p) p, p + 2 * length
+#else
+#define EVERY_OTHER(p) p, p + 2 * length, p + 4 * length, p + 6 * length
+#endif
+INLINE void to_lanes(real *v, double *rows, const int length) {
+  for (int c = 0; c < length; c += 2, rows += 2) {
+    const real even = load_pairs(EVERY_OTHER(rows)), odd = load_pairs(EVERY_OTHER(rows + length));
+    v[c] = firsts(even, odd), v[c + 1] = seconds(even, odd);
+  }
+}
+INLINE void to_rows(const real *v, double *rows, const int length) {
+  for (int c = 0; c < length; c += 2, rows += 2) {
+    store_pairs(firsts(v[c], v[c + 1]), EVERY_OTHER(rows));
+    store_pairs(seconds(v[c], v[c + 1]), EVERY_OTHER(rows + length));
+  }
+}
 
 /* Swaps the rows and lanes of W vectors, in rounds that each swap blocks twice as long. */
 #define ROUND(a, b, low, high) \

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import firedrake as fd
 import numpy as np
-import tsfc
 import ufl
 from tsfc import kernel_args
 from tsfc.ufl_utils import extract_firedrake_constants
@@ -13,7 +12,7 @@ from ufl.core.expr import Expr
 
 from fdsolid.kernels._traced.graph import Graph, Value
 from fdsolid.kernels._traced.layout import Output, Results, Slot
-from fdsolid.kernels._traced.trace import trace
+from fdsolid.kernels._traced.trace import compile_form, trace
 
 
 class Source(NamedTuple):
@@ -72,13 +71,20 @@ class Fused:
             and all(x.metadata().get("quadrature_degree") in (0, 1, 2) for x in integrals)
         )
 
+    @property
+    def purpose(self) -> str:
+        """In words for the user."""
+        if self._facets:
+            return "integrals over the boundary"
+        return "integrals over the cells" if self.maps else "an update of the nodal values"
+
     def uses(self, data: Any) -> bool:
         return any(data is other for other in self.data)
 
     def traced(self) -> list[Results]:
         """The graph for each face of the cell, or the one for its inside."""
         settings = dict(fd.parameters["form_compiler"])
-        kernels = [tsfc.compile_form(form, parameters=settings) for form in self._forms]
+        kernels = [compile_form(form, settings) for form in self._forms]
         return [self._results(kernels, facet) for facet in range(self._facets or 1)]
 
     def _slot(self, source: Source) -> int:
@@ -98,7 +104,7 @@ class Fused:
             total: list[Value] = [0.0] * sum(lengths)
             for kernel in (kernel for kernel in compiled if kernel.ast is not None):
                 arguments = _arguments(kernel, values, len(form.coefficients()), facet)
-                pairs = zip(total, trace(graph, kernel.ast, arguments), strict=True)
+                pairs = zip(total, trace(graph, kernel, arguments), strict=True)
                 total = [graph.add(a, b) for a, b in pairs]
             for output, end, length in zip(outputs, np.cumsum(lengths), lengths, strict=True):
                 results.append((output, total[end - length : end]))
