@@ -11,12 +11,18 @@ import numpy as np
 _LAGRANGE = ("Lagrange", "Q", "Discontinuous Lagrange", "DQ")
 
 
-def basis(space: Any, points: np.ndarray) -> np.ndarray:
-    """In the reference cell: the values and then each derivative, by node and point."""
+def basis(space: Any, points: np.ndarray, order: int = 0) -> np.ndarray:
+    """In the reference cell: the values, and for `order` 1 each derivative, by point and node."""
+    from finat.point_set import PointSet
+    from gem.interpreter import evaluate
+
     element = getattr(space.finat_element, "base_element", space.finat_element)
-    table = element.fiat_equivalent.tabulate(1, points)
-    orders = np.eye(points.shape[1] + 1, dtype=int)[:, 1:]
-    return np.array([table[tuple(order)] for order in orders.tolist()])
+    table, dimension = element.basis_evaluation(order, PointSet(points)), points.shape[1]
+    axes = np.eye(dimension + 1, dtype=int)[: 1 + order * dimension, 1:].tolist()
+    nodes = element.space_dimension()
+    # What is the same at all points has no axis for them.
+    found = (x.arr.reshape(-1, nodes) for x in evaluate([table[tuple(axis)] for axis in axes]))
+    return np.array([np.broadcast_to(values, (len(points), nodes)) for values in found])
 
 
 class Resampler:
@@ -50,7 +56,7 @@ class Resampler:
         from scipy.sparse import csr_array
 
         points = self._space.finat_element.dual_basis[1].points
-        table = basis(source, np.asarray(points))[0].T
+        table = basis(source, np.asarray(points))[0]
         table = np.where(np.abs(table - table.round()) < 1e-13, table.round(), table)
         targets, sources = (x.cell_node_map().values_with_halo for x in (self._space, source))
         places = np.zeros(self._space.node_set.total_size, np.int64)

@@ -45,7 +45,7 @@ class Point:
         cells = space.cell_node_map().values_with_halo
         if self._comm.rank != self._rank:
             return np.empty(0, dtype=int), np.empty(0)
-        return cells[self._cell], basis(space, self._local[None])[0, :, 0]
+        return cells[self._cell], basis(space, self._local[None])[0, 0]
 
 
 def _nearest_cell(mesh: Any, point: np.ndarray) -> tuple[float, int, np.ndarray]:
@@ -62,7 +62,7 @@ def _nearest_cell(mesh: Any, point: np.ndarray) -> tuple[float, int, np.ndarray]
     reference, corners = space.finat_element.cell, X[nodes[cells]]
     local = np.tile(np.mean(reference.get_vertices(), axis=0), (len(cells), 1))
     for _ in range(_MOST_ITERATIONS):
-        both = np.einsum("cnx,dnc->cxd", corners, basis(space, local))
+        both = np.einsum("cnx,dcn->cxd", corners, basis(space, local, 1))
         change = (np.linalg.pinv(both[..., 1:], 1e-14) @ both[..., :1])[..., 0]
         # Far outside a cell its map may fold over, and the point is of no interest there.
         before, local = local, np.clip(local - change, -1, 2)

@@ -95,7 +95,8 @@ class _Interpreter:
 
     def _loop(self, index: Any, body: Statement) -> Statement:
         def run() -> None:
-            for self._at[index] in range(index.extent):
+            for value in range(index.extent):
+                self._at[index] = value
                 body()
 
         return run
@@ -147,7 +148,7 @@ class _Interpreter:
                 [start() + sum([i() * step() for i, step in strides]) for start, strides in axes]
             )
 
-        return self._arguments[node.children[0].name], where
+        return self._place(node.children[0])[0], where
 
     def _entry(self, indices: Sequence[Any]) -> Callable[[], tuple[int, ...]]:
         if not indices:
