@@ -1,5 +1,6 @@
 """Firedrake, imported without what a run has no use for. That is about half of its import."""
 
+import gc
 import importlib
 import os
 import sys
@@ -22,13 +23,26 @@ def import_lean() -> None:
     """
     if "firedrake" in sys.modules:
         return
-    with _hidden(_OPTIONAL), _settings({} if launched() else _ALONE):
+    with _hidden(_OPTIONAL), _settings({} if launched() else _ALONE), _uncollected():
         importlib.import_module("firedrake")
     when_imported("netgen", _introduce_netgen)
 
 
 def _introduce_netgen() -> None:
     vars(sys.modules["firedrake.mesh"])["netgen"] = sys.modules["netgen"]
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """What is imported stays for good, so the garbage collector need never look at it."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        if enabled:
+            gc.enable()
 
 
 @contextmanager

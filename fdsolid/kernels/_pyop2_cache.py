@@ -2,16 +2,18 @@
 
 PyOP2 compiles for the native processor, but names a library without it. It loads whatever file it
 finds. And each rank decides alone whether to join in a compilation, so a run hangs if only some
-ranks find the file. It has no setting for any of that, so three of its functions are replaced.
+ranks find the file. It has no setting for any of that, so some of its functions are replaced.
 """
 
 import inspect
 import pickle
 import warnings
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from fdsolid._parallel import on_root
 from fdsolid._progress import compiling
 from fdsolid.kernels import _store
 
@@ -23,10 +25,11 @@ def safeguard() -> None:
     try:
         from pyop2 import caching, compilation
         from pyop2.exceptions import CompilationError
-        from pyop2.mpi import COMM_SELF
+        from pyop2.mpi import COMM_SELF, COMM_WORLD
 
         compile_uncached = inspect.unwrap(compilation.make_so)
         inspect.signature(compile_uncached).bind(compiler=0, code=0, extension=0, comm=0)
+        sniff = inspect.unwrap(compilation.sniff_compiler)
         pickles = caching.DictLikeDiskAccess
     except (ImportError, AttributeError, TypeError):
         warnings.warn(
@@ -53,9 +56,22 @@ def safeguard() -> None:
         _store.provide(comm, path, make)
         return str(path)
 
+    def sniff_once(exe: str, comm: Any = None) -> Any:
+        """PyOP2 would ask the compiler for its name and version before it loads each kernel."""
+        return on_root(comm or COMM_WORLD, lambda: _sniffed(sniff, exe))
+
+    sniff_once.__wrapped__ = sniff  # type: ignore[attr-defined]
+    compilation.sniff_compiler = sniff_once
     make_so.__wrapped__ = compile_uncached  # type: ignore[attr-defined]
     compilation.make_so = make_so
     pickles.read, pickles.write = _read_pickle, _write_pickle
+
+
+@cache
+def _sniffed(sniff: Any, exe: str) -> Any:
+    from pyop2.mpi import COMM_SELF
+
+    return sniff(exe, COMM_SELF)
 
 
 def _with_fewer_headers(code: str, matrix: bool) -> str:

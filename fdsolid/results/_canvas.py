@@ -71,7 +71,7 @@ class Canvas:
         return self._image.reduce(_FINER)
 
     def png(self) -> bytes:
-        self.image().save(buffer := io.BytesIO(), "PNG", compress_level=3)
+        self.image().save(buffer := io.BytesIO(), "PNG", compress_level=2)
         return buffer.getvalue()
 
 

@@ -29,7 +29,7 @@ class Resampler:
     """On to the nodes of the scalar Lagrange `space`, ghosts included."""
 
     def __init__(self, space: Any) -> None:
-        self._space = space
+        self._space, self._spaces = space, {(): space}
         self._matrices: dict[Any, Any] = {}
 
     def __call__(self, value: Any) -> Any:
@@ -38,8 +38,10 @@ class Resampler:
 
         from fdsolid.solvers._spaces import polynomials
 
-        mesh, shape = self._space.mesh(), value.ufl_shape
-        result = fd.Function(polynomials(mesh, self._space.ufl_element(), shape=shape))
+        space, shape = self._space, value.ufl_shape
+        if shape not in self._spaces:
+            self._spaces[shape] = polynomials(space.mesh(), space.ufl_element(), shape=shape)
+        result = fd.Function(self._spaces[shape])
         if not (isinstance(value, fd.Function) and value.ufl_element().family() in _LAGRANGE):
             return result.interpolate(value)
         source, data = value.function_space(), result.dat.data_wo_with_halos

@@ -14,13 +14,14 @@ import petsctools
 from fdsolid.errors import InputError, RunError
 
 # No -ffast-math: a NaN must stay one, so that the run can stop.
-_FLAGS = ("-std=gnu11", "-fPIC", "-shared", "-fno-math-errno", "-ffp-contract=fast", "-w")
-# A long graph has been simplified already, and GCC would spend most of its time on finding that
-# out. Of -O2 it needs only the fused multiply-adds, which count as an expensive optimisation.
+_FLAGS = ("-std=gnu11", "-fPIC", "-shared", "-pipe", "-fno-math-errno", "-ffp-contract=fast", "-w")
+# A long graph has been simplified already, and at -O2 GCC would spend most of its time on finding
+# that out. Fused multiply-adds count as an expensive optimisation.
 _GCC_FOR_GRAPHS = (
-    *("-O1", "-fexpensive-optimizations", "-fno-tree-ccp", "-fno-tree-pta", "-fno-tree-dse"),
-    *("-fno-dse", "-fno-tree-dominator-opts", "--param=max-cselib-memory-locations=10"),
-    "--param=ggc-min-heapsize=500000",
+    *("-O1", "-fexpensive-optimizations", "-fstrict-aliasing", "-fschedule-insns2", "-fipa-cp"),
+    *("-finline-small-functions", "-finline-functions", "-falign-loops", "-fno-tree-ccp"),
+    *("-fno-tree-pta", "-fno-tree-dse", "-fno-dse", "-fno-tree-dominator-opts"),
+    *("--param=max-cselib-memory-locations=10", "--param=ggc-min-heapsize=500000"),
 )
 _POSING_AS_GCC = ("__clang__", "__INTEL_COMPILER", "__NVCOMPILER", "_CRAYC")
 _NATIVE = ("-march=native", "-mcpu=native")

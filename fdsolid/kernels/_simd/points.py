@@ -18,6 +18,9 @@ from fdsolid.kernels._traced.derive import jacobian
 from fdsolid.kernels._traced.graph import Graph, Node, Value, ancestors
 from fdsolid.kernels._traced.pointwise import Tracer
 
+# A shorter loop spends its time on moving data, which gains from all of the compiler's efforts.
+_MOST_LINES_IF_SHORT = 700
+
 
 class Key(NamedTuple):
     """One component of the gradient, of some order, of the field with this number."""
@@ -128,7 +131,9 @@ class Stage:
         arrays = [np.empty(0) if x is None else x.dat._data for x in (*sources, *results)]
         items = own_points(points.mesh, points.degree, marker)
         what = "the equations at the quadrature points"
-        codes = [Code(points.machine.for_long_graphs(), code, lambda: code, what)]
+        long = code.count("\n") > _MOST_LINES_IF_SHORT
+        machine = points.machine.for_long_graphs() if long else points.machine
+        codes = [Code(machine, code, lambda: code, what)]
         run = with_libraries(points.mesh.comm, codes, lambda x: bind(x.loop0, arrays, items))
         return in_order([*refresh, run, partial(_written, list(results))])
 
