@@ -1,13 +1,15 @@
 """The kernel cache: shared, damaged, on each rank's own disk, and on different processors."""
 
 import ctypes
+import math
+import os
 import subprocess
 from pathlib import Path
 
 import pytest
 from helpers import command_line, environment, python
 
-from fdsolid.kernels import _store
+from fdsolid.kernels import _background, _store
 from fdsolid.kernels._processor import name_of, processor
 
 XEON = """processor\t: 0
@@ -120,3 +122,59 @@ def test_ranks_with_cold_disks_and_other_processors(own_caches):
     own, copied = libraries(f"first/pyop2/fdsolid/{processor()}"), libraries("second")
     assert len(own) >= 2 and {path.name for path in own} == {path.name for path in copied}
     assert len(libraries("first/pyop2/fdsolid/another")) == len(own)
+
+
+# Loops that set a number, with three idle cores. The last is not C.
+AHEAD = """
+import os, sys, threading
+os.environ["FIREDRAKE_CACHE_DIR"] = os.path.abspath("cache")
+import firedrake as fd, numpy as np
+from fdsolid import RunError, _progress
+from fdsolid.kernels import _background
+from fdsolid.kernels._simd import library, machine
+_background.idle_cores = lambda: 3
+build, threads = machine.Machine.build, set()
+def noted(*arguments):
+    threads.add(threading.current_thread())
+    build(*arguments)
+machine.Machine.build = noted
+x, comm = np.zeros(1), fd.COMM_WORLD
+with _progress.announcing(True, comm.rank):
+    *good, bad = (
+        library.loop_over(
+            comm, machine.this_machine(), "void loop0(double **a) { **a += %s; }" % value, [x], x
+        )
+        for value in sys.argv[1:]
+    )
+    for run in good:
+        run()
+    try:
+        bad()
+    except RunError as error:
+        found = comm.gather((float(x[0]), "did not compile" in str(error)))
+        fd.PETSc.Sys.Print(found, bool(threads - {threading.main_thread()}))
+"""
+
+
+def test_idle_cores_compile_and_an_error_reaches_every_rank(own_caches):
+    done = python("-c", AHEAD, 1, 20, "?", ranks=2)
+    assert done.stdout == "[(21.0, True), (21.0, True)] True\n", done.stderr
+    assert done.stderr.count("Compiling kernels") == 1
+
+
+def test_a_process_on_one_core_has_none_idle(monkeypatch):
+    for cores, idle in (({3}, 0), ({0, 1, 2, 3}, 3)):
+        monkeypatch.setattr(os, "sched_getaffinity", lambda _, cores=cores: cores)
+        assert _background.idle_cores() == idle
+
+
+def test_code_that_needs_more_of_petsc_still_compiles():
+    import firedrake as fd
+    import petsctools
+    from pyop2 import compilation
+
+    code = "#include <petsc.h>\ndouble answer(void) { return PetscSqrtReal(PETSC_PI * PETSC_PI); }"
+    headers = petsctools.get_petsc_dirs(prefix="-I", subdir="include")
+    library = compilation.load(code, "c", headers, ["-lm"], comm=fd.COMM_SELF)
+    library.answer.restype = ctypes.c_double
+    assert library.answer() == pytest.approx(math.pi)

@@ -79,7 +79,7 @@ def test_list():
 def test_bad_input_exits_with_2_and_one_line(arguments, message):
     done = command("run", write_case(), *arguments)
     assert done.returncode == 2
-    (line,) = done.stderr.splitlines()
+    (line,) = (line for line in done.stderr.splitlines() if not line.startswith("Compiling "))
     assert message in line
     assert os.listdir() == ["case.toml"]
 

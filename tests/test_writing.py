@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from helpers import python
 
-from fdsolid._progress import Progress
+from fdsolid._progress import Progress, announcing, compiling
 from fdsolid._text import toml_lines, toml_value
 
 
@@ -46,6 +46,30 @@ def test_the_bar_fits_a_narrow_terminal(capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "30")
     _, *bars = progress(capsys).removesuffix("\n").split("\r")
     assert {len(bar) for bar in bars} == {29} and bars[-1].startswith("[#] 100%")
+
+
+def test_a_terminal_shows_what_is_compiled_and_then_the_bar_again(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "80")
+
+    def last_line(written):
+        line = ""
+        for text in written.split("\r"):
+            line = text + line[len(text) :]
+        return line.rstrip()
+
+    with announcing(True, rank=0), Progress(0, 1, True) as bar:
+        bar.update(0.5, 1)
+        before = capsys.readouterr().err
+        with compiling("the loads"):
+            during = before + capsys.readouterr().err
+        after = during + capsys.readouterr().err
+    assert last_line(during) == "Compiling the loads (first run only)"
+    assert last_line(after) == last_line(before) and "50%" in last_line(after)
+    capsys.readouterr()
+    for shown, rank in ((False, 0), (True, 1)):
+        with announcing(shown, rank), announcing(None, rank), compiling("the loads"):
+            assert capsys.readouterr() == ("", "")
 
 
 def test_the_command_starts_without_the_libraries_that_write():

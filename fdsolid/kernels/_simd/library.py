@@ -20,6 +20,9 @@ from fdsolid.kernels._sweeps import Program
 from fdsolid.kernels._traced import cache
 from fdsolid.kernels._traced.pointers import with_arguments
 
+# A shorter loop spends its time on moving data, which gains from all of the compiler's efforts.
+_MOST_LINES_IF_SHORT = 700
+
 
 class Code(NamedTuple):
     """The arguments of `load`."""
@@ -31,7 +34,7 @@ class Code(NamedTuple):
 
 
 def load(
-    comm: Any, machine: Machine, key: object, source: Callable[[], str], what: str = "a loop"
+    comm: Any, machine: Machine, key: object, source: Callable[[], str], what: str = "a kernel"
 ) -> ctypes.CDLL:
     """The library for `key`, compiled from `source()` unless the cache has it.
 
@@ -63,6 +66,15 @@ def with_libraries(comm: Any, codes: Sequence[Code], make: Callable[..., Program
     if any(on_root(comm, lambda: [_in_background(code) for code in codes])):
         return lambda: program()()
     return program()
+
+
+def loop_over(
+    comm: Any, machine: Machine, source: str, arrays: list[np.ndarray], items: np.ndarray
+) -> Program:
+    """The function `loop0` of `source`, which works at quadrature points, with its arguments."""
+    machine = machine.for_long_graphs() if source.count("\n") > _MOST_LINES_IF_SHORT else machine
+    code = Code(machine, source, lambda: source, "the equations at the quadrature points")
+    return with_libraries(comm, [code], lambda library: bind(library.loop0, arrays, items))
 
 
 def _in_background(code: Code) -> bool:

@@ -11,15 +11,12 @@ from ufl.core.expr import Expr
 
 from fdsolid.kernels._quadrature import own_points, point_space, sampling
 from fdsolid.kernels._simd import emit_points
-from fdsolid.kernels._simd.library import Code, bind, with_libraries
+from fdsolid.kernels._simd.library import loop_over
 from fdsolid.kernels._simd.machine import Machine
 from fdsolid.kernels._sweeps import Assemble, AtPoints, Backend, Program, in_order
 from fdsolid.kernels._traced.derive import jacobian
 from fdsolid.kernels._traced.graph import Graph, Node, Value, ancestors
 from fdsolid.kernels._traced.pointwise import Tracer
-
-# A shorter loop spends its time on moving data, which gains from all of the compiler's efforts.
-_MOST_LINES_IF_SHORT = 700
 
 
 class Key(NamedTuple):
@@ -130,11 +127,7 @@ class Stage:
         code = emit_points.library(points.machine, sizes, outputs)
         arrays = [np.empty(0) if x is None else x.dat._data for x in (*sources, *results)]
         items = own_points(points.mesh, points.degree, marker)
-        what = "the equations at the quadrature points"
-        long = code.count("\n") > _MOST_LINES_IF_SHORT
-        machine = points.machine.for_long_graphs() if long else points.machine
-        codes = [Code(machine, code, lambda: code, what)]
-        run = with_libraries(points.mesh.comm, codes, lambda x: bind(x.loop0, arrays, items))
+        run = loop_over(points.mesh.comm, points.machine, code, arrays, items)
         return in_order([*refresh, run, partial(_written, list(results))])
 
     def _leaf(self, terminal: Expr, order: int, index: tuple[int, ...]) -> Value:
