@@ -21,7 +21,7 @@ from fdsolid.results import Result
 from fdsolid.results._fingerprint import fingerprint
 from fdsolid.results._history import Columns
 from fdsolid.results._recorder import Output, Recorder
-from fdsolid.results._summary import describe
+from fdsolid.results._summary import describe, formulation_table
 from fdsolid.solvers import Options
 
 _COUNTS = ("newton_iterations", "linear_iterations", "cut_backs")
@@ -175,6 +175,14 @@ class Simulation:
         counts = {name: getattr(self.stepper, name) for name in _COUNTS}
         own = {"time": self.time, "steps": self.steps, "step": self._fixed_step}
         return Saved(state.fields, {**own, **counts, "stepper": state.values})
+
+    def _change_to(self, formulation: Formulation) -> None:
+        """The same scheme with other options, before any step."""
+        if formulation is not self.formulation:
+            self.formulation = formulation
+            self._fingerprint = fingerprint(self.problem, formulation)
+            self._case["formulation"] = formulation_table(formulation)
+            self.stepper = formulation.discretise(self.problem, self.settings)
 
     def _restore(self, saved: Saved) -> None:
         values = saved.values

@@ -15,7 +15,7 @@ from fdsolid.errors import InputError, RunError, _Interrupted, _StepFailed
 from fdsolid.formulations import Saved
 from fdsolid.results import _charts, _folder, _report, _shapes, _snapshots, _summary
 from fdsolid.results._checkpoint import Checkpoints, Record, require_present
-from fdsolid.results._fingerprint import differences
+from fdsolid.results._fingerprint import as_stored, differences
 from fdsolid.results._result import Result
 from fdsolid.results._skin import skin
 
@@ -127,6 +127,7 @@ class Recorder:
         record = self._checkpoints.record()  # Another run may have written until the lock.
         values, names = record.values, simulation._columns.names
         kind = type(simulation.formulation)
+        simulation._change_to(as_stored(simulation.formulation, values))
         if changed := differences(values["physics"], simulation._fingerprint, kind):
             raise InputError(f"cannot resume {folder} with other physics: {'; '.join(changed[:4])}")
         if self._end < (time := values["simulation"]["time"]):
@@ -175,6 +176,7 @@ class Recorder:
             return
         values = {
             "physics": simulation._fingerprint,
+            "options": _summary.plain(simulation.formulation._table()),
             "simulation": saved.values,
             "columns": simulation._columns.names,
             "snapshots": self._snapshots.index(),
