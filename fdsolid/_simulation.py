@@ -214,7 +214,7 @@ class Simulation:
             start, until, size = _timeline.phase_at(self._phases, self.time)
             return _timeline.arrival(self.time, min(end, until), size, start)
         origin = start if self._fixed_step else None
-        return _timeline.arrival(self.time, end, self._usual_step(), origin)
+        return _timeline.arrival(self.time, end, self._usual_step(), origin, self.stepper._landing)
 
     def _step_to(self, arrival: float, concludes: bool = False) -> None:
         self._follow_constants()

@@ -35,13 +35,17 @@ def phase_at(phases: Phases, time: float) -> tuple[float, float, float]:
     return start, math.inf, phases[-1][1]
 
 
-def arrival(time: float, end: float, size: float, origin: float | None) -> float:
-    """When a step from `time` ends. Fixed steps count from an `origin`, and gather no rounding."""
+def arrival(time: float, end: float, size: float, origin: float | None, landing: int = 2) -> float:
+    """When a step from `time` ends. Fixed steps count from an `origin`, and gather no rounding.
+
+    Of other steps, the last `landing` are shortened alike so as to arrive at the end.
+    """
     left = end - time
     if left <= size * (1 + _SLACK):
         return end
     if origin is None:
-        return time + min(size, left / 2)
+        count = math.ceil(left / size - _SLACK)
+        return time + (min(size, left / count) if count <= landing else size)
     taken = round((time - origin) / size)
     on_grid = abs(origin + taken * size - time) < _SLACK * size
     return origin + (taken + 1) * size if on_grid else time + size

@@ -15,13 +15,13 @@ from fdsolid import ConservationFractionalStep, ConservationPG
 
 
 def with_slivers():
-    """Delaunay's cells of a grid that was shaken. The thinnest is under 1/20 of the spacing."""
+    """Delaunay's cells of a grid that was shaken. The least has 1/50 of the usual volume."""
     X = np.array(list(itertools.product(range(5), range(4), range(4))), float)
     inside = (X > 0) & (X.max(axis=0) > X)
-    X += inside * np.random.default_rng(0).uniform(-0.3, 0.3, X.shape)
+    X += inside * np.random.default_rng(1).uniform(-0.3, 0.3, X.shape)
     cells = Delaunay(X).simplices
     volumes = np.abs(np.linalg.det(X[cells[:, 1:]] - X[cells[:, :1]]))
-    assert volumes[volumes > 1e-9].min() < 0.05
+    assert volumes[volumes > 1e-9].min() < 0.02
     return fd.Mesh(plex_from_cell_list(3, cells[volumes > 1e-9], X, fd.COMM_WORLD))
 
 
@@ -73,12 +73,13 @@ def test_a_sliver_costs_far_fewer_steps_than_its_height_would():
     assert chosen > 4 * usual
 
 
-def test_the_step_follows_a_material_that_stiffens():
-    pressed = {"on": "zmax", "displacement": ["free", "free", "-0.5*(1 - cos(pi*min(t/8, 1)))"]}
+def test_the_step_follows_the_waves_in_a_body_that_is_squashed():
+    """At 0.7 of the height, the pressure wave crosses it in about 0.7 of the time."""
+    pressed = {"on": "zmax", "displacement": ["free", "free", "-0.3*(1 - cos(pi*min(t/8, 1)))"]}
     rollers = {"on": "zmin", "displacement": ["free", "free", 0]}
     case = small_case(boundary=[pressed, rollers], initial={}, time__end=10)
     steps = np.diff(case.run(progress=False).history["time"])
-    assert steps[-3] < 0.6 * steps[0]
+    assert steps[-3] < 0.8 * steps[0]
 
 
 def test_the_cantilever_that_runge_kutta_cannot_take_at_its_cfl_runs_long():

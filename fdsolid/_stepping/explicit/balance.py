@@ -20,6 +20,8 @@ from fdsolid.kernels import Program, Update
 # Those two rises, over the most energy that the body has been given. With two cells across, the
 # measured E of a stable run wavers by up to half of each.
 _ABOVE_FIRST, _ABOVE_LEAST = 0.02, 0.1
+# The most that is put down to the Verlet method, in case the estimate of its step is wrong.
+_MOST_WAVERING = 0.25
 _ROUNDING = 1e-14  # Of μ times the volume.
 
 
@@ -42,28 +44,37 @@ class Account(NamedTuple):
     slack: float = 0.0
 
     @property
-    def holds(self) -> bool:
+    def excess(self) -> float:
+        """How much more has been made than is allowed."""
         allowed = min(self.lost + _ABOVE_FIRST * self.given, _ABOVE_LEAST * self.given)
-        return self.made <= allowed + self.slack
+        return self.made - allowed - self.slack
 
 
 class Balance:
-    """`uncounted` is the most energy that a step's loads can give a node beyond their work."""
+    """`uncounted` is the most energy that a step's loads can give a node beyond their work.
 
-    def __init__(self, nodes: Nodes, monitor: Monitor, uncounted: Expr) -> None:
+    `wavering` is what the energy of a node has above that which the Verlet method conserves.
+    """
+
+    def __init__(self, nodes: Nodes, monitor: Monitor, uncounted: Expr, wavering: Expr) -> None:
         self._nodes, self._monitor = nodes, monitor
-        self._uncounted, self._total_uncounted = uncounted, Constant(0.0)
+        self._uncounted, self._wavering = Constant(0.0), Constant(0.0)
+        self._sums = Update(sums={self._uncounted: uncounted, self._wavering: wavering})
         self.account = Account(monitor.energy)
 
-    def enter(self, before: float, work: float) -> None:
-        """Count a step that started with the energy `before`, or raise Unstable."""
+    def enter(self, before: float, work: float, wavers: bool) -> None:
+        """Count a step that started with the energy `before`, or raise Unstable.
+
+        It `wavers` if it is a Verlet step within its limit. Beyond that, the wavering itself grows.
+        """
         energy, (given, lost, made, slack) = self._monitor.energy, self.account
         rise = made + energy - before - work
         given = max(given, before - made, energy - max(rise, 0))
         account = Account(given, lost + max(-rise, 0), max(rise, 0), slack)
-        if not account.holds:
+        if account.excess > 0:
+            self._measure()
             account = account._replace(slack=max(slack, self._error_of_work(work)))
-        if not account.holds:
+        if account.excess > (min(get(self._wavering), _MOST_WAVERING * given) if wavers else 0):
             place = self._monitor.lowest(-ufl.inner(self._nodes.v, self._nodes.v))
             raise Unstable(
                 f"the step is unstable, and the motion diverges near {place}. It has made "
@@ -74,10 +85,9 @@ class Balance:
 
     def _error_of_work(self, work: float) -> float:
         """A part of the last step's `work`, rounding, and what a load does as it sets in."""
-        self._measure_uncounted()
         rounding = _ROUNDING * self._nodes.body.material.shear_modulus * self._monitor.volume
-        return abs(work) / 4 + rounding + get(self._total_uncounted)
+        return abs(work) / 4 + rounding + get(self._uncounted)
 
     @cached_property
-    def _measure_uncounted(self) -> Program:
-        return self._nodes.compile(Update(sums={self._total_uncounted: self._uncounted}))
+    def _measure(self) -> Program:
+        return self._nodes.compile(self._sums)

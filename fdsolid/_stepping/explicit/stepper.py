@@ -25,7 +25,9 @@ from fdsolid.kernels import Program
 from fdsolid.problem import Problem
 
 _LEAST_STEP = 1e-3  # Of the first. A run whose step falls below this would never end.
-_MARGIN = 0.9  # The step that chooses itself, over the estimate of the stable one.
+# The step that chooses itself, over the estimate of the stable one. Nearer to its limit, a
+# fractional step is slow to damp the noise in its pressure.
+_MARGIN, _FRACTIONAL_MARGIN = 0.9, 0.8
 
 
 class ExplicitStepper(Stepper):
@@ -56,7 +58,9 @@ class ExplicitStepper(Stepper):
             raise InputError(f"in the initial state {fault}; check the initial values and supports")
         self._first_crossing, self._first_energy = monitor.crossing_time, monitor.energy
         self._first_volume, self._measured_at = monitor.volume, self._versions()
-        self._balance = Balance(nodes, monitor, self._uncounted_work())
+        self._balance = Balance(nodes, monitor, self._uncounted_work(), self._wavering())
+        if self._verlet and equations.pressure_problem:
+            self._landing = 12  # A sudden change of the step would jolt the pressure.
         self._work, self._earlier_iterations, self._moved = 0.0, 0, False
         self._reactions: dict[tuple[int, ...], tuple[Program, Constant]] = {}
         self._compile_step()
@@ -113,11 +117,18 @@ class ExplicitStepper(Stepper):
         strained = self._equations.load_compliance * ufl.inner(loads, loads)
         return nodes.step**2 * squares / nodes.mass + strained
 
+    def _wavering(self) -> Expr:
+        """Δt² f · a/8 at a node. What the Verlet method conserves is the energy less this."""
+        a = self._programs.acceleration
+        free = ufl.inner(self._mass.inertia(a), a - ufl.elem_mult(self._supports.flags, a))
+        return self._nodes.usual_step**2 * free / 8
+
     def next_step(self) -> float:
         if self._settings.step:
             return self._settings.step
         if self._verlet and self._scheme.cfl is None:
-            return _MARGIN * self._monitor.stable_step
+            margin = _FRACTIONAL_MARGIN if self._equations.pressure_problem else _MARGIN
+            return margin * self._monitor.stable_step
         return (self._scheme.cfl or USUAL_CFL) * self._monitor.crossing_time
 
     def advance(self, time: float, step: float) -> None:
@@ -146,7 +157,7 @@ class ExplicitStepper(Stepper):
             if fault := self._fault():
                 raise RunError(fault)
             if self._scheme.check_stability:
-                self._balance.enter(energy, work)
+                self._balance.enter(energy, work, wavers=self._verlet and step <= stable)
         except RunError as error:
             with suppress(RunError):
                 monitor.measure()  # A solver that failed may have been handed a broken state.
