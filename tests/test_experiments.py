@@ -53,7 +53,7 @@ def test_the_cube_converges_at_second_order(poisson):
 
 
 def test_the_cube_in_time():
-    measures = run(low_dispersion_cube, "--cells 4 --steps 64 128 256 --end 6e-3")
+    measures = run(low_dispersion_cube, "--cells 4 --steps 128 256 512 --end 6e-3")
     assert column(measures, "orders").min() >= 1.9
 
 

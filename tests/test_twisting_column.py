@@ -12,14 +12,14 @@ YOUNG, POISSON, DENSITY, HEIGHT = 17e6, 0.3, 1100, 6
 CALCULIX_ON_4_CELLS, LIMIT, DOUBT = 5.50, 5.35, 0.02
 
 
-def largest_turn(scheme, cells, step=None, cell="tetrahedron", spin=100):
+def largest_turn(scheme, cells, step=None, cell="tetrahedron", spin=100, **options):
     """That of a top corner of the neo-Hookean column, in its first swing."""
     changes = {
         "mesh.box.cells": [cells, cells, HEIGHT * cells],
         "mesh.box.cell": cell,
         "material": {"model": "neo-hookean", "young": YOUNG, "poisson": POISSON},
         "material.density": DENSITY,
-        "formulation.name": scheme,
+        "formulation": {"name": scheme, **options},
         "initial.velocity": [f"-{spin}*sin(pi*z/12)*y", f"{spin}*sin(pi*z/12)*x", 0],
         "time": {"end": 0.1} | ({"step": step} if step else {}),
     }
@@ -34,8 +34,15 @@ def limits(coarse, fine):
 
 
 @pytest.mark.parametrize("scheme", ["conservation-pg", exhaustive("entropy-pg")])
-def test_an_explicit_scheme_tends_to_the_turn_that_calculix_tends_to(scheme):
-    low, high = limits(largest_turn(scheme, 4), largest_turn(scheme, 8))
+def test_an_explicit_scheme_is_nearer_the_limit_than_calculix_on_the_same_nodes(scheme):
+    assert largest_turn(scheme, 4) == pytest.approx(LIMIT, abs=CALCULIX_ON_4_CELLS - LIMIT)
+    assert largest_turn(scheme, 6) == pytest.approx(LIMIT, rel=0.01)
+    assert largest_turn(scheme, 8) == pytest.approx(LIMIT, abs=DOUBT)
+
+
+@pytest.mark.parametrize("scheme", ["conservation-pg", exhaustive("entropy-pg")])
+def test_the_lumped_mass_tends_to_the_turn_that_calculix_tends_to(scheme):
+    low, high = limits(*(largest_turn(scheme, n, mass="lumped", cfl=0.3) for n in (4, 8)))
     assert low - DOUBT < LIMIT < high + DOUBT
     assert high - low < 0.02 * LIMIT, "the meshes are too far apart to place the limit"
 
