@@ -35,7 +35,7 @@ class View(NamedTuple):
 def view(surface: Skin, most_triangles: int = _MOST_TRIANGLES) -> View:
     screen, light = _project(surface.corners)
     order = np.argsort(screen[..., 2].mean(axis=1))
-    outlines, weights = screen[order, :, :2], _pieces(*surface.values.shape, most_triangles)
+    outlines, weights = screen[order, :, :2], _pieces(len(screen), screen.shape[1], most_triangles)
     values = surface.values[order] @ weights.mean(axis=1).T
     return View(outlines, light[order], weights @ outlines[:, None], values)
 

@@ -44,7 +44,9 @@ def _stopping_at_impero() -> Iterator[None]:
 def trace(graph: Graph, kernel: Any, arguments: Sequence[Sequence[Value]]) -> list[Value]:
     """The flat output of a kernel from `compile_form`, given the flat values of its inputs."""
     output, *inputs = (argument.loopy_arg for argument in kernel.arguments)
-    arrays = {output.name: dict.fromkeys(np.ndindex(output.shape), 0.0)}
+    arrays: dict[str, dict[Any, Value]] = {
+        output.name: dict.fromkeys(np.ndindex(output.shape), 0.0)
+    }
     for argument, values in zip(inputs, arguments, strict=True):
         arrays[argument.name] = dict(zip(np.ndindex(argument.shape), values, strict=True))
     _Interpreter(graph, kernel.ast, arrays).statement(kernel.ast.tree)()
