@@ -15,18 +15,24 @@ def symmetric(mesh: Any, degree: int) -> int:
     return 5 if mesh.ufl_cell().cellname == "tetrahedron" and degree in (3, 4) else degree
 
 
+def point_element(cell: Any, degree: int) -> Any:
+    """The scalar element whose nodes are the points of `dx(degree=degree)`."""
+    import finat.ufl
+
+    if cell.is_simplex and degree == 1:  # Unlike a Quadrature element, any rule can read it.
+        return finat.ufl.FiniteElement("DG", cell, 0)
+    if cell.is_simplex:
+        return finat.ufl.FiniteElement("Quadrature", cell, degree, quad_scheme="default")
+    # Hexahedra have no Quadrature element, but the nodes of this one are the Gauss points.
+    return finat.ufl.FiniteElement("DQ", cell, degree // 2, variant="spectral")
+
+
 def point_space(mesh: Any, degree: int, shape: tuple[int, ...] = ()) -> Any:
     """The space whose nodes are the points of `dx(degree=degree)`."""
     import finat.ufl
     import firedrake as fd
 
-    cell = mesh.ufl_cell()
-    if cell.is_simplex and degree == 1:  # Unlike a Quadrature element, any rule can read it.
-        element = finat.ufl.FiniteElement("DG", cell, 0)
-    elif cell.is_simplex:
-        element = finat.ufl.FiniteElement("Quadrature", cell, degree, quad_scheme="default")
-    else:  # Hexahedra have no Quadrature element, but the nodes of this one are the Gauss points.
-        element = finat.ufl.FiniteElement("DQ", cell, degree // 2, variant="spectral")
+    element = point_element(mesh.ufl_cell(), degree)
     return fd.FunctionSpace(
         mesh, finat.ufl.TensorElement(element, shape=shape) if shape else element
     )

@@ -77,7 +77,7 @@ class Space:
         matrix = interpolation.petscmat
         matrix.chop(1e-12)
         return Space(linear), from_rows(
-            _local(matrix), matrix.comm, matrix.getLocalSize()[1], self.block
+            local_rows(matrix), matrix.comm, matrix.getLocalSize()[1], self.block
         )
 
     @cached_property
@@ -193,13 +193,13 @@ def from_rows(rows: csr_array, comm: Any, width: int, block: int = 1) -> Any:
     return matrix
 
 
-def _local(matrix: Any) -> Any:
+def local_rows(matrix: Any) -> Any:
     shape = matrix.getLocalSize()[0], matrix.getSize()[1]
     return csr_array(matrix.getValuesCSR()[::-1], shape=shape)
 
 
 def for_each_component(matrix: Any, block: int) -> Any:
-    rows = kron(_local(matrix), eye_array(block), format="csr")
+    rows = kron(local_rows(matrix), eye_array(block), format="csr")
     return from_rows(rows, matrix.comm, matrix.getLocalSize()[1] * block, block)
 
 

@@ -1,6 +1,7 @@
 """Nonlinear equations as arrays: their residual, and their tangent as an action or as matrices."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import firedrake as fd
@@ -10,6 +11,7 @@ from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 
 from fdsolid.kernels import Assemble, Backend, Program
+from fdsolid.kernels._compiled import compile_equations
 from fdsolid.kernels._sweeps import Equations, differentiate, in_order
 from fdsolid.solvers._spaces import Space
 
@@ -18,10 +20,11 @@ class System:
     """`equations`, less the linear form `loads` in the first of them.
 
     An array holds this rank's coefficients of each unknown in turn, and `parts` cuts it up.
+    The potential `regularisation` is zero, except while the matrices are made.
     """
 
     def __init__(
-        self, backend: Backend, spaces: Sequence[Space], equations: Equations, loads: ufl.Form
+        self, backend: Backend, spaces: Sequence[Space], equations: Equations, loads: ufl.Form, regularisation: ufl.Form
     ) -> None:
         self.spaces, self.comm = spaces, backend.mesh.comm
         self._unknowns, self._mirrored = equations.unknowns, equations.symmetric
@@ -29,19 +32,13 @@ class System:
         self.parts = [slice(*pair) for pair in zip(ends, ends[1:], strict=False)]
         self.size = int(ends[-1])
         self._refresh = equations.refresh or in_order([])
-        self._linear = backend.linearise(equations)
-        self._tangent = dict(self._linear.tangent)
-        self._results = [fd.Function(space.V) for space in spaces]
+        self._compiled = compile_equations(backend, equations, regularisation)
         self._loads, self._change = fd.Function(spaces[0].V), fd.Function(spaces[0].V)
-        inside, self._act = (
-            backend.compile(Assemble(dict(zip(self._results, forms, strict=True))))
-            for forms in (self._linear.residual, self._linear.action)
-        )
-        self._assemble = in_order([inside, backend.compile(Assemble({self._loads: loads}))])
+        self._assemble_loads = backend.compile(Assemble({self._loads: loads}))
         self._follow: Program | None = None
-        if follower := differentiate([loads], self._unknowns[:1]).get((0, 0)):
-            self._tangent[0, 0] -= follower
-            action = fd.action(follower, self._linear.directions[0])
+        self._follower = differentiate([loads], self._unknowns[:1]).get((0, 0))
+        if self._follower:
+            action = fd.action(self._follower, self._compiled.directions[0])
             self._follow = backend.compile(Assemble({self._change: action}))
         self.symmetric = equations.symmetric and not self._follow
         self._assemblers: dict[tuple[int, int], tuple[Any, Any]] = {}
@@ -59,8 +56,8 @@ class System:
         """It also leaves the unknowns at `values`, for the tangent and for `loads`."""
         self.set(values)
         self._refresh()
-        self._linear.update_residual()
-        self._assemble()
+        self.linearise()
+        self._assemble_loads()
         residual = self._restricted()
         residual[self.parts[0]] -= self.loads()
         self.last_residual = residual
@@ -71,14 +68,13 @@ class System:
 
     def linearise(self) -> None:
         if not self._current:
-            self._linear.update_tangent()
+            self._compiled.residual()
             self._current = True
 
     def apply(self, direction: np.ndarray) -> np.ndarray:
         self.linearise()
-        self._expand(direction, self._linear.directions)
-        self._linear.update_action()
-        self._act()
+        self._expand(direction, self._compiled.directions)
+        self._compiled.product()
         result = self._restricted()
         if self._follow:
             self._follow()
@@ -87,9 +83,10 @@ class System:
 
     def matrices(self) -> dict[tuple[int, int], Any]:
         """The blocks of the tangent. The next call may overwrite them."""
-        self.linearise()
+        forms, update = self._tangent
+        update()
         blocks = {}
-        for (i, j), form in self._tangent.items():
+        for (i, j), form in forms.items():
             if self._mirrored and i > j:
                 continue
             if (i, j) not in self._assemblers:
@@ -102,10 +99,15 @@ class System:
             blocks |= {(j, i): x.transpose(PETSc.Mat()) for (i, j), x in blocks.items() if i < j}
         return blocks
 
+    @cached_property
+    def _tangent(self) -> tuple[dict[tuple[int, int], ufl.Form], Program]:
+        forms, update = self._compiled.matrices()
+        return forms | ({(0, 0): forms[0, 0] - self._follower} if self._follower else {}), update
+
     def _expand(self, values: np.ndarray, functions: Sequence[fd.Function]) -> None:
         for space, part, function in zip(self.spaces, self.parts, functions, strict=True):
             space.expand(values[part], function)
 
     def _restricted(self) -> np.ndarray:
-        pairs = zip(self.spaces, self._results, strict=True)
+        pairs = zip(self.spaces, self._compiled.results, strict=True)
         return np.concatenate([space.restrict(result) for space, result in pairs])

@@ -34,10 +34,15 @@ class Conditioning:
         self.moduli = self._solid.per_cell(lambda region: region.material.shear_modulus)
         self.densities = self._solid.per_cell(lambda region: float(region.density))
 
-    def potential(self) -> ufl.Form:
-        """NaN where a cell is inverted. Otherwise zero, except while `regularised`."""
+    def guard(self) -> ufl.Form:
+        """A potential that is NaN where a cell is inverted, and otherwise zero."""
         unknowns, solid = self._unknowns, self._solid
         guard = ufl.conditional(ufl.det(unknowns.F) > 0, 0.0, Constant(math.nan)) * unknowns.p
+        return solid.integral([guard] * len(solid.bodies))
+
+    def regularisation(self) -> ufl.Form:
+        """A potential that is zero, except while `regularised`."""
+        unknowns, solid = self._unknowns, self._solid
         H = ufl.cofac(solid.geometry.deformation_gradient(unknowns.vector(self._u)))
         dilatation = ufl.inner(H, solid.geometry.grad(unknowns.vector(unknowns.du)))
         length_squared = Constant(solid.volume ** (2 / solid.dimension))
@@ -45,7 +50,7 @@ class Conditioning:
         def integrand(body: Body) -> Expr:
             stiffer = self._bulk(body) * dilatation**2
             softer = unknowns.p**2 / (body.mu + body.density * unknowns.da_du * length_squared)
-            return guard + (self._augmentation * stiffer - self._softening * softer) / 2
+            return (self._augmentation * stiffer - self._softening * softer) / 2
 
         return solid.integral([integrand(body) for body in solid.bodies])
 

@@ -17,6 +17,7 @@ from fdsolid._stepping.implicit.local_steps import NO_BOUND, newton_step, runge_
 from fdsolid._stepping.implicit.memory import Memory
 from fdsolid.errors import RunError
 from fdsolid.kernels import Backend, Program
+from fdsolid.kernels._compiled import compile_at_points
 from fdsolid.kernels._quadrature import point_space
 from fdsolid.kernels._sweeps import AtPoints, in_order
 from fdsolid.materials._internal import InternalVariables
@@ -111,7 +112,7 @@ class InternalState(Memory):
             chain = Chain()
             values = kernel(law, chain, chain.let(self._strain))
             sweep = AtPoints(self._quadrature, cells, values, chain)
-            programs.append(self._backend._at_points(sweep))
+            programs.append(compile_at_points(self._backend, sweep))
         return in_order(programs)
 
     def _results(self, new: Expr, strain: Expr) -> dict[Expr, Expr]:

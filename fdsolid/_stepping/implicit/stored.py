@@ -15,6 +15,7 @@ from fdsolid._stepping.implicit.projection import Projector
 from fdsolid._stepping.implicit.state import AfterStep, AtStartOfStep, StoredField, Subscale
 from fdsolid._stepping.implicit.unknowns import Unknowns
 from fdsolid.kernels import Program
+from fdsolid.kernels._compiled import compile_at_points
 from fdsolid.kernels._quadrature import point_space
 from fdsolid.kernels._sweeps import AtPoints, in_order
 from fdsolid.solvers import Options
@@ -74,7 +75,7 @@ class StoredFields:
             return projector.program(space(field.ufl_shape), field, values)
         pairs = zip(solid.bodies, values, strict=True)
         sweeps = (AtPoints(solid.quadrature, body._cells, {field: x}) for body, x in pairs)
-        return in_order([solid.backend._at_points(sweep) for sweep in sweeps])
+        return in_order([compile_at_points(solid.backend, sweep) for sweep in sweeps])
 
 
 class Stored(Memory):

@@ -1,105 +1,209 @@
-"""Cell integrals in two stages, which keeps a large integrand out of the element kernels.
+"""Large cell integrals, whose integrands never reach TSFC.
 
-One loop over the quadrature points computes what multiplies the test function and its
-gradients, and the derivatives of that. The forms that are left only contract these numbers with
-the basis, so they are the same for every material and compile quickly.
+What multiplies the test function and its gradients is traced at one quadrature point, and
+differentiated there. Residuals and products with the tangent are then one loop over the cells
+each. Firedrake assembles the matrices, from forms that only contract stored moduli with the
+basis, so they are the same for every material.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import firedrake as fd
 import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
+from fdsolid.kernels._simd.basis import has_tables
+from fdsolid.kernels._simd.cells import Cells, summed
 from fdsolid.kernels._simd.points import Key, Points, Stage, gradients
-from fdsolid.kernels._sweeps import Assemble, Backend, Equations, Linearisation, Program, in_order
+from fdsolid.kernels._sweeps import (
+    Assemble,
+    AtPoints,
+    Backend,
+    Equations,
+    Linearisation,
+    Program,
+    in_order,
+)
 from fdsolid.kernels._traced.graph import Value
 
 # The quadrature points of each degree.
 PointsByDegree = Callable[[int], Points]
+# Bilinear forms by their row and column.
+Blocks = dict[tuple[int, int], ufl.Form]
+
+
+class Compiled(NamedTuple):
+    """`residual` and `product` both leave a linear form for each unknown in `results`.
+
+    `product` is the derivative along `directions`, where the residual was last found. `matrices`
+    compiles the blocks for a preconditioner, and gives them with what brings them up to date.
+    """
+
+    results: list[fd.Function]
+    directions: list[fd.Function]
+    residual: Program
+    product: Program
+    matrices: Callable[[], tuple[Blocks, Program]]
+
+
+def compile_equations(
+    points_of: PointsByDegree, equations: Equations, regularisation: ufl.Form
+) -> Compiled:
+    """The potential `regularisation` enters the matrices alone."""
+    unknowns = equations.unknowns
+    results, directions = ([fd.Function(x.function_space()) for x in unknowns] for _ in range(2))
+    stages = _traced(points_of, equations)
+    residuals, products = [], []
+    for stage, fluxes in stages.values():
+        for marker, of_region in fluxes.items():
+            cells = Cells(stage, marker)
+            residual, product = cells.loop_and_derivative(
+                cells.tested(of_region, results), dict(zip(unknowns, directions, strict=True))
+            )
+            residuals.append(residual)
+            products.append(product)
+
+    def matrices() -> tuple[Blocks, Program]:
+        for degree, regions in _grouped([(None, regularisation)]).items():
+            stage, fluxes = stages.setdefault(degree, (Stage(points_of(degree), unknowns), {}))
+            for marker, integrands in regions.items():
+                fluxes[marker] = _fluxes(stage, integrands, fluxes.get(marker, {}))
+        tangent: Blocks = defaultdict(lambda: ufl.Form([]))
+        fills = []
+        for stage, fluxes in stages.values():
+            # With second derivatives a matrix would take TSFC minutes. The product has them.
+            moduli, fill = _stored_moduli(stage, fluxes, equations.symmetric, highest=1)
+            fills.append(fill)
+            _add_blocks(tangent, stage.points, moduli, unknowns)
+        return dict(tangent), in_order(fills)
+
+    return Compiled(
+        results, directions, summed(residuals, results), summed(products, results), matrices
+    )
 
 
 def linearise(points_of: PointsByDegree, equations: Equations) -> Linearisation:
+    """As `compile_equations`, but with the residual and the product as forms."""
     unknowns = equations.unknowns
-    spaces = [unknown.function_space() for unknown in unknowns]
-    tests, trials = list(map(fd.TestFunction, spaces)), list(map(fd.TrialFunction, spaces))
-    directions = list(map(fd.Function, spaces))
-    forms = [(unknowns.index(unknown), form) for unknown, form in equations.forms.items()]
-    residual = [ufl.Form([]) for _ in unknowns]
-    tangent: dict[tuple[int, int], ufl.Form] = defaultdict(lambda: ufl.Form([]))
+    directions = [fd.Function(unknown.function_space()) for unknown in unknowns]
+    residual, action = ([ufl.Form([]) for _ in unknowns] for _ in range(2))
+    tangent: Blocks = defaultdict(lambda: ufl.Form([]))
     updates = []
-    for degree, regions in _grouped([(None, equations.potential), *forms]).items():
-        points = points_of(degree)
-        stage = Stage(points, unknowns)
-        fluxes = {marker: _fluxes(stage, integrands) for marker, integrands in regions.items()}
-        tangents = {k: _moduli(stage, f, equations.symmetric) for k, f in fluxes.items()}
-        (forces, fill_forces), (moduli, fill_moduli) = stage.store(fluxes), stage.store(tangents)
-        if equations.symmetric:
-            moduli |= {(b, a): column for (a, b), column in moduli.items()}
-        updates.append((fill_forces, fill_moduli, _action(points, moduli, directions, forces)))
-        for i, test in enumerate(tests):
-            residual[i] += _linear(forces, i, test, points)
-        # With second derivatives a matrix would take TSFC minutes. The action has them.
+    for stage, fluxes in _traced(points_of, equations).values():
+        forces, fill_forces = _stored(stage, fluxes)
+        moduli, fill_moduli = _stored_moduli(stage, fluxes, equations.symmetric)
+        updates.append((fill_forces, fill_moduli, in_order([])))
+        changes: dict[Key, Expr] = defaultdict(ufl.zero)
+        for (a, b), column in sorted(moduli.items(), key=lambda item: item[0]):
+            changes[a] += column * _entry(directions[b.field], b)
+        for i, unknown in enumerate(unknowns):
+            test = fd.TestFunction(unknown.function_space())
+            residual[i] += _linear(forces, i, test, stage.points)
+            action[i] += _linear(changes, i, test, stage.points)
         kept = {pair: x for pair, x in moduli.items() if max(key.order for key in pair) < 2}
-        dx = ufl.dx(points.mesh, metadata={"quadrature_degree": degree, "unroll_indexsum": 0})
-        for i, j in sorted({(a.field, b.field) for a, b in kept}):
-            block = {(a, b): x for (a, b), x in kept.items() if (a.field, b.field) == (i, j)}
-            tangent[i, j] += _bilinear(block, tests[i], trials[j]) * dx
+        _add_blocks(tangent, stage.points, kept, unknowns)
     programs = map(in_order, zip(*updates, strict=True))
-    return Linearisation(residual, dict(tangent), residual, directions, *programs)
-
-
-def _action(
-    points: Points,
-    moduli: Mapping[Any, Expr],
-    directions: list[fd.Function],
-    forces: Mapping[Key, Expr],
-) -> Program:
-    """Writes the change of the forces along `directions` in their place."""
-    stage, changes = Stage(points), dict.fromkeys(forces, ufl.zero())
-    for (a, b), column in sorted(moduli.items(), key=lambda item: item[0]):
-        changes[a] += column * _entry(directions[b.field], b)
-    field = next(iter(forces.values())).ufl_operands[0]
-    return stage.loop("everywhere", {field: stage.scalars(ufl.as_vector(list(changes.values())))})
-
-
-def _linear(columns: Mapping[Key, Expr], field: int, test: Expr, points: Points) -> ufl.Form:
-    terms = [column * _entry(test, key) for key, column in columns.items() if key.field == field]
-    return _total(terms) * points.dx if terms else ufl.Form([])
+    return Linearisation(residual, dict(tangent), action, directions, *programs)
 
 
 def integrate(backend: Backend, points_of: PointsByDegree, sweep: Assemble) -> Program:
     fields = [target for target in sweep.forms if isinstance(target, fd.Function)]
     sums = [target for target in sweep.forms if isinstance(target, fd.Constant)]
-    contractions, fills, addends = dict.fromkeys(fields, ufl.Form([])), [], []
+    if not all(has_tables(field, backend.mesh) for field in fields):
+        return backend.compile(sweep)
+    # The sums are first taken in each cell.
+    in_cells = [fd.Function(fd.VectorFunctionSpace(backend.mesh, "DG", 0, dim=len(sums)))] if sums else []
+    loops = []
     for degree, regions in _grouped(sweep.forms.items()).items():
-        stage = Stage(points := points_of(degree))
-        fluxes: dict[Any, dict[Key, Value]] = defaultdict(dict)
-        table = points.field((len(sums) + 1,))
+        stage = Stage(points_of(degree))
         for marker, integrands in regions.items():
+            fluxes: dict[Key, Value] = {}
             for i, field in enumerate(fields):
-                fluxes[marker] |= stage.fluxes(integrands[field], i) if field in integrands else {}
+                fluxes |= stage.fluxes(integrands[field], i) if field in integrands else {}
             if sums:
-                row = stage.scalars(ufl.as_vector([*(integrands.get(x, 0) for x in sums), 0]))
-                fills.append(stage.loop(marker, {table: row}))
-        addends += [(points.weights, table.dat.data_ro)] if sums else []
-        if fields:
-            columns, fill = stage.store(fluxes)
-            fills.append(fill)
-        for i, field in enumerate(fields):
-            contractions[field] += _linear(
-                columns, i, fd.TestFunction(field.function_space()), points
-            )
+                row = stage.scalars(ufl.as_vector([integrands.get(x, 0) for x in sums]))
+                fluxes |= {Key(len(fields), 0, (k,)): value for k, value in enumerate(row)}
+            cells = Cells(stage, marker)
+            loops.append(cells.loop(cells.tested(fluxes, fields + in_cells)))
+    return in_order(
+        [summed(loops, fields + in_cells), *(partial(_add_up, x, sums) for x in in_cells)]
+    )
 
-    def add_up() -> None:
-        totals = backend.mesh.comm.allreduce(sum(weights @ rows for weights, rows in addends))
-        for constant, total in zip(sums, totals, strict=False):
-            constant.dat.data[0] = total
 
-    return in_order([*fills, backend.compile(Assemble(contractions)), *[add_up] * bool(addends)])
+def at_points(points_of: PointsByDegree, sweep: AtPoints) -> Program:
+    stage = Stage(points_of(sweep.degree))
+    stage.tracer.trace_chain(sweep.chain)
+    values = {field: stage.scalars(value) for field, value in sweep.values.items()}
+    return Cells(stage, sweep.cells).setting(values)
+
+
+def _add_up(in_cells: fd.Function, sums: Sequence[fd.Constant]) -> None:
+    totals = in_cells.comm.allreduce(in_cells.dat.data_ro.reshape(-1, len(sums)).sum(axis=0))
+    for constant, total in zip(sums, totals, strict=True):
+        constant.dat.data[0] = total
+
+
+def _traced(
+    points_of: PointsByDegree, equations: Equations
+) -> dict[int, tuple[Stage, dict[Any, dict[Key, Value]]]]:
+    """For each degree of quadrature, a stage and the fluxes of each region."""
+    forms = [(equations.unknowns.index(x), form) for x, form in equations.forms.items()]
+    stages = {}
+    for degree, regions in _grouped([(None, equations.potential), *forms]).items():
+        stage = Stage(points_of(degree), equations.unknowns)
+        stages[degree] = stage, {marker: _fluxes(stage, x, {}) for marker, x in regions.items()}
+    return stages
+
+
+def _stored(
+    stage: Stage, regions: Mapping[Any, Mapping[Any, Value]]
+) -> tuple[dict[Any, Expr], Program]:
+    """A column at the points for each label that a region has a value for, and what fills them."""
+    labels = sorted({label for values in regions.values() for label in values})
+    field = stage.points.field((max(len(labels), 2),))
+    loops = [
+        Cells(stage, marker).setting({field: [values.get(label, 0.0) for label in labels]})
+        for marker, values in regions.items()
+    ]
+    return {label: field[k] for k, label in enumerate(labels)}, in_order(loops)
+
+
+def _stored_moduli(
+    stage: Stage, fluxes: Mapping[Any, dict[Key, Value]], symmetric: bool, highest: float = np.inf
+) -> tuple[dict[Any, Expr], Program]:
+    """The derivatives of the fluxes, between gradients up to the `highest` order."""
+    regions = {}
+    for marker, of_region in fluxes.items():
+        keys = [key for key in of_region if key.order <= highest]
+        rows = zip(keys, stage.derivatives([of_region[key] for key in keys]), strict=True)
+        regions[marker] = {
+            (a, b): entry
+            for a, row in rows
+            for b, entry in row.items()
+            if b.order <= highest and (a <= b or not symmetric)
+        }
+    moduli, fill = _stored(stage, regions)
+    return moduli | {(b, a): x for (a, b), x in moduli.items() if symmetric}, fill
+
+
+def _add_blocks(
+    blocks: Blocks, points: Points, moduli: Mapping[Any, Expr], unknowns: Sequence[Any]
+) -> None:
+    spaces = [unknown.function_space() for unknown in unknowns]
+    dx = ufl.dx(points.mesh, metadata={"quadrature_degree": points.degree, "unroll_indexsum": 0})
+    for i, j in sorted({(a.field, b.field) for a, b in moduli}):
+        block = {(a, b): x for (a, b), x in moduli.items() if (a.field, b.field) == (i, j)}
+        test, trial = fd.TestFunction(spaces[i]), fd.TrialFunction(spaces[j])
+        blocks[i, j] += _bilinear(block, test, trial) * dx
+
+
+def _linear(columns: Mapping[Key, Expr], field: int, test: Expr, points: Points) -> ufl.Form:
+    terms = [column * _entry(test, key) for key, column in columns.items() if key.field == field]
+    return _total(terms) * points.dx if terms else ufl.Form([])
 
 
 def _grouped(forms: Iterable[tuple[Any, ufl.Form]]) -> dict[int, dict[Any, dict[Any, Expr]]]:
@@ -114,8 +218,11 @@ def _grouped(forms: Iterable[tuple[Any, ufl.Form]]) -> dict[int, dict[Any, dict[
     return groups
 
 
-def _fluxes(stage: Stage, integrands: Mapping[int | None, Expr]) -> dict[Key, Value]:
-    total: dict[Key, Value] = {}
+def _fluxes(
+    stage: Stage, integrands: Mapping[int | None, Expr], others: Mapping[Key, Value]
+) -> dict[Key, Value]:
+    """Those of a potential, labelled None, and of each field's form, added to `others`."""
+    total = dict(others)
     for field, integrand in integrands.items():
         if field is None:
             (part,) = stage.derivatives(stage.scalars(integrand))
@@ -124,11 +231,6 @@ def _fluxes(stage: Stage, integrands: Mapping[int | None, Expr]) -> dict[Key, Va
         for key, value in part.items():
             total[key] = stage.graph.add(total.get(key, 0.0), value)
     return total
-
-
-def _moduli(stage: Stage, fluxes: dict[Key, Value], symmetric: bool) -> dict[Any, Value]:
-    rows = zip(fluxes, stage.derivatives(list(fluxes.values())), strict=True)
-    return {(a, b): entry for a, row in rows for b, entry in row.items() if a <= b or not symmetric}
 
 
 def _entry(argument: Expr, key: Key) -> Expr:
