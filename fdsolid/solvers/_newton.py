@@ -91,7 +91,7 @@ class Newton:
         self._gap = gap if self._system.comm.allreduce(bool(gap.any())) else None
         self._x.array[:] = np.where(self._held, 0, guess / self._size_of_one)
         self._floor, reference = max(self._atol, _ROUNDING * (1 + noise)), self.reference
-        self._starting = True
+        self._starting = self._turns = True
         while (reason := self._iterate()) == PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE:
             if self._age > 1:
                 self._excess = math.inf
@@ -161,11 +161,12 @@ class Newton:
         )
         # Without a wrapper that lives on, Python's collector may free the KSP's callbacks.
         self._ksp = ksp = self.snes.getKSP()
-        ksp.setPostSolve(self._count)
+        ksp.setPreSolve(self._before_linear_solve)
+        ksp.setPostSolve(self._after_linear_solve)
         self._reuses = ksp.getType() != "preonly" and not options._given("snes_lag_preconditioner")
         self._ksp_rtol, self._ksp_atol = ksp.rtol, ksp.atol
-        if options._given("ksp_rtol") is None and not self.snes.getUseEW():
-            ksp.setPreSolve(self._tighten)
+        self._tightens = options._given("ksp_rtol") is None and not self.snes.getUseEW()
+        self._frames: np.ndarray | None = None
         self._excess, self._rate, self._age, self._failures = math.inf, 0.0, 0, 0
         self._built = self._persevering = False
 
@@ -237,6 +238,9 @@ class Newton:
             or self._excess == math.inf
         ):
             self._rebuild()
+        elif self._turns and self._age and not __import__("os").environ.get("NOTURN"):
+            self._frames = self._physics.rotations(self._held[self._system.parts[0]])
+        self._turns = False
         self._system.linearise()
         self._linearised_at, self.tangent.return_to, self._gap = self._evaluated_at, None, None
 
@@ -247,13 +251,22 @@ class Newton:
         self._ksp.setOperators(self._operator, matrix)
         self._matrices.attach(self._ksp.getPC())
         self._built, self._excess, self._age = True, 0.0, 0
-        self._rebuilds += 1
+        self._rebuilds, self._frames = self._rebuilds + 1, None
 
-    def _tighten(self, ksp: Any, rhs: Any, x: Any) -> None:
-        """A linear tolerance that falls with the residual keeps the convergence quadratic."""
-        ksp.setTolerances(rtol=min(self._ksp_rtol, rhs.norm() / (self.reference or 1)))
+    def _before_linear_solve(self, ksp: Any, rhs: Any, x: Any) -> None:
+        if self._tightens:  # A tolerance that falls with the residual keeps convergence quadratic.
+            ksp.setTolerances(rtol=min(self._ksp_rtol, rhs.norm() / (self.reference or 1)))
+        self.tangent.frames = self._frames
+        if self._frames is not None:
+            rhs.array[:] = self.tangent.into_frames(rhs.array_r)
 
-    def _count(self, ksp: Any, rhs: Any, x: Any) -> None:
+    def _after_linear_solve(self, ksp: Any, rhs: Any, x: Any) -> None:
+        for vector in (rhs, x) if self._frames is not None else ():
+            vector.array[:] = self.tangent.out_of_frames(vector.array_r)
+        self.tangent.frames = None
+        self._count(ksp, rhs)
+
+    def _count(self, ksp: Any, rhs: Any) -> None:
         """Add up the iterations beyond those that the preconditioner needed when it was new."""
         count, before, after = ksp.getIterationNumber(), rhs.norm(), ksp.getResidualNorm()
         self.linear_iterations += count

@@ -34,6 +34,9 @@ class Physics(Protocol):
     def positions(self, space: Space) -> np.ndarray:
         """Where the nodes of a vector space are now."""
 
+    def rotations(self, held: np.ndarray) -> np.ndarray | None:
+        """Those of the nodes since the matrices were made, with the node as the last index."""
+
     def inertia(self) -> np.ndarray:
         """The mass term of the tangent, lumped."""
 

@@ -7,11 +7,10 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 import ufl
-from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 
 from fdsolid.kernels import Assemble, Backend, Program
-from fdsolid.kernels._compiled import compile_equations
+from fdsolid.kernels._compiled import Assembler, compile_equations, matrix_assembler
 from fdsolid.kernels._sweeps import Equations, differentiate, in_order
 from fdsolid.solvers._spaces import Space
 
@@ -41,7 +40,6 @@ class System:
             action = fd.action(self._follower, self._compiled.directions[0])
             self._follow = backend.compile(Assemble({self._change: action}))
         self.symmetric = equations.symmetric and not self._follow
-        self._assemblers: dict[tuple[int, int], tuple[Any, Any]] = {}
         self._current = False
 
     def set(self, values: np.ndarray) -> None:
@@ -83,26 +81,27 @@ class System:
 
     def matrices(self) -> dict[tuple[int, int], Any]:
         """The blocks of the tangent. The next call may overwrite them."""
-        forms, update = self._tangent
-        update()
-        blocks = {}
-        for (i, j), form in forms.items():
-            if self._mirrored and i > j:
-                continue
-            if (i, j) not in self._assemblers:
-                assembler = get_assembler(form, mat_type="aij")
-                self._assemblers[i, j] = assembler, assembler.allocate()
-            assembler, matrix = self._assemblers[i, j]
-            assembler.assemble(tensor=matrix)
-            blocks[i, j] = self.spaces[i].rows(self.spaces[j].columns(matrix.petscmat))
+        blocks = {
+            (i, j): self.spaces[i].rows(self.spaces[j].columns(matrix))
+            for (i, j), matrix in self._assemble_blocks().items()
+        }
         if self._mirrored:
             blocks |= {(j, i): x.transpose(PETSc.Mat()) for (i, j), x in blocks.items() if i < j}
         return blocks
 
     @cached_property
-    def _tangent(self) -> tuple[dict[tuple[int, int], ufl.Form], Program]:
-        forms, update = self._compiled.matrices()
-        return forms | ({(0, 0): forms[0, 0] - self._follower} if self._follower else {}), update
+    def _assemble_blocks(self) -> Assembler:
+        inside = self._compiled.matrices()
+        if not self._follower:
+            return inside
+        of_loads = matrix_assembler(self._follower)
+
+        def assemble() -> dict[tuple[int, int], Any]:
+            blocks = inside()
+            blocks[0, 0].axpy(-1, of_loads(), PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+            return blocks
+
+        return assemble
 
     def _expand(self, values: np.ndarray, functions: Sequence[fd.Function]) -> None:
         for space, part, function in zip(self.spaces, self.parts, functions, strict=True):

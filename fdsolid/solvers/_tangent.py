@@ -19,6 +19,8 @@ class Tangent:
         self.return_to: np.ndarray | None = None
         # The preconditioner's matrix.
         self.approximation: Any = None
+        # Within a linear solve, the displacement of each node may be in a frame of its own.
+        self.frames: np.ndarray | None = None
 
     def consistent(self, residual: np.ndarray) -> np.ndarray:
         if self.undetermined is None:
@@ -35,7 +37,20 @@ class Tangent:
         if self.return_to is not None:
             self.system.residual(self.return_to)
             self.return_to = None
-        y.array[:] = self.product(x.array_r)
+        y.array[:] = self.into_frames(self.product(self.out_of_frames(x.array_r)))
+
+    def into_frames(self, x: np.ndarray) -> np.ndarray:
+        return self._turned("ijn,ni->nj", x)
+
+    def out_of_frames(self, x: np.ndarray) -> np.ndarray:
+        return self._turned("ijn,nj->ni", x)
+
+    def _turned(self, product: str, x: np.ndarray) -> np.ndarray:
+        if self.frames is None:
+            return x
+        u = self.system.parts[0]
+        turned = np.einsum(product, self.frames, x[u].reshape(-1, len(self.frames)))
+        return np.concatenate([turned.ravel(), x[u.stop :]])
 
     def multTranspose(self, matrix: Any, x: Any, y: Any) -> None:
         """For the steepest descent of `newtontr`, to which a near transpose is enough."""

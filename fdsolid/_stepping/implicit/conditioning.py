@@ -12,6 +12,7 @@ from ufl.core.expr import Expr
 from fdsolid._body.body import Body
 from fdsolid._constant import Constant, get, put
 from fdsolid._stepping.implicit.state import Subscale, Terms
+from fdsolid._stepping.implicit.turning import Turning
 from fdsolid._stepping.implicit.unknowns import Unknowns
 from fdsolid.solvers._spaces import Space
 
@@ -28,6 +29,9 @@ class Conditioning:
         self._u, self._p = fd.Function(unknowns.V.V), fd.Function(unknowns.Q.V)
         self._augmentation, self._softening = Constant(0.0), Constant(0.0)
         self._subscale_compliance = self._of_subscales()
+        # Where stiffness rules, nodes that turn by different amounts do as much harm as good.
+        turns = self.dynamic and self._solid.dimension > 1 and not unknowns.problem._periodic
+        self._turning = Turning(unknowns, self._u) if turns else None
         self.follow_constants()
 
     def follow_constants(self) -> None:
@@ -57,8 +61,8 @@ class Conditioning:
     @contextmanager
     def regularised(self, blockwise: bool) -> Iterator[None]:
         unknowns = self._unknowns
+        self._u.dat.data[...] = unknowns.u_old.dat.data_ro + unknowns.du.dat.data_ro
         if blockwise:
-            self._u.dat.data[...] = unknowns.u_old.dat.data_ro + unknowns.du.dat.data_ro
             self._p.dat.data[...] = unknowns.p.dat.data_ro
         put(self._augmentation, blockwise)
         put(self._softening, _SOFTENING)
@@ -78,6 +82,9 @@ class Conditioning:
 
     def positions(self, space: Space) -> np.ndarray:
         return self._unknowns.positions(space, self._unknowns.u)
+
+    def rotations(self, held: np.ndarray) -> np.ndarray | None:
+        return self._turning.rotations(held) if self._turning else None
 
     def inertia(self) -> np.ndarray:
         masses = self._solid.cell_volumes * self._attached_mass(get(self._unknowns.da_du))

@@ -59,33 +59,46 @@ class Cells:
         self._entries: dict[Node, Entry] = {}
         self._levels: dict[Node, int] = {}
         self._fields: dict[tuple[fd.Function, Any], int] = {}
+        self._known_factors: dict[tuple[fd.Function, Key], dict[Entry, Value]] = {}
         self._samplers: dict[fd.Function, Program] = {}
+
+    def values(self, values: Iterable[Value]) -> list[Value]:
+        """Those of the stage, in this graph."""
+        values, leaves = list(values), list(self._stage._leaves)
+        gathers = [node for node in ancestors(values) if node.op == "gather"]
+        new = {x: self._physical(*leaves[x.operands[0]], x.operands[1]) for x in gathers}
+        return substituted(self._graph, values, new)
 
     def tested(self, fluxes: Mapping[Key, Value], targets: Sequence[Any]) -> dict[Entry, Value]:
         """What multiplies the basis of each target, for the `fluxes` of a linear form."""
-        graph, total = self._graph, dict[Entry, Value]()
-        tests = []
-        for field, order, index in fluxes:
-            shape = (*targets[field].ufl_shape, *[len(self._axes)] * order)
-            component = int(np.ravel_multi_index(index, shape)) if shape else 0
-            tests.append(self._physical(targets[field], order, component))
-        leaves = [x for x, entry in self._entries.items() if entry.field in targets]
-        rows = jacobian(graph, tests, leaves)
-        for flux, row in zip(self._values(fluxes.values()), rows, strict=True):
-            for leaf, factor in row.items():
-                term = graph.multiply(graph.multiply(factor, self._volume), flux)
-                total[self._entries[leaf]] = graph.add(total.get(self._entries[leaf], 0.0), term)
-        return total
+        return self._tested(dict(zip(fluxes, self.values(fluxes.values()), strict=True)), targets)
+
+    def between(
+        self, moduli: Mapping[tuple[Key, Key], Value], targets: Sequence[Any]
+    ) -> dict[tuple[Entry, Entry], Value]:
+        """As `tested`, for the `moduli` of a bilinear form."""
+        rows: dict[Key, dict[Key, Value]] = defaultdict(dict)
+        for (a, b), value in zip(moduli, self.values(moduli.values()), strict=True):
+            rows[a][b] = value
+        columns: dict[Entry, dict[Key, Value]] = defaultdict(dict)
+        for a, row in rows.items():
+            for entry, value in self._tested(row, targets, weighted=False).items():
+                columns[entry][a] = value
+        return {
+            (a, b): value
+            for b, column in columns.items()
+            for a, value in self._tested(column, targets).items()
+        }
 
     def loop(self, results: Mapping[Entry, Value]) -> Program:
         """What adds the integrals that `tested` has given to their targets."""
         return self._loop(results)
 
     def setting(self, fields: Mapping[fd.Function, Sequence[Value]]) -> Program:
-        """What gives fields at the points these values of the stage."""
-        entries = [Entry(x, None, c) for x, values in fields.items() for c in range(len(values))]
-        values = self._values(value for values in fields.values() for value in values)
-        loop = self._loop(dict(zip(entries, values, strict=True)))
+        """What gives fields at the points some results of `values` or `between`."""
+        loop = self._loop(
+            {Entry(x, None, c): y for x, values in fields.items() for c, y in enumerate(values)}
+        )
         return in_order([loop, *(partial(_written, field.dat) for field in fields)])
 
     def loop_and_derivative(
@@ -114,12 +127,26 @@ class Cells:
             self._loop(dict(zip(results, changes, strict=True)), reads=kept._replace(nodes=fetched)),
         )
 
-    def _values(self, values: Iterable[Value]) -> list[Value]:
-        """Those of the stage, in this graph."""
-        values, leaves = list(values), list(self._stage._leaves)
-        gathers = [node for node in ancestors(values) if node.op == "gather"]
-        new = {x: self._physical(*leaves[x.operands[0]], x.operands[1]) for x in gathers}
-        return substituted(self._graph, values, new)
+    def _tested(
+        self, fluxes: Mapping[Key, Value], targets: Sequence[Any], weighted: bool = True
+    ) -> dict[Entry, Value]:
+        graph, total = self._graph, dict[Entry, Value]()
+        for key, flux in fluxes.items():
+            for entry, factor in self._factors(targets[key.field], key).items():
+                factor = graph.multiply(factor, self._volume if weighted else 1.0)
+                total[entry] = graph.add(total.get(entry, 0.0), graph.multiply(factor, flux))
+        return total
+
+    def _factors(self, target: fd.Function, key: Key) -> dict[Entry, Value]:
+        """A gradient of `target`, as a sum over its derivatives in the reference cell."""
+        if (target, key) not in self._known_factors:
+            shape = (*target.ufl_shape, *[len(self._axes)] * key.order)
+            component = int(np.ravel_multi_index(key.component, shape)) if shape else 0
+            gradient = self._physical(target, key.order, component)
+            leaves = [x for x, entry in self._entries.items() if entry.field is target]
+            (row,) = jacobian(self._graph, [gradient], leaves)
+            self._known_factors[target, key] = {self._entries[x]: y for x, y in row.items()}
+        return self._known_factors[target, key]
 
     def _kept(self, changes: Sequence[Value], seeds: Mapping[Node, Value]) -> tuple[Kept, int]:
         levels, points = levels_of(changes, self._levels), len(self._weights)

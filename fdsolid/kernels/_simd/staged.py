@@ -2,8 +2,8 @@
 
 What multiplies the test function and its gradients is traced at one quadrature point, and
 differentiated there. Residuals and products with the tangent are then one loop over the cells
-each. Firedrake assembles the matrices, from forms that only contract stored moduli with the
-basis, so they are the same for every material.
+each. For the matrices the moduli are stored, and the kernels that contract them with the basis are
+the same for every material.
 """
 
 from collections import defaultdict
@@ -18,6 +18,7 @@ from ufl.core.expr import Expr
 
 from fdsolid.kernels._simd.basis import has_tables
 from fdsolid.kernels._simd.cells import Cells, summed
+from fdsolid.kernels._simd.matrices import allocated, contraction
 from fdsolid.kernels._simd.points import Key, Points, Stage, gradients
 from fdsolid.kernels._sweeps import (
     Assemble,
@@ -32,22 +33,23 @@ from fdsolid.kernels._traced.graph import Value
 
 # The quadrature points of each degree.
 PointsByDegree = Callable[[int], Points]
-# Bilinear forms by their row and column.
-Blocks = dict[tuple[int, int], ufl.Form]
+# What assembles PETSc matrices, and gives them by their row and column.
+Assembler = Callable[[], dict[tuple[int, int], Any]]
 
 
 class Compiled(NamedTuple):
     """`residual` and `product` both leave a linear form for each unknown in `results`.
 
     `product` is the derivative along `directions`, where the residual was last found. `matrices`
-    compiles the blocks for a preconditioner, and gives them with what brings them up to date.
+    compiles what assembles its blocks for a preconditioner, with none below the diagonal if the
+    equations are symmetric.
     """
 
     results: list[fd.Function]
     directions: list[fd.Function]
     residual: Program
     product: Program
-    matrices: Callable[[], tuple[Blocks, Program]]
+    matrices: Callable[[], Assembler]
 
 
 def compile_equations(
@@ -67,23 +69,57 @@ def compile_equations(
             residuals.append(residual)
             products.append(product)
 
-    def matrices() -> tuple[Blocks, Program]:
+    def matrices() -> Assembler:
         for degree, regions in _grouped([(None, regularisation)]).items():
             stage, fluxes = stages.setdefault(degree, (Stage(points_of(degree), unknowns), {}))
             for marker, integrands in regions.items():
                 fluxes[marker] = _fluxes(stage, integrands, fluxes.get(marker, {}))
-        tangent: Blocks = defaultdict(lambda: ufl.Form([]))
-        fills = []
-        for stage, fluxes in stages.values():
-            # With second derivatives a matrix would take TSFC minutes. The product has them.
-            moduli, fill = _stored_moduli(stage, fluxes, equations.symmetric, highest=1)
-            fills.append(fill)
-            _add_blocks(tangent, stage.points, moduli, unknowns)
-        return dict(tangent), in_order(fills)
+        return _assembler(stages.values(), results, equations.symmetric)
 
     return Compiled(
         results, directions, summed(residuals, results), summed(products, results), matrices
     )
+
+
+def _assembler(
+    stages: Iterable[tuple[Stage, Mapping[Any, dict[Key, Value]]]],
+    fields: list[fd.Function],
+    symmetric: bool,
+) -> Assembler:
+    """`fields` are on the spaces of the unknowns, and no flux depends on them."""
+    blocks: dict[tuple[int, int], Any] = {}
+    programs, number = [], {field: k for k, field in enumerate(fields)}
+    for stage, fluxes in stages:
+        regions = {}
+        for marker, of_region in fluxes.items():
+            cells = Cells(stage, marker)
+            moduli = cells.between(_moduli(stage, of_region, symmetric, highest=1), fields)
+            regions[cells] = {
+                tuple((number[x.field], x[1:]) for x in pair): value
+                for pair, value in moduli.items()
+            }
+        labels = sorted({(a, b) for x in regions.values() for a, b in x if a <= b or not symmetric})
+        stored = stage.points.field((len(labels) + 1,))
+        for cells, values in regions.items():
+            programs.append(cells.setting({stored: [values.get(x, 0.0) for x in labels]}))
+        columns: dict[tuple[int, int], dict[Any, int]] = defaultdict(dict)
+        for k, ((i, a), (j, b)) in enumerate(labels):
+            columns[i, j] |= {(a, b): k} | ({(b, a): k} if symmetric and i == j else {})
+        for place, of_block in columns.items():
+            spaces = [fields[i].function_space() for i in place]
+            if place not in blocks:
+                blocks[place] = allocated(spaces)
+            programs.append(
+                contraction(blocks[place], spaces, stage.points.degree, stored, of_block)
+            )
+
+    def assemble() -> dict[tuple[int, int], Any]:
+        in_order([block.zero for block in blocks.values()] + programs)()
+        for block in blocks.values():
+            block.assemble()
+        return {place: block.handle for place, block in blocks.items()}
+
+    return assemble
 
 
 def linearise(points_of: PointsByDegree, equations: Equations) -> Linearisation:
@@ -91,11 +127,13 @@ def linearise(points_of: PointsByDegree, equations: Equations) -> Linearisation:
     unknowns = equations.unknowns
     directions = [fd.Function(unknown.function_space()) for unknown in unknowns]
     residual, action = ([ufl.Form([]) for _ in unknowns] for _ in range(2))
-    tangent: Blocks = defaultdict(lambda: ufl.Form([]))
+    tangent: dict[tuple[int, int], ufl.Form] = defaultdict(lambda: ufl.Form([]))
     updates = []
     for stage, fluxes in _traced(points_of, equations).values():
-        forces, fill_forces = _stored(stage, fluxes)
-        moduli, fill_moduli = _stored_moduli(stage, fluxes, equations.symmetric)
+        forces, fill_forces = stage.store(fluxes)
+        moduli, fill_moduli = stage.store(
+            {marker: _moduli(stage, x, equations.symmetric) for marker, x in fluxes.items()}
+        )
         updates.append((fill_forces, fill_moduli, in_order([])))
         changes: dict[Key, Expr] = defaultdict(ufl.zero)
         for (a, b), column in sorted(moduli.items(), key=lambda item: item[0]):
@@ -137,8 +175,8 @@ def integrate(backend: Backend, points_of: PointsByDegree, sweep: Assemble) -> P
 def at_points(points_of: PointsByDegree, sweep: AtPoints) -> Program:
     stage = Stage(points_of(sweep.degree))
     stage.tracer.trace_chain(sweep.chain)
-    values = {field: stage.scalars(value) for field, value in sweep.values.items()}
-    return Cells(stage, sweep.cells).setting(values)
+    cells = Cells(stage, sweep.cells)
+    return cells.setting({x: cells.values(stage.scalars(y)) for x, y in sweep.values.items()})
 
 
 def _add_up(in_cells: fd.Function, sums: Sequence[fd.Constant]) -> None:
@@ -159,39 +197,18 @@ def _traced(
     return stages
 
 
-def _stored(
-    stage: Stage, regions: Mapping[Any, Mapping[Any, Value]]
-) -> tuple[dict[Any, Expr], Program]:
-    """A column at the points for each label that a region has a value for, and what fills them."""
-    labels = sorted({label for values in regions.values() for label in values})
-    field = stage.points.field((max(len(labels), 2),))
-    loops = [
-        Cells(stage, marker).setting({field: [values.get(label, 0.0) for label in labels]})
-        for marker, values in regions.items()
-    ]
-    return {label: field[k] for k, label in enumerate(labels)}, in_order(loops)
-
-
-def _stored_moduli(
-    stage: Stage, fluxes: Mapping[Any, dict[Key, Value]], symmetric: bool, highest: float = np.inf
-) -> tuple[dict[Any, Expr], Program]:
+def _moduli(
+    stage: Stage, fluxes: Mapping[Key, Value], symmetric: bool, highest: float = np.inf
+) -> dict[tuple[Key, Key], Value]:
     """The derivatives of the fluxes, between gradients up to the `highest` order."""
-    regions = {}
-    for marker, of_region in fluxes.items():
-        keys = [key for key in of_region if key.order <= highest]
-        rows = zip(keys, stage.derivatives([of_region[key] for key in keys]), strict=True)
-        regions[marker] = {
-            (a, b): entry
-            for a, row in rows
-            for b, entry in row.items()
-            if b.order <= highest and (a <= b or not symmetric)
-        }
-    moduli, fill = _stored(stage, regions)
-    return moduli | {(b, a): x for (a, b), x in moduli.items() if symmetric}, fill
+    keys = [key for key in fluxes if key.order <= highest]
+    rows = zip(keys, stage.derivatives([fluxes[key] for key in keys]), strict=True)
+    moduli = {(a, b): x for a, row in rows for b, x in row.items() if b.order <= highest}
+    return moduli | {(b, a): x for (a, b), x in moduli.items() if symmetric and a < b}
 
 
 def _add_blocks(
-    blocks: Blocks, points: Points, moduli: Mapping[Any, Expr], unknowns: Sequence[Any]
+    blocks: dict[tuple[int, int], ufl.Form], points: Points, moduli: Mapping[Any, Expr], unknowns: Sequence[Any]
 ) -> None:
     spaces = [unknown.function_space() for unknown in unknowns]
     dx = ufl.dx(points.mesh, metadata={"quadrature_degree": points.degree, "unroll_indexsum": 0})
