@@ -26,7 +26,9 @@ def compile_equations(backend: Backend, equations: Equations, regularisation: uf
     )
 
     def matrices() -> Assembler:
-        blocks = {(i, j): x for (i, j), x in linear.tangent.items() if i <= j or not equations.symmetric}
+        blocks = {
+            (i, j): x for (i, j), x in linear.tangent.items() if i <= j or not equations.symmetric
+        }
         assemblers = {place: matrix_assembler(form) for place, form in blocks.items()}
 
         def assemble() -> dict[tuple[int, int], Any]:

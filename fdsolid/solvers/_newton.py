@@ -18,13 +18,15 @@ from fdsolid.solvers._linear import reason_name
 from fdsolid.solvers._offload import on_device, type_option
 from fdsolid.solvers._options import Options
 from fdsolid.solvers._preconditioners import Blockwise, Monolithic, Physics
-from fdsolid.solvers._presets import PRESETS, fieldsplit_blocks
+from fdsolid.solvers._presets import DISSECTION, PRESETS, fieldsplit_blocks
 from fdsolid.solvers._system import System
 from fdsolid.solvers._tangent import Tangent
 
 # By dimension, the most unknowns for which `direct` is chosen, and for which it is a last resort.
 _DIRECT_UP_TO = {1: math.inf, 2: 300_000, 3: 20_000}
 _FALLBACK_UP_TO = {1: math.inf, 2: 3_000_000, 3: 300_000}
+# The numbers of unknowns for which a solid's matrix is ordered by nested dissection.
+_DISSECTED = range(2_000, 10_001)
 # The most unknowns on a rank for which there is memory for FGMRES never to restart.
 _NO_RESTART_UP_TO = 100_000
 # A new preconditioner costs about this many iterations.
@@ -138,6 +140,8 @@ class Newton:
         else:
             self._matrices = Monolithic(system, self._physics)
             self._preset |= {"pc_type": "cholesky"} if system.symmetric else {}
+            if system.spaces[0].block == 3 and system.comm.allreduce(system.size) in _DISSECTED:
+                self._preset |= DISSECTION
         if self._on_device:
             self._preset = on_device(self._preset, system.comm)
         sizes = system.size, None
@@ -238,7 +242,7 @@ class Newton:
             or self._excess == math.inf
         ):
             self._rebuild()
-        elif self._turns and self._age and not __import__("os").environ.get("NOTURN"):
+        elif self._turns and self._age:
             self._frames = self._physics.rotations(self._held[self._system.parts[0]])
         self._turns = False
         self._system.linearise()

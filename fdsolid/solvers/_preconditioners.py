@@ -82,6 +82,9 @@ class Monolithic:
         if len(rows) == len(columns) == 1:
             return self._keep((rows, columns), table[0][0])
         nest = PETSc.Mat().createNest(table, comm=self._system.comm)
+        # On several ranks PETSc would allocate the matrix anew.
+        if (rows, columns) in self._kept and not self.kind and self._system.comm.size == 1:
+            return nest.convert("aij", self._kept[rows, columns])
         return self._keep((rows, columns), nest.convert("aij", PETSc.Mat()))
 
     def _keep(self, name: object, new: Any) -> Any:

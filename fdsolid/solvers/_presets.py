@@ -10,6 +10,7 @@ _NEWTON = {
     "snes_max_it": 20,
     "snes_divergence_tolerance": 1e4,
     "ksp_type": "fgmres",
+    "ksp_rtol": 1e-3,
     "ksp_gmres_restart": 100,
 }
 
@@ -17,16 +18,15 @@ PRESETS: dict[str, dict[str, Any]] = {
     "direct": {
         **_NEWTON,
         "snes_rtol": 1e-12,
-        "ksp_rtol": 1e-6,
         "ksp_max_it": 30,
         "pc_type": "lu",
         "pc_factor_mat_solver_type": "mumps",
+        "mat_mumps_icntl_8": 0,  # The matrix is already scaled.
         "mat_mumps_icntl_14": 100,
         "mat_mumps_cntl_1": 1e-6,
     },
     "fieldsplit": {
         **_NEWTON,
-        "ksp_rtol": 1e-3,
         "ksp_max_it": 300,
         "pc_type": "fieldsplit",
         "pc_fieldsplit_type": "schur",
@@ -39,6 +39,9 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 # For `newtontr`, which tries Newton's whole step first, and takes many iterations if that fails.
 TRUST_REGION = {"snes_tr_delta0": 1e6, "snes_max_it": 100}
+
+# Up to 10,000 unknowns MUMPS would order by least fill, which in a compact solid doubles its work.
+DISSECTION = {"mat_mumps_icntl_7": 4}
 
 ALGEBRAIC = {
     "pc_type": "gamg",

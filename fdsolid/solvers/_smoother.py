@@ -31,7 +31,9 @@ class Smoother:
         if matrix.comm.size > 1:
             start, end = matrix.getOwnershipRange()
             outside = (rows.indices < start) | (rows.indices >= end)
-            others = csr_array((rows.data * outside, rows.indices, rows.indptr), rows.shape, copy=True)
+            others = csr_array(
+                (rows.data * outside, rows.indices, rows.indptr), rows.shape, copy=True
+            )
             self._others, rows = from_rows(others, matrix.comm, end - start), rows[:, start:end]
         self._relax.set_matrix(rows.tobsr((self._block, self._block)))
         shell = PETSc.Mat().createPython(matrix.getSizes(), self, comm=matrix.comm)

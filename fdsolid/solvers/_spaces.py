@@ -13,6 +13,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 from pyop2 import op2
 from scipy.sparse import csr_array, eye_array, kron
+from ufl import SpatialCoordinate
 from ufl.core.expr import Expr
 
 from fdsolid.meshes._surface import owned_items
@@ -48,6 +49,11 @@ class Space:
 
     def fit(self, value: Expr) -> np.ndarray:
         """The coefficients that stand for an expression."""
+        if (
+            isinstance(value, SpatialCoordinate)
+            and self.V == self.mesh.coordinates.function_space()
+        ):
+            return self.mesh.coordinates.dat.data_ro.flatten()
         if value not in self._interpolators:
             self._interpolators[value] = fd.get_interpolator(fd.interpolate(value, self.V))
         self._interpolators[value].assemble(tensor=self._scratch)

@@ -19,9 +19,12 @@ _ACCURACY = 0.25
 _FEWEST_AFRESH, _FEWEST_IF_SMALL, _MOST_ITERATIONS = 4, 25, 50
 # The mode is sought again once its stiffness has changed by this factor.
 _DRIFT = 1.5
-# A fresh search waits until the solution has changed by this part. With more unknowns than a
-# small problem has, it also waits until the solver has done this many iterations.
-_CHANGE, _SMALL, _WAIT_ITERATIONS = 0.1, 3000, 500
+# A fresh search waits until the solution has changed by this part, and until the solver has done
+# some iterations, which are fewer with no more unknowns than a small problem has.
+_CHANGE, _SMALL, _WAIT_ITERATIONS, _WAIT_IF_SMALL = 0.1, 3000, 500, 75
+# A mode as fine as the mesh is stiff until the tangent has changed much. Once that has changed by
+# this part, a small problem waits for no iterations.
+_CHANGE_OF_TANGENT = 0.05
 
 
 class Stability:
@@ -34,6 +37,7 @@ class Stability:
         self._mode: Mode | None = None
         self.unstable_mode: np.ndarray | None = None
         self._searched_at, self._searched_after = np.zeros(system.size), 0
+        self._probe = self._probed = np.zeros(0)
 
     @property
     def stiffness(self) -> float:
@@ -44,11 +48,15 @@ class Stability:
         """Whether it is time to search afresh."""
         if self._mode is None:
             return True
-        if not self._small and self._newton.work < self._searched_after + _WAIT_ITERATIONS:
-            return False
         now, then = (self._newton.scaled(x) for x in (solution, self._searched_at))
-        change, size = self._comm.allreduce(np.array([(now - then) @ (now - then), now @ now]))
-        return change > _CHANGE**2 * size
+        if not self._differ(now, then, _CHANGE):
+            return False
+        waited = self._newton.work - self._searched_after
+        if not self._small:
+            return waited >= _WAIT_ITERATIONS
+        return waited >= _WAIT_IF_SMALL or self._differ(
+            self._newton.tangent.product(self._probe), self._probed, _CHANGE_OF_TANGENT
+        )
 
     def holds(self, afresh_at: np.ndarray | None = None) -> bool:
         """Where the residual was last found. Given the solution there, it searches afresh."""
@@ -57,7 +65,15 @@ class Stability:
             stable = judge(afresh_at is not None)
         if afresh_at is not None:
             self._searched_at, self._searched_after = afresh_at, self._newton.work
+            if self._small:
+                free = ~self._newton.tangent.held
+                self._probe = free * np.random.default_rng(self._comm.rank).normal(size=len(free))
+                self._probed = self._newton.tangent.product(self._probe)
         return stable
+
+    def _differ(self, now: np.ndarray, then: np.ndarray, part: float) -> bool:
+        change, size = self._comm.allreduce(np.array([(now - then) @ (now - then), now @ now]))
+        return not change <= part**2 * size
 
     def _by_pivots(self, afresh: bool) -> bool:
         """The factor is of an earlier state. It is made anew if in doubt, or if that is cheap."""

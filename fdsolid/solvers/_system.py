@@ -23,7 +23,12 @@ class System:
     """
 
     def __init__(
-        self, backend: Backend, spaces: Sequence[Space], equations: Equations, loads: ufl.Form, regularisation: ufl.Form
+        self,
+        backend: Backend,
+        spaces: Sequence[Space],
+        equations: Equations,
+        loads: ufl.Form,
+        regularisation: ufl.Form,
     ) -> None:
         self.spaces, self.comm = spaces, backend.mesh.comm
         self._unknowns, self._mirrored = equations.unknowns, equations.symmetric

@@ -81,7 +81,7 @@ class Conditioning:
         return self._solid.integral([f / stiffness for stiffness in stiffnesses], fine=True)
 
     def positions(self, space: Space) -> np.ndarray:
-        return self._unknowns.positions(space, self._unknowns.u)
+        return self._unknowns.present_positions(space)
 
     def rotations(self, held: np.ndarray) -> np.ndarray | None:
         return self._turning.rotations(held) if self._turning else None

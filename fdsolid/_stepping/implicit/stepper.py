@@ -78,7 +78,9 @@ class ImplicitStepper(Stepper):
         unknowns, model = self._unknowns, self._model
         self._conditioning = conditioning = Conditioning(unknowns, model.terms)
         equations = model.equations(conditioning.guard())
-        self._system = system = System(settings.backend, unknowns.spaces, equations, model.loads, conditioning.regularisation())
+        self._system = system = System(
+            settings.backend, unknowns.spaces, equations, model.loads, conditioning.regularisation()
+        )
         self.unknowns, self._u = self._comm.allreduce(system.size), system.parts[0]
         held = np.pad(self._supports.held, (0, system.size - unknowns.V.size))
         # The mid-point rule conserves only as well as its equations are solved.

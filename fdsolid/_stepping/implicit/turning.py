@@ -14,7 +14,7 @@ class Turning:
     def __init__(self, unknowns: Unknowns, before: fd.Function) -> None:
         solid, self._V = unknowns.solid, unknowns.V
         G = unknowns.F * ufl.inv(solid.geometry.deformation_gradient(unknowns.vector(before)))
-        # Up to a factor, the quaternion of G if that is a rotation. A small stretch leaves it alone.
+        # Up to a factor, the quaternion of G if that is a rotation. A stretch hardly alters it.
         quaternion = ufl.as_vector(
             [1 + ufl.tr(G), G[2, 1] - G[1, 2], G[0, 2] - G[2, 0], G[1, 0] - G[0, 1]]
         )

@@ -16,7 +16,7 @@ from fdsolid.kernels import Backend
 from fdsolid.meshes._names import markers
 from fdsolid.problem import Problem
 from fdsolid.solvers._periodic import PeriodicSpace
-from fdsolid.solvers._spaces import Space, lagrange
+from fdsolid.solvers._spaces import Space, Subspace, lagrange
 
 
 class Unknowns:
@@ -67,6 +67,13 @@ class Unknowns:
         X = self.solid.geometry.X
         coefficients = space.fit(X if displacement is None else X + displacement)
         return (coefficients / space.unity).reshape(-1, self.problem.dimension)
+
+    def present_positions(self, space: Space) -> np.ndarray:
+        """At the end of the step. Lagrange elements need no kernel for it."""
+        if space is not self.V or isinstance(space, Subspace):
+            return self.positions(space, self.u)
+        displacement = self.u_old.dat.data_ro + self.du.dat.data_ro
+        return self.positions(space) + displacement.reshape(-1, self.problem.dimension)
 
     def _spline_spaces(self, regularity: int) -> tuple[Geometry, Space, Space]:
         from fdsolid.solvers._splines import exact_shape, splines

@@ -124,7 +124,9 @@ class Cells:
         changes = substituted(self._graph, changes, dict(zip(kept.nodes, fetched, strict=True)))
         return (
             self._loop(results, writes=kept),
-            self._loop(dict(zip(results, changes, strict=True)), reads=kept._replace(nodes=fetched)),
+            self._loop(
+                dict(zip(results, changes, strict=True)), reads=kept._replace(nodes=fetched)
+            ),
         )
 
     def _tested(
@@ -156,7 +158,9 @@ class Cells:
         room = np.empty((len(self._cells) + width) * kept_length(of_nodes, points) + 8)
         return Kept(nodes, of_nodes, room[-room.ctypes.data % 64 // room.itemsize :]), cost
 
-    def _loop(self, results: Mapping[Entry, Value], writes: Kept | None = None, reads: Kept | None = None) -> Program:
+    def _loop(
+        self, results: Mapping[Entry, Value], writes: Kept | None = None, reads: Kept | None = None
+    ) -> Program:
         writer = Writer(len(self._weights))
         outputs = [
             (place, results.get(entry, 0.0))

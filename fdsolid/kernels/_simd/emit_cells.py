@@ -6,7 +6,7 @@ What is the same throughout a cell, or in all cells, is computed outside the loo
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -54,9 +54,10 @@ class Writer:
         self._before.append(f"gather(v + {start}, {field});")
         if tables is None:
             return self._places(start, [count], size)
-        return self._places(
-            self._product(np.vstack(tables), start, size, self._before), map(len, tables), size
-        )
+        table = np.vstack(tables)
+        if len(table) != count or not np.allclose(table, np.eye(count), rtol=0, atol=1e-14):
+            start = self._product(table, start, size, self._before)
+        return self._places(start, [len(table) for table in tables], size)
 
     def write(
         self, data: np.ndarray, nodes: np.ndarray, tables: Sequence[np.ndarray] | None
@@ -146,7 +147,7 @@ class Writer:
         statements.append(f"products(v + {end}, {fours}, v + {start}, {rows}, {columns}, {size});")
         return end
 
-    def _places(self, start: int, rows: Any, size: int) -> list[list[Place]]:
+    def _places(self, start: int, rows: Sequence[int], size: int) -> list[list[Place]]:
         places = []
         for count in rows:
             step, level = (size, AT_POINTS) if count > 1 else (0, IN_CELLS)

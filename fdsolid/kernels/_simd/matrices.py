@@ -63,7 +63,7 @@ def contraction(
     moduli: fd.Function,
     columns: Mapping[tuple[Index, Index], int],
 ) -> Callable[[], None]:
-    """What adds to `matrix`. `moduli` has these `columns` at the points, and a last one of zeros."""
+    """What adds to `matrix`. At the points, `moduli` has these `columns` and then a zero."""
     mesh, (size,) = spaces[0].mesh(), moduli.ufl_shape
     weights = basis.rule(mesh.ufl_cell(), degree)[1]
     indices, tables = [], []

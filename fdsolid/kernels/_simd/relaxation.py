@@ -36,7 +36,11 @@ class Relaxation:
         single = blocks.astype(np.float32, order="C")
         for side in (matrix.indices < rows, matrix.indices > rows):
             starts = np.searchsorted(rows[side], np.arange(self._rows + 1))
-            arrays += [starts.astype("i4"), matrix.indices[side].astype("i4"), _padded(single[side])]
+            arrays += [
+                starts.astype("i4"),
+                matrix.indices[side].astype("i4"),
+                _padded(single[side]),
+            ]
         diagonal = blocks[matrix.indices == rows]
         regular = np.abs(np.linalg.det(diagonal)) > 0
         inverses = np.full_like(diagonal, np.nan)  # The Krylov method then reports a failure.

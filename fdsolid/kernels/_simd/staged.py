@@ -2,8 +2,8 @@
 
 What multiplies the test function and its gradients is traced at one quadrature point, and
 differentiated there. Residuals and products with the tangent are then one loop over the cells
-each. For the matrices the moduli are stored, and the kernels that contract them with the basis are
-the same for every material.
+each. For the matrices the moduli are stored, and the kernels that contract them with the basis
+are the same for every material.
 """
 
 from collections import defaultdict
@@ -93,6 +93,7 @@ def _assembler(
         regions = {}
         for marker, of_region in fluxes.items():
             cells = Cells(stage, marker)
+            # Only the product has the terms in second derivatives.
             moduli = cells.between(_moduli(stage, of_region, symmetric, highest=1), fields)
             regions[cells] = {
                 tuple((number[x.field], x[1:]) for x in pair): value
@@ -142,6 +143,7 @@ def linearise(points_of: PointsByDegree, equations: Equations) -> Linearisation:
             test = fd.TestFunction(unknown.function_space())
             residual[i] += _linear(forces, i, test, stage.points)
             action[i] += _linear(changes, i, test, stage.points)
+        # With second derivatives a matrix would take TSFC minutes. The action has them.
         kept = {pair: x for pair, x in moduli.items() if max(key.order for key in pair) < 2}
         _add_blocks(tangent, stage.points, kept, unknowns)
     programs = map(in_order, zip(*updates, strict=True))
@@ -154,7 +156,9 @@ def integrate(backend: Backend, points_of: PointsByDegree, sweep: Assemble) -> P
     if not all(has_tables(field, backend.mesh) for field in fields):
         return backend.compile(sweep)
     # The sums are first taken in each cell.
-    in_cells = [fd.Function(fd.VectorFunctionSpace(backend.mesh, "DG", 0, dim=len(sums)))] if sums else []
+    in_cells = []
+    if sums:
+        in_cells = [fd.Function(fd.VectorFunctionSpace(backend.mesh, "DG", 0, dim=len(sums)))]
     loops = []
     for degree, regions in _grouped(sweep.forms.items()).items():
         stage = Stage(points_of(degree))
@@ -208,7 +212,10 @@ def _moduli(
 
 
 def _add_blocks(
-    blocks: dict[tuple[int, int], ufl.Form], points: Points, moduli: Mapping[Any, Expr], unknowns: Sequence[Any]
+    blocks: dict[tuple[int, int], ufl.Form],
+    points: Points,
+    moduli: Mapping[Any, Expr],
+    unknowns: Sequence[Any],
 ) -> None:
     spaces = [unknown.function_space() for unknown in unknowns]
     dx = ufl.dx(points.mesh, metadata={"quadrature_degree": points.degree, "unroll_indexsum": 0})
