@@ -51,7 +51,7 @@ class Space:
         """The coefficients that stand for an expression."""
         if (
             isinstance(value, SpatialCoordinate)
-            and self.V == self.mesh.coordinates.function_space()
+            and self.mesh.coordinates.function_space() == self.V
         ):
             return self.mesh.coordinates.dat.data_ro.flatten()
         if value not in self._interpolators:

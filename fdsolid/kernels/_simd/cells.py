@@ -11,7 +11,6 @@ import ufl
 from pyop2 import op2
 from ufl.core.expr import Expr
 
-from fdsolid.kernels._quadrature import point_element
 from fdsolid.kernels._simd import basis
 from fdsolid.kernels._simd.emit_cells import (
     AT_POINTS,
@@ -65,8 +64,10 @@ class Cells:
     def values(self, values: Iterable[Value]) -> list[Value]:
         """Those of the stage, in this graph."""
         values, leaves = list(values), list(self._stage._leaves)
-        gathers = [node for node in ancestors(values) if node.op == "gather"]
-        new = {x: self._physical(*leaves[x.operands[0]], x.operands[1]) for x in gathers}
+        new = {}
+        for node in (node for node in ancestors(values) if node.op == "gather"):
+            (terminal, order), component = leaves[node.operands[0]], node.operands[1]
+            new[node] = self._physical(terminal, order, component)
         return substituted(self._graph, values, new)
 
     def tested(self, fluxes: Mapping[Key, Value], targets: Sequence[Any]) -> dict[Entry, Value]:
@@ -195,7 +196,7 @@ class Cells:
         derivatives: dict[fd.Function, dict[Any, None]] = defaultdict(dict)
         for entry in entries:
             derivatives[entry.field][entry.derivative] = None
-        places = {}
+        places: dict[Entry, Place] = {}
         for field, some in derivatives.items():
             nodes = np.ascontiguousarray(field.cell_node_map().values_with_halo, dtype=np.int32)
             tables = None if None in some else [table(field, x) for x in some]
@@ -265,7 +266,8 @@ class Cells:
         return self._graph.call("abs", self._geometry[1])
 
     def _dot(self, a: Iterable[Value], b: Iterable[Value]) -> Value:
-        return reduce(self._graph.add, map(self._graph.multiply, a, b), 0.0)
+        terms: list[Value] = [0.0, *map(self._graph.multiply, a, b)]
+        return reduce(self._graph.add, terms)
 
 
 def summed(loops: Sequence[Program], targets: Sequence[fd.Function]) -> Program:

@@ -23,9 +23,9 @@ def along(graph: Graph, values: Sequence[Value], seeds: Mapping[Node, Value]) ->
     line = graph.node("direction")
     changes = {leaf: {line: seed} for leaf, seed in seeds.items() if seed != 0}
     for node in ancestors(values):
-        if node.op not in CONDITIONS and any(x in changes for x in node.operands):
-            if change := _chain_rule(graph, node, lambda x: changes.get(x, {})):
-                changes[node] = change
+        moves = node.op not in CONDITIONS and any(x in changes for x in node.operands)
+        if moves and (change := _chain_rule(graph, node, lambda x: changes.get(x, {}))):
+            changes[node] = change
     return [changes[y][line] if isinstance(y, Node) and y in changes else 0.0 for y in values]
 
 
