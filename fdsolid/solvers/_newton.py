@@ -30,7 +30,7 @@ _DISSECTED = range(2_000, 10_001)
 # The most unknowns on a rank for which there is memory for FGMRES never to restart.
 _NO_RESTART_UP_TO = 100_000
 # A new preconditioner costs about this many iterations.
-_SETUP_ITERATIONS = 25
+_SETUP_ITERATIONS = {"direct": 25, "fieldsplit": 50}
 # The least residual to aim for, and how far above it one that stops falling counts as rounding.
 _ROUNDING, _STALL = np.finfo(float).eps, 1e4
 
@@ -112,7 +112,7 @@ class Newton:
     @property
     def work(self) -> int:
         """The cost of all solves so far, in linear iterations."""
-        return self.linear_iterations + _SETUP_ITERATIONS * self._rebuilds
+        return self.linear_iterations + _SETUP_ITERATIONS[self.preset] * self._rebuilds
 
     @property
     def preconditioner(self) -> Any:
@@ -238,7 +238,7 @@ class Newton:
     def _jacobian(self, snes: Any, x: Any, operator: Any, matrix: Any) -> None:
         if (
             self._age
-            and (self._excess > _SETUP_ITERATIONS or not self._reuses)
+            and (self._excess > _SETUP_ITERATIONS[self.preset] or not self._reuses)
             or self._excess == math.inf
         ):
             self._rebuild()

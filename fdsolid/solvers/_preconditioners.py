@@ -13,7 +13,7 @@ import ufl
 from firedrake.petsc import PETSc
 from ufl.core.expr import Expr
 
-from fdsolid.solvers._smoother import Smoother
+from fdsolid.solvers._smoother import speed_up_smoother
 from fdsolid.solvers._spaces import Space
 from fdsolid.solvers._system import System
 
@@ -158,8 +158,11 @@ class Blockwise(Monolithic):
         u, p = (ksp.getPC() for ksp in pc.getFieldSplitSubKSP())
         if u.getType() == "mg" and space.coarsening:
             self._coarsen(u, A, *space.coarsening)
-            u.setUp()
-            self._smooth(u.getMGSmoother(1), A)
+            if not self.kind:
+                speed_up_smoother(u, space.block)
+            u = u.getMGCoarseSolve().getPC()
+        if u.getType() == "gamg" and not self.kind:
+            speed_up_smoother(u, space.block)
         if p.getType() == "composite" and self._physics.dynamic:
             p.getCompositePC(1).setOperators(self._kept["poisson"], self._kept["poisson"])
 
@@ -177,12 +180,6 @@ class Blockwise(Monolithic):
         coarse.setNearNullSpace(self._rigid_modes(linear, 1.0))
         pc.setMGInterpolation(1, P)
         pc.getMGCoarseSolve().setOperators(coarse, coarse)
-
-    def _smooth(self, ksp: Any, A: Any) -> None:
-        if "smoother" not in self._kept and not self.kind and Smoother.suits(ksp):
-            self._kept["smoother"] = Smoother(ksp, A, self._system.spaces[0].block)
-        if "smoother" in self._kept:
-            self._kept["smoother"].stand_in()
 
     def _pressure_mass(self) -> Any:
         """Of pressures that are constant in each cell, only the means at the vertices count."""
