@@ -1,4 +1,3 @@
-import gc
 import os
 
 import pytest
@@ -8,9 +7,12 @@ os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 # Ranks that wait must not spin, since other tests share the cores.
 os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
-# Both shorten compilation, which is most of the tests' time. PyOP2 has a cache of its own.
-os.environ.setdefault("LOOPY_NO_CACHE", "1")
-gc.set_threshold(100_000, 20, 100)
+
+
+def pytest_configure():
+    from fdsolid import _startup
+
+    _startup.hasten()  # Compilation is most of the tests' time.
 
 
 @pytest.fixture(autouse=True)

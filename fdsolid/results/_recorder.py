@@ -13,9 +13,9 @@ from fdsolid._parallel import on_root
 from fdsolid._parameters import Count, Parameters, PositiveCount
 from fdsolid.errors import InputError, RunError, _Interrupted, _StepFailed
 from fdsolid.formulations import Saved
-from fdsolid.results import _folder, _pictures, _report, _snapshots, _summary
+from fdsolid.results import _charts, _folder, _report, _shapes, _snapshots, _summary
 from fdsolid.results._checkpoint import Checkpoints, Record, require_present
-from fdsolid.results._fingerprint import differences
+from fdsolid.results._fingerprint import as_stored, differences
 from fdsolid.results._result import Result
 from fdsolid.results._skin import skin
 
@@ -127,6 +127,7 @@ class Recorder:
         record = self._checkpoints.record()  # Another run may have written until the lock.
         values, names = record.values, simulation._columns.names
         kind = type(simulation.formulation)
+        simulation._change_to(as_stored(simulation.formulation, values))
         if changed := differences(values["physics"], simulation._fingerprint, kind):
             raise InputError(f"cannot resume {folder} with other physics: {'; '.join(changed[:4])}")
         if self._end < (time := values["simulation"]["time"]):
@@ -175,6 +176,7 @@ class Recorder:
             return
         values = {
             "physics": simulation._fingerprint,
+            "options": _summary.plain(simulation.formulation._table()),
             "simulation": saved.values,
             "columns": simulation._columns.names,
             "snapshots": self._snapshots.index(),
@@ -206,12 +208,12 @@ class Recorder:
 
         def draw() -> None:
             probes = [(probe.name, probe.field) for probe in simulation.problem.probes]
-            _pictures.save(
-                _pictures.history_figure(self._history(), probes), folder / "history.png"
-            )
-            _pictures.save(
-                _pictures.deformed_figure(surface, simulation.time), folder / "deformed.png"
-            )
+            for name, picture in (
+                ("history.png", _charts.history_picture(self._history(), probes)),
+                ("deformed.png", _shapes.deformed_picture(surface, simulation.time)),
+            ):
+                with _folder.replacing(folder / name) as scratch:
+                    scratch.write_bytes(picture)
 
         on_root(self._comm, draw)
 
