@@ -18,6 +18,7 @@ def speed_up_smoother(pc: Any, block: int) -> None:
     plain = (ksp.getType(), ksp.max_it, ksp.getPC().getType()) == ("richardson", 1, "sor")
     if plain and not any("pc_sor_" in key for key in PETSc.Options().getAll()):
         ksp.setType("python")
+        ksp.setNormType(PETSc.KSP.NormType.PRECONDITIONED)  # It takes none, but must name one.
         ksp.setPythonContext(SymmetricSweep(ksp.comm.tompi4py(), block))
     if ksp.getType() == "python" and isinstance(sweep := ksp.getPythonContext(), SymmetricSweep):
         sweep.set_matrix(ksp.getOperators()[1])

@@ -20,7 +20,7 @@ from fdsolid.kernels._simd.emit_cells import (
     kept_length,
     levels_of,
 )
-from fdsolid.kernels._simd.library import bind, load
+from fdsolid.kernels._simd.library import loop_over
 from fdsolid.kernels._simd.points import Key, Stage
 from fdsolid.kernels._sweeps import Program, in_order
 from fdsolid.kernels._traced.derive import jacobian
@@ -180,7 +180,7 @@ class Cells:
             inputs[node] = writer.constant(terminals[node.operands[0]].dat._data, node.operands[1])
         machine, comm = self._points.machine, self._mesh.comm
         code = writer.library(machine, inputs, outputs)
-        run = bind(load(comm, machine, code, lambda: code).loop0, writer.arrays, self._cells)
+        run = loop_over(comm, machine, code, writer.arrays, self._cells)
         fields = dict.fromkeys(entry.field for entry in entries.values())
         nodal = dict.fromkeys(e.field for e in entries.values() if e.derivative and comm.size > 1)
         sample = [self._samplers[field] for field in fields if field in self._samplers]

@@ -27,7 +27,7 @@ class Relaxation:
         machine = once_for_each(comm, processor(), this_machine)
         header = Path(__file__).with_name("relaxation.h").read_text()
         code = f"{prelude(machine, set())}\n#define B {block}\n{header}"
-        self._library = load(comm, machine, code, lambda: code)
+        self._library = load(comm, machine, code, lambda: code, "the smoother of multigrid")
 
     def set_matrix(self, matrix: bsr_array) -> None:
         self._rows = len(matrix.indptr) - 1
