@@ -18,17 +18,19 @@ from fdsolid.solvers._linear import reason_name
 from fdsolid.solvers._offload import on_device, type_option
 from fdsolid.solvers._options import Options
 from fdsolid.solvers._preconditioners import Blockwise, Monolithic, Physics
-from fdsolid.solvers._presets import PRESETS, fieldsplit_blocks
+from fdsolid.solvers._presets import DISSECTION, PRESETS, fieldsplit_blocks
 from fdsolid.solvers._system import System
 from fdsolid.solvers._tangent import Tangent
 
 # By dimension, the most unknowns for which `direct` is chosen, and for which it is a last resort.
 _DIRECT_UP_TO = {1: math.inf, 2: 300_000, 3: 20_000}
 _FALLBACK_UP_TO = {1: math.inf, 2: 3_000_000, 3: 300_000}
+# The numbers of unknowns for which a solid's matrix is ordered by nested dissection.
+_DISSECTED = range(2_000, 10_001)
 # The most unknowns on a rank for which there is memory for FGMRES never to restart.
 _NO_RESTART_UP_TO = 100_000
 # A new preconditioner costs about this many iterations.
-_SETUP_ITERATIONS = 25
+_SETUP_ITERATIONS = {"direct": 25, "fieldsplit": 50}
 # The least residual to aim for, and how far above it one that stops falling counts as rounding.
 _ROUNDING, _STALL = np.finfo(float).eps, 1e4
 
@@ -91,7 +93,7 @@ class Newton:
         self._gap = gap if self._system.comm.allreduce(bool(gap.any())) else None
         self._x.array[:] = np.where(self._held, 0, guess / self._size_of_one)
         self._floor, reference = max(self._atol, _ROUNDING * (1 + noise)), self.reference
-        self._starting = True
+        self._starting = self._turns = True
         while (reason := self._iterate()) == PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE:
             if self._age > 1:
                 self._excess = math.inf
@@ -110,7 +112,7 @@ class Newton:
     @property
     def work(self) -> int:
         """The cost of all solves so far, in linear iterations."""
-        return self.linear_iterations + _SETUP_ITERATIONS * self._rebuilds
+        return self.linear_iterations + _SETUP_ITERATIONS[self.preset] * self._rebuilds
 
     @property
     def preconditioner(self) -> Any:
@@ -138,6 +140,8 @@ class Newton:
         else:
             self._matrices = Monolithic(system, self._physics)
             self._preset |= {"pc_type": "cholesky"} if system.symmetric else {}
+            if system.spaces[0].block == 3 and system.comm.allreduce(system.size) in _DISSECTED:
+                self._preset |= DISSECTION
         if self._on_device:
             self._preset = on_device(self._preset, system.comm)
         sizes = system.size, None
@@ -161,11 +165,12 @@ class Newton:
         )
         # Without a wrapper that lives on, Python's collector may free the KSP's callbacks.
         self._ksp = ksp = self.snes.getKSP()
-        ksp.setPostSolve(self._count)
+        ksp.setPreSolve(self._before_linear_solve)
+        ksp.setPostSolve(self._after_linear_solve)
         self._reuses = ksp.getType() != "preonly" and not options._given("snes_lag_preconditioner")
         self._ksp_rtol, self._ksp_atol = ksp.rtol, ksp.atol
-        if options._given("ksp_rtol") is None and not self.snes.getUseEW():
-            ksp.setPreSolve(self._tighten)
+        self._tightens = options._given("ksp_rtol") is None and not self.snes.getUseEW()
+        self._frames: np.ndarray | None = None
         self._excess, self._rate, self._age, self._failures = math.inf, 0.0, 0, 0
         self._built = self._persevering = False
 
@@ -233,10 +238,13 @@ class Newton:
     def _jacobian(self, snes: Any, x: Any, operator: Any, matrix: Any) -> None:
         if (
             self._age
-            and (self._excess > _SETUP_ITERATIONS or not self._reuses)
+            and (self._excess > _SETUP_ITERATIONS[self.preset] or not self._reuses)
             or self._excess == math.inf
         ):
             self._rebuild()
+        elif self._turns and self._age:
+            self._frames = self._physics.rotations(self._held[self._system.parts[0]])
+        self._turns = False
         self._system.linearise()
         self._linearised_at, self.tangent.return_to, self._gap = self._evaluated_at, None, None
 
@@ -247,13 +255,22 @@ class Newton:
         self._ksp.setOperators(self._operator, matrix)
         self._matrices.attach(self._ksp.getPC())
         self._built, self._excess, self._age = True, 0.0, 0
-        self._rebuilds += 1
+        self._rebuilds, self._frames = self._rebuilds + 1, None
 
-    def _tighten(self, ksp: Any, rhs: Any, x: Any) -> None:
-        """A linear tolerance that falls with the residual keeps the convergence quadratic."""
-        ksp.setTolerances(rtol=min(self._ksp_rtol, rhs.norm() / (self.reference or 1)))
+    def _before_linear_solve(self, ksp: Any, rhs: Any, x: Any) -> None:
+        if self._tightens:  # A tolerance that falls with the residual keeps convergence quadratic.
+            ksp.setTolerances(rtol=min(self._ksp_rtol, rhs.norm() / (self.reference or 1)))
+        self.tangent.frames = self._frames
+        if self._frames is not None:
+            rhs.array[:] = self.tangent.into_frames(rhs.array_r)
 
-    def _count(self, ksp: Any, rhs: Any, x: Any) -> None:
+    def _after_linear_solve(self, ksp: Any, rhs: Any, x: Any) -> None:
+        for vector in (rhs, x) if self._frames is not None else ():
+            vector.array[:] = self.tangent.out_of_frames(vector.array_r)
+        self.tangent.frames = None
+        self._count(ksp, rhs)
+
+    def _count(self, ksp: Any, rhs: Any) -> None:
         """Add up the iterations beyond those that the preconditioner needed when it was new."""
         count, before, after = ksp.getIterationNumber(), rhs.norm(), ksp.getResidualNorm()
         self.linear_iterations += count

@@ -13,6 +13,7 @@ import ufl
 from firedrake.petsc import PETSc
 from ufl.core.expr import Expr
 
+from fdsolid.solvers._smoother import speed_up_smoother
 from fdsolid.solvers._spaces import Space
 from fdsolid.solvers._system import System
 
@@ -32,6 +33,9 @@ class Physics(Protocol):
 
     def positions(self, space: Space) -> np.ndarray:
         """Where the nodes of a vector space are now."""
+
+    def rotations(self, held: np.ndarray) -> np.ndarray | None:
+        """Those of the nodes since the matrices were made, with the node as the last index."""
 
     def inertia(self) -> np.ndarray:
         """The mass term of the tangent, lumped."""
@@ -61,7 +65,6 @@ class Monolithic:
     def _blocks(self, scale: np.ndarray) -> Blocks:
         system = self._system
         with self._physics.regularised(self.blockwise):
-            system.changed()
             blocks = system.matrices()
         system.changed()
         scales = [self._vector(scale[part]) for part in system.parts]
@@ -79,6 +82,9 @@ class Monolithic:
         if len(rows) == len(columns) == 1:
             return self._keep((rows, columns), table[0][0])
         nest = PETSc.Mat().createNest(table, comm=self._system.comm)
+        # On several ranks PETSc would allocate the matrix anew.
+        if (rows, columns) in self._kept and not self.kind and self._system.comm.size == 1:
+            return nest.convert("aij", self._kept[rows, columns])
         return self._keep((rows, columns), nest.convert("aij", PETSc.Mat()))
 
     def _keep(self, name: object, new: Any) -> Any:
@@ -152,6 +158,11 @@ class Blockwise(Monolithic):
         u, p = (ksp.getPC() for ksp in pc.getFieldSplitSubKSP())
         if u.getType() == "mg" and space.coarsening:
             self._coarsen(u, A, *space.coarsening)
+            if not self.kind:
+                speed_up_smoother(u, space.block)
+            u = u.getMGCoarseSolve().getPC()
+        if u.getType() == "gamg" and not self.kind:
+            speed_up_smoother(u, space.block)
         if p.getType() == "composite" and self._physics.dynamic:
             p.getCompositePC(1).setOperators(self._kept["poisson"], self._kept["poisson"])
 

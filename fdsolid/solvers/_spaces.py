@@ -13,6 +13,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 from pyop2 import op2
 from scipy.sparse import csr_array, eye_array, kron
+from ufl import SpatialCoordinate
 from ufl.core.expr import Expr
 
 from fdsolid.meshes._surface import owned_items
@@ -48,6 +49,11 @@ class Space:
 
     def fit(self, value: Expr) -> np.ndarray:
         """The coefficients that stand for an expression."""
+        if (
+            isinstance(value, SpatialCoordinate)
+            and self.mesh.coordinates.function_space() == self.V
+        ):
+            return self.mesh.coordinates.dat.data_ro.flatten()
         if value not in self._interpolators:
             self._interpolators[value] = fd.get_interpolator(fd.interpolate(value, self.V))
         self._interpolators[value].assemble(tensor=self._scratch)
@@ -77,7 +83,7 @@ class Space:
         matrix = interpolation.petscmat
         matrix.chop(1e-12)
         return Space(linear), from_rows(
-            _local(matrix), matrix.comm, matrix.getLocalSize()[1], self.block
+            local_rows(matrix), matrix.comm, matrix.getLocalSize()[1], self.block
         )
 
     @cached_property
@@ -193,13 +199,13 @@ def from_rows(rows: csr_array, comm: Any, width: int, block: int = 1) -> Any:
     return matrix
 
 
-def _local(matrix: Any) -> Any:
+def local_rows(matrix: Any) -> Any:
     shape = matrix.getLocalSize()[0], matrix.getSize()[1]
     return csr_array(matrix.getValuesCSR()[::-1], shape=shape)
 
 
 def for_each_component(matrix: Any, block: int) -> Any:
-    rows = kron(_local(matrix), eye_array(block), format="csr")
+    rows = kron(local_rows(matrix), eye_array(block), format="csr")
     return from_rows(rows, matrix.comm, matrix.getLocalSize()[1] * block, block)
 
 

@@ -12,6 +12,7 @@ from ufl.core.expr import Expr
 from fdsolid._body.body import Body
 from fdsolid._constant import Constant, get, put
 from fdsolid._stepping.implicit.state import Subscale, Terms
+from fdsolid._stepping.implicit.turning import Turning
 from fdsolid._stepping.implicit.unknowns import Unknowns
 from fdsolid.solvers._spaces import Space
 
@@ -28,16 +29,24 @@ class Conditioning:
         self._u, self._p = fd.Function(unknowns.V.V), fd.Function(unknowns.Q.V)
         self._augmentation, self._softening = Constant(0.0), Constant(0.0)
         self._subscale_compliance = self._of_subscales()
+        # Where stiffness rules, nodes that turn by different amounts do as much harm as good.
+        turns = self.dynamic and self._solid.dimension > 1 and not unknowns.problem._periodic
+        self._turning = Turning(unknowns, self._u) if turns else None
         self.follow_constants()
 
     def follow_constants(self) -> None:
         self.moduli = self._solid.per_cell(lambda region: region.material.shear_modulus)
         self.densities = self._solid.per_cell(lambda region: float(region.density))
 
-    def potential(self) -> ufl.Form:
-        """NaN where a cell is inverted. Otherwise zero, except while `regularised`."""
+    def guard(self) -> ufl.Form:
+        """A potential that is NaN where a cell is inverted, and otherwise zero."""
         unknowns, solid = self._unknowns, self._solid
         guard = ufl.conditional(ufl.det(unknowns.F) > 0, 0.0, Constant(math.nan)) * unknowns.p
+        return solid.integral([guard] * len(solid.bodies))
+
+    def regularisation(self) -> ufl.Form:
+        """A potential that is zero, except while `regularised`."""
+        unknowns, solid = self._unknowns, self._solid
         H = ufl.cofac(solid.geometry.deformation_gradient(unknowns.vector(self._u)))
         dilatation = ufl.inner(H, solid.geometry.grad(unknowns.vector(unknowns.du)))
         length_squared = Constant(solid.volume ** (2 / solid.dimension))
@@ -45,15 +54,15 @@ class Conditioning:
         def integrand(body: Body) -> Expr:
             stiffer = self._bulk(body) * dilatation**2
             softer = unknowns.p**2 / (body.mu + body.density * unknowns.da_du * length_squared)
-            return guard + (self._augmentation * stiffer - self._softening * softer) / 2
+            return (self._augmentation * stiffer - self._softening * softer) / 2
 
         return solid.integral([integrand(body) for body in solid.bodies])
 
     @contextmanager
     def regularised(self, blockwise: bool) -> Iterator[None]:
         unknowns = self._unknowns
+        self._u.dat.data[...] = unknowns.u_old.dat.data_ro + unknowns.du.dat.data_ro
         if blockwise:
-            self._u.dat.data[...] = unknowns.u_old.dat.data_ro + unknowns.du.dat.data_ro
             self._p.dat.data[...] = unknowns.p.dat.data_ro
         put(self._augmentation, blockwise)
         put(self._softening, _SOFTENING)
@@ -72,7 +81,10 @@ class Conditioning:
         return self._solid.integral([f / stiffness for stiffness in stiffnesses], fine=True)
 
     def positions(self, space: Space) -> np.ndarray:
-        return self._unknowns.positions(space, self._unknowns.u)
+        return self._unknowns.present_positions(space)
+
+    def rotations(self, held: np.ndarray) -> np.ndarray | None:
+        return self._turning.rotations(held) if self._turning else None
 
     def inertia(self) -> np.ndarray:
         masses = self._solid.cell_volumes * self._attached_mass(get(self._unknowns.da_du))
