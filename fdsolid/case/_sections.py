@@ -68,7 +68,12 @@ class Files:
 
 
 def read_mesh_section(table: Any, files: Files) -> Box | Patches | Suspension | MeshFile:
-    table = keyed(table, ("box", "file", "patch", "suspension", "size", "scale"))
+    table = keyed(table, ("box", "file", "patch", "suspension", "size", "scale", "refine"))
+    times = table.pop("refine", 0)
+    return _read_source(table, files).refined(times)
+
+
+def _read_source(table: dict[str, Any], files: Files) -> Box | Patches | Suspension | MeshFile:
     options = {key: table.pop(key) for key in ("size", "scale") if key in table and "file" in table}
     if len(table) != 1 or {"size", "scale"} & table.keys():
         raise InputError(
@@ -86,11 +91,12 @@ def read_mesh_section(table: Any, files: Files) -> Box | Patches | Suspension | 
 
 
 def mesh_table(mesh: Box | Patches | Suspension | MeshFile) -> dict[str, Any]:
+    refine: dict[str, Any] = {"refine": mesh.refine} if mesh.refine else {}
     if isinstance(mesh, Patches):
-        return {"patch": [patch._table() for patch in mesh.patches]}
+        return {"patch": [patch._table() for patch in mesh.patches]} | refine
     if isinstance(mesh, MeshFile):
-        return mesh._table()
-    return {"box" if isinstance(mesh, Box) else "suspension": mesh._table()}
+        return mesh._table() | refine
+    return {"box" if isinstance(mesh, Box) else "suspension": mesh._table()} | refine
 
 
 def _read_patch(number: int, table: Any) -> Patch:

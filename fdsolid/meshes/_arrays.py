@@ -15,6 +15,7 @@ from fdsolid.meshes._leftovers import account_for
 from fdsolid.meshes._limits import require_memory
 from fdsolid.meshes._marking import former
 from fdsolid.meshes._names import Names, give_names
+from fdsolid.meshes._refinement import refined
 
 
 class _Clean(NamedTuple):
@@ -28,8 +29,13 @@ class _Clean(NamedTuple):
     unplaced: Sequence[str] = ()  # The names of sets with neither cells nor faces.
 
 
-def distribute(read: Callable[[], Cells], comm: Any = None, curved: bool = False) -> Any:
-    """The mesh that `read` gives on rank 0. Second-order cells stay so only if `curved`."""
+def distribute(
+    read: Callable[[], Cells], comm: Any = None, curved: bool = False, refine: int = 0
+) -> Any:
+    """The mesh that `read` gives on rank 0, shared out and then refined.
+
+    Second-order cells stay so only if `curved`. New vertices lie on their shape in either case.
+    """
     import firedrake as fd
     from firedrake.mesh import plex_from_cell_list
 
@@ -39,7 +45,7 @@ def distribute(read: Callable[[], Cells], comm: Any = None, curved: bool = False
     def prepare() -> tuple[int, bool, Sequence[str], dict[int | str, list[int]]]:
         nonlocal clean
         found = read()
-        clean = _clean(found, curved)
+        clean = _clean(found, curved or refine > 0)
         return clean.points.shape[1], clean.bulges is not None, clean.notes, found.former
 
     dimension, bulging, notes, former_numbers = on_root(comm, prepare)
@@ -48,8 +54,7 @@ def distribute(read: Callable[[], Cells], comm: Any = None, curved: bool = False
         plex.createLabel(label)
     faces, regions = on_root(comm, lambda: _label(plex, clean))
     mesh = fd.Mesh(plex, comm=comm)
-    if bulging:
-        mesh = _curved.bent(mesh, clean.bulges)
+    mesh = _curved.bent(mesh, clean.bulges, curved, refine) if bulging else refined(mesh, refine)
     give_names(mesh, faces, regions, notes)
     former(mesh).update(former_numbers)
     return mesh

@@ -13,6 +13,7 @@ from fdsolid.errors import InputError
 from fdsolid.meshes._limits import require_memory, require_room
 from fdsolid.meshes._nurbs import LAYOUTS, Layout
 from fdsolid.meshes._patch import Patch, grid
+from fdsolid.meshes._refinement import Refinable, refined
 
 Cell = Literal["interval", "triangle", "quadrilateral", "tetrahedron", "hexahedron"]
 # The dimension of each kind of cell, and how many of them fill a brick.
@@ -26,7 +27,7 @@ _BRICKS = {
 
 
 @dataclass(frozen=True)
-class Box(Parameters):
+class Box(Parameters, Refinable):
     size: tuple[Positive, ...]
     cells: tuple[PositiveCount, ...]
     origin: tuple[float, ...] | None = None
@@ -66,6 +67,7 @@ class Box(Parameters):
             mesh = fd.BoxMesh(
                 *self.cells, *self.size, hexahedral=self.cell == "hexahedron", comm=comm
             )
+        mesh = refined(mesh, self.refine)
         mesh.coordinates.dat.data_with_halos[...] += self.origin
         if self.cell in ("quadrilateral", "hexahedron"):
             corners = grid(
@@ -74,7 +76,8 @@ class Box(Parameters):
                     for x, size in zip(self.origin or (), self.size, strict=True)
                 ]
             )
-            patch = Patch(corners.reshape(*[2] * len(self.size), -1), self.cells)
+            points = corners.reshape(*[2] * len(self.size), -1)
+            patch = Patch(points, self.cells)._refined(self.refine)
             LAYOUTS[mesh] = Layout([patch], mesh.coordinates.dat.data_ro_with_halos.copy(), False)
         return mesh
 
@@ -85,7 +88,12 @@ def box_mesh(
     origin: Sequence[float] | None = None,
     cell: Cell | None = None,
     comm: Any = None,
+    *,
+    refine: int = 0,
 ) -> Any:
-    """A box with the faces `xmin` to `zmax`, of `cells` bricks that are cut into `cell`s."""
+    """A box with the faces `xmin` to `zmax`, of `cells` bricks that are cut into `cell`s.
+
+    It is shared out among the ranks, and its edges are then halved `refine` times.
+    """
     table = {"size": size, "cells": cells, "origin": origin, "cell": cell}
-    return Box._from_table(table).build(comm)
+    return Box._from_table(table).refined(refine).build(comm)

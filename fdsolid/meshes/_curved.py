@@ -7,6 +7,7 @@ import numpy as np
 from fdsolid._nearest import looked_up
 from fdsolid.errors import InputError
 from fdsolid.meshes._cells import Cells
+from fdsolid.meshes._refinement import refined_along
 
 SECOND_ORDER = {
     "triangles": {6},
@@ -45,11 +46,17 @@ def bulges(found: Cells) -> tuple[np.ndarray, np.ndarray] | None:
     return np.vstack([corners, *middles]), np.vstack([0 * corners, *offsets])
 
 
-def bent(mesh: Any, offsets: tuple[np.ndarray, np.ndarray] | None) -> Any:
-    """`mesh` with quadratic coordinates. Only rank 0 has the `offsets`."""
+def bent(
+    mesh: Any, offsets: tuple[np.ndarray, np.ndarray] | None, curved: bool = True, refine: int = 0
+) -> Any:
+    """`mesh` with quadratic coordinates, or its refinement. Only rank 0 has the `offsets`."""
     import firedrake as fd
 
     X = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 2)).interpolate(fd.SpatialCoordinate(mesh))
     keys, values = offsets or (np.empty(0), np.empty(0))
-    X.dat.data[...] += looked_up(mesh.comm, keys, values, X.dat.data_ro)[0]
+    moves = fd.Function(X.function_space())
+    moves.dat.data[...] = looked_up(mesh.comm, keys, values, X.dat.data_ro)[0]
+    if refine:
+        return refined_along(moves, refine, curved)
+    X.dat.data[...] += moves.dat.data_ro
     return fd.Mesh(X)

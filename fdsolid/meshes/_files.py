@@ -22,6 +22,7 @@ from fdsolid.meshes._formats import (
     xdmf,
 )
 from fdsolid.meshes._limits import LARGEST_FILE
+from fdsolid.meshes._refinement import Refinable
 
 _SOLIDS = (".step", ".stp")
 _READERS = {
@@ -58,7 +59,7 @@ def _is_gmsh(start: bytes) -> bool:
 
 
 @dataclass(frozen=True)
-class MeshFile(Parameters):
+class MeshFile(Parameters, Refinable):
     """`size` is that of the cells in a STEP file, after `scale` has multiplied all lengths."""
 
     file: Any
@@ -75,11 +76,11 @@ class MeshFile(Parameters):
 
     def build(self, comm: Any = None, curved: bool = False) -> Any:
         def read() -> Cells:
-            found = self._read(curved)
+            found = self._read(curved or self.refine > 0)
             found.points = found.points * self.scale
             return found
 
-        return distribute(read, comm, curved)
+        return distribute(read, comm, curved, self.refine)
 
     def _read(self, curved: bool) -> Cells:
         path, name = self.file, self.file.name.lower()
@@ -117,11 +118,13 @@ def read_mesh(
     curved: bool = False,
     size: float | None = None,
     scale: float = 1.0,
+    refine: int = 0,
 ) -> Any:
     """The mesh in a file, with the file's names.
 
     It may be Gmsh, Abaqus, Exodus, VTK, XDMF, Nastran, MED, Netgen or STEP.
     With `curved`, second-order cells keep their shape; only quadratic elements can use that.
     `size` is that of the cells in a STEP file, and `scale` multiplies all lengths.
+    The mesh is shared out among the ranks, and its edges are then halved `refine` times.
     """
-    return MeshFile(path, size, scale).build(comm, curved)
+    return MeshFile(path, size, scale).refined(refine).build(comm, curved)

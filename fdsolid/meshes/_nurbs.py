@@ -10,11 +10,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from fdsolid._nearest import tree
-from fdsolid.errors import InputError
+from fdsolid.errors import InputError, _located
 from fdsolid.meshes._arrays import distribute
 from fdsolid.meshes._cells import Block, Cells, Group
 from fdsolid.meshes._names import Names, give_names
 from fdsolid.meshes._patch import SIDES, Patch, grid
+from fdsolid.meshes._refinement import Refinable
 
 MOST_CELLS = 10_000_000
 # Gmsh's order of the corners of a line, a quadrilateral and a hexahedron, among those of a grid.
@@ -34,7 +35,7 @@ LAYOUTS: WeakKeyDictionary[Any, Layout] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
-class Patches:
+class Patches(Refinable):
     patches: Sequence[Patch]
 
     def __post_init__(self) -> None:
@@ -52,9 +53,13 @@ class Patches:
         return "quadrilateral" if len(self.patches[0].cells) == 2 else "hexahedron"
 
     def build(self, comm: Any = None, curved: bool = True) -> Any:
-        """The cells are curved wherever the patches are."""
+        """The cells are curved wherever the patches are. Refined ones are cut from the patches."""
         import firedrake as fd
 
+        if self.refine:
+            with _located(f"refine = {self.refine}"):
+                finer = Patches([patch._refined(self.refine) for patch in self.patches])
+            return finer.build(comm)
         mesh = distribute(self._arrays, comm)
         layout = Layout(self.patches, mesh.coordinates.dat.data_ro_with_halos.copy(), True)
         if any(max(patch._degrees) > 1 or np.ptp(patch.weights) for patch in self.patches):
@@ -105,13 +110,15 @@ class Patches:
         return found
 
 
-def nurbs_mesh(patches: Sequence[Patch], comm: Any = None) -> Any:
+def nurbs_mesh(patches: Sequence[Patch], comm: Any = None, *, refine: int = 0) -> Any:
     """A mesh of patches that meet along whole sides, with the same knots, weights and cells.
 
     Spline elements use the exact shape. Any other sees quadratic cells that interpolate it.
     Patch k, from 1, is the region k, and the sides are numbered on from 1, patch by patch.
+    `refine` halves the cells of every patch so many times.
     """
-    return Patches(list(patches) if isinstance(patches, Sequence) else [patches]).build(comm)
+    listed = list(patches) if isinstance(patches, Sequence) else [patches]
+    return Patches(listed).refined(refine).build(comm)
 
 
 def merged(points: np.ndarray, kinds: Any = 0) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -92,6 +92,10 @@ class Patch(Parameters):
         return cls(
             points, checked("cells", cells, tuple[int, ...]), weights, knots, region, faces or {}
         )
+
+    def _refined(self, times: int) -> "Patch":
+        """The same shape, with its cells halved so many `times` in each direction."""
+        return replace(self, cells=tuple(n * 2**times for n in self.cells))
 
     @cached_property
     def _degrees(self) -> list[int]:

@@ -19,10 +19,11 @@ from fdsolid.meshes._packing import (
     pack_spheres,
     sphere_radius,
 )
+from fdsolid.meshes._refinement import Refinable
 
 
 @dataclass(frozen=True)
-class Suspension(Parameters):
+class Suspension(Parameters, Refinable):
     """`size` is that of the largest cells, and `resolution` the cells per radius on a bubble."""
 
     count: SphereCount
@@ -52,23 +53,28 @@ class Suspension(Parameters):
             found.groups += [group._replace(name="outer") for group in sides]
             return found
 
-        return distribute(read, comm, curved)
+        return distribute(read, comm, curved, self.refine)
 
     def _geometry(self, fraction: float) -> Any:
         return _porous(pack_spheres(self.count, fraction, self.seed, self.gap))
 
 
 def suspension_mesh(
-    count: int, fraction: float, *, comm: Any = None, curved: bool = False, **options: Any
+    count: int,
+    fraction: float,
+    *,
+    comm: Any = None,
+    curved: bool = False,
+    refine: int = 0,
+    **options: Any,
 ) -> Any:
     """A cube with `count` empty bubbles, and the same nodes on opposite sides.
 
     Its faces are `xmin` to `zmax`, which together are `outer`, and `bubbles`. The `options` are
-    `seed`, `gap`, `size`, `resolution` and `length`.
+    `seed`, `gap`, `size`, `resolution` and `length`. `refine` is as in `read_mesh`.
     """
-    return Suspension._from_table({"count": count, "fraction": fraction, **options}).build(
-        comm, curved
-    )
+    suspension = Suspension._from_table({"count": count, "fraction": fraction, **options})
+    return suspension.refined(refine).build(comm, curved)
 
 
 def _porous(packing: Packing) -> Any:
