@@ -1,72 +1,66 @@
-"""Time to 1 % beside FElupe on Reese's block, and beside CalculiX on the twisting column.
+"""Time to 1 % beside FElupe and NGSolve on Reese's block, and CalculiX on the twisting column.
 
-Each program gets one core and the coarsest mesh from which it stays within 1 %. The times are of
-the whole command, with a warm kernel cache, and of its solution alone.
+Each program gets one core and the coarsest mesh from which it stays within 1 %, among all whole
+numbers of cells. The times are of the whole command, with a warm kernel cache, and of its solution
+alone. Each is the least of a few runs.
 """
 
 import argparse
-import json
-import os
 import re
 import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import perf_counter
 from typing import Any
 
 import numpy as np
+from commands import run_case, timed
 from reese_baselines import KAPPA
 
 SINKING = -0.694
+# From Taylor-Hood hexahedra and tetrahedra, four across, which give 5.342 and 5.350.
+TURN = 5.34
 YOUNG, POISSON, DENSITY, END = 17e6, 0.3, 1100, 0.1
+RACES = "block", "column"
+# Its elements, with the cells across at which the search starts.
+CALCULIX = {"C3D8": 8, "C3D8R": 10}
 # An answer, and the seconds of the whole command and of the solution.
 Timed = tuple[float, float, float]
 
 
-def timed(command: Sequence[Any], folder: str) -> tuple[str, float]:
-    one_core = os.environ | {"OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
-    start = perf_counter()
-    done = subprocess.run(
-        list(map(str, command)),
-        cwd=folder,
-        env=one_core,
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    return done.stdout, perf_counter() - start
-
-
 def fdsolid_run(case: str, changes: Sequence[str]) -> tuple[Any, float, float]:
-    with TemporaryDirectory() as folder:
-        command = [
-            sys.executable,
-            "-m",
-            "fdsolid",
-            "run",
-            case,
-            "--out=out",
-            "--set=output.fields=0",
-        ]
-        seconds = timed(command + [f"--set={change}" for change in changes], folder)[1]
-        history = np.genfromtxt(f"{folder}/out/history.csv", delimiter=",", names=True)
-        timings = json.loads(Path(folder, "out/summary.json").read_text())["timings"]
-    return history, seconds, timings["setup"] + timings["stepping"]
+    run = run_case(case, ["output.fields=0", *changes])
+    return run.history, run.whole, run.setup + run.stepping
+
+
+def block_changes(n: int) -> list[str]:
+    """Those that give Reese's block FElupe's elements and bulk modulus."""
+    mesh = f"mesh.box.cells=[{n},{n},{n}]", "mesh.box.cell=hexahedron"
+    return [*mesh, "formulation.name=b-bar", f"material.kappa={KAPPA}"]
 
 
 def our_block(n: int) -> Timed:
-    changes = f"mesh.box.cells=[{n},{n},{n}]", "mesh.box.cell=hexahedron", "formulation.name=b-bar"
-    history, whole, solving = fdsolid_run("reese-block", [*changes, f"material.kappa={KAPPA}"])
+    history, whole, solving = fdsolid_run("reese-block", block_changes(n))
     return history["corner_z"][-1], whole, solving
 
 
-def felupe_block(python: str, n: int) -> Timed:
-    text, whole = timed([python, Path(__file__).with_name("reese_baselines.py"), "felupe", n], ".")
+def our_quadratic_block(n: int) -> Timed:
+    """The case as it is shipped, whose elements are NGSolve's."""
+    history, whole, solving = fdsolid_run("reese-block", [f"mesh.box.cells=[{n},{n},{n}]"])
+    return history["corner_z"][-1], whole, solving
+
+
+def peer_block(program: str, python: str, n: int) -> Timed:
+    text, whole = timed([python, Path(__file__).with_name("reese_baselines.py"), program, n], ".")
     sinking, solving = map(float, text.split()[-2:])
     return sinking, whole, solving
+
+
+def felupe_block(python: str, n: int) -> Timed:
+    return peer_block("felupe", python, n)
 
 
 def turn(x: np.ndarray, y: np.ndarray) -> float:
@@ -113,46 +107,92 @@ def calculix_column(n: int, element: str) -> Timed:
 
 
 def first_within(
-    name: str, run: Callable[[int], Timed], sizes: Sequence[int], exact: float
+    name: str,
+    run: Callable[[int], Timed],
+    sizes: Sequence[int],
+    exact: float,
+    start: int = 0,
+    repeats: int = 1,
 ) -> dict[str, Any]:
-    """It stops at two meshes in a row that are within 1 %, and times the first of them again."""
-    errors: list[float] = []
-    for n in sizes:
-        try:
-            errors.append(abs(run(n)[0] / exact - 1))
-        except subprocess.CalledProcessError:  # A coarse mesh may invert a cell.
-            errors.append(np.inf)
-        print(f"  {name}, {n} cells: {errors[-1]:.2%}", flush=True)
-        if max(errors[-2:]) < 0.01 and errors[1:]:
-            break
-    place = len(errors) - 1 - (len(errors) > 1 and max(errors[-2:]) < 0.01)
-    _, whole, solving = run(sizes[place])
+    """The first of two meshes in a row that are within 1 %, or else the finest.
+
+    The search goes up or down from `start` cells. The mesh that it finds runs `repeats` more times.
+    """
+    tried: dict[int, Timed] = {}
+
+    def error(place: int) -> float:
+        if place not in tried:
+            try:
+                tried[place] = run(sizes[place])
+            except subprocess.CalledProcessError:  # A coarse mesh may invert a cell.
+                tried[place] = np.inf, np.inf, np.inf
+            print(f"  {name}, {sizes[place]} cells: {tried[place][0] / exact - 1:+.2%}", flush=True)
+        return abs(tried[place][0] / exact - 1)
+
+    last = len(sizes) - 1
+    place = min(sum(n < start for n in sizes), last)
+    while place < last and not (error(place) < 0.01 and error(place + 1) < 0.01):
+        place += 1
+    while error(place) < 0.01 and place and error(place - 1) < 0.01:
+        place -= 1
+    runs = [tried[place], *(run(sizes[place]) for _ in range(repeats))]
+    _, whole, solving = np.min(runs, axis=0).tolist()
     print(f"{name}, {sizes[place]} cells: {whole:.1f} s, of which {solving:.1f} s solving")
-    return {"cells": sizes[place], "error": errors[place], "whole": whole, "solving": solving}
+    return {"cells": sizes[place], "error": error(place), "whole": whole, "solving": solving}
+
+
+# How a program runs on n cells, and the n at which the search for its mesh starts.
+Entrants = dict[str, tuple[Callable[[int], Timed], int]]
+
+
+def block_entrants(felupe: str | None, ngsolve: str | None) -> Entrants:
+    entrants: Entrants = {}
+    if felupe:
+        entrants["fdsolid, block"] = our_block, 10
+        entrants["FElupe, block"] = partial(felupe_block, felupe), 10
+    if ngsolve:
+        entrants["fdsolid `taylor-hood`, block"] = our_quadratic_block, 6
+        entrants["NGSolve, block"] = partial(peer_block, "ngsolve", ngsolve), 6
+    return entrants
+
+
+def column_entrants() -> Entrants:
+    entrants: Entrants = {"fdsolid, column": (our_column, 6)}
+    for element, start in CALCULIX.items() if shutil.which("ccx") else ():
+        entrants[f"CalculiX {element}, column"] = partial(calculix_column, element=element), start
+    return entrants
+
+
+def extrapolated_turn(n: int) -> float:
+    coarse, fine = our_column(n // 2)[0], our_column(n)[0]
+    angle = fine + (fine - coarse) / 3
+    print(f"The top turns by {angle:.4f}, extrapolated from {coarse:.4f} and {fine:.4f}")
+    return angle
 
 
 def main(arguments: list[str]) -> dict[str, dict[str, Any]]:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--felupe", metavar="PYTHON", help="one that has felupe and pypardiso")
-    parser.add_argument("--cells", type=int, nargs="+", default=[2, 4, 6, 8, 10, 14, 18, 20])
-    parser.add_argument("--reference", type=int, default=16, help="cells across the finest column")
-    options, found = parser.parse_args(arguments), {}
-    runs: dict[str, tuple[Callable[[int], Timed], float]] = {}
-    if options.felupe:
-        runs["fdsolid, block"] = our_block, SINKING
-        runs["FElupe, block"] = lambda n: felupe_block(options.felupe, n), SINKING
-    coarse, fine = (our_column(n)[0] for n in (options.reference // 2, options.reference))
-    angle = fine + (fine - coarse) / 3
-    print(
-        f"The top of the column turns by {angle:.4f}, extrapolated from {coarse:.4f} and {fine:.4f}"
+    parser.add_argument("--ngsolve", metavar="PYTHON", help="one that has ngsolve")
+    parser.add_argument("--race", nargs="+", choices=RACES, default=RACES)
+    parser.add_argument("--cells", type=int, nargs="+", default=range(2, 21))
+    parser.add_argument("--repeats", type=int, default=2, help="further runs of the chosen mesh")
+    parser.add_argument(
+        "--reference",
+        type=int,
+        help=f"extrapolate the column's limit from so many cells across (default: take {TURN})",
     )
-    runs["fdsolid, column"] = our_column, angle
-    if shutil.which("ccx"):
-        runs["CalculiX C3D8, column"] = lambda n: calculix_column(n, "C3D8"), angle
-        runs["CalculiX C3D8R, column"] = lambda n: calculix_column(n, "C3D8R"), angle
-    for name, (run, exact) in runs.items():
-        found[name] = first_within(name, run, options.cells, exact)
-    return found
+    options, races = parser.parse_args(arguments), []
+    if "block" in options.race:
+        races.append((block_entrants(options.felupe, options.ngsolve), SINKING))
+    if "column" in options.race:
+        angle = extrapolated_turn(options.reference) if options.reference else TURN
+        races.append((column_entrants(), angle))
+    return {
+        name: first_within(name, run, options.cells, exact, start, options.repeats)
+        for entrants, exact in races
+        for name, (run, start) in entrants.items()
+    }
 
 
 if __name__ == "__main__":

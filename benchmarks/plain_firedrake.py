@@ -21,11 +21,16 @@ def stress(strains: tuple[Any, Any, Any], F: Any, H: Any) -> Any:
     return MU / 2 * (fibres + cross(areas, F)) + (LAM * (J - 1) - MU - MU / (2 * J)) * H
 
 
+def stable_step(n: int) -> float:
+    """On n cells across."""
+    return 0.3 / (n * float(np.sqrt(3 * (LAM + 2 * MU) / DENSITY)))
+
+
 class PlainColumn:
     def __init__(self, n: int) -> None:
         mesh = fd.BoxMesh(n, n, 6 * n, 1, 1, 6)
         mesh.coordinates.dat.data_with_halos[...] -= (0.5, 0.5, 0)
-        self.dt = 0.3 / (n * np.sqrt(3 * (LAM + 2 * MU) / DENSITY))
+        self.dt = stable_step(n)
         vector, tensor, scalar = (
             make(mesh, "CG", 1)
             for make in (fd.VectorFunctionSpace, fd.TensorFunctionSpace, fd.FunctionSpace)

@@ -1,7 +1,8 @@
 """Reese's block as a script of one's own would solve it. Prints the sinking and the seconds.
 
-Usage: `firedrake N` for Taylor-Hood tetrahedra with Newton and MUMPS, or `felupe N` for
-FElupe's mean-dilatation hexahedra with PARDISO. Neither imports fdsolid.
+Usage: `firedrake N` for Taylor-Hood tetrahedra with Newton and MUMPS, `felupe N` for FElupe's
+mean-dilatation hexahedra with PARDISO, or `ngsolve N` for NGSolve's Taylor-Hood tetrahedra with
+its own sparse factorisation. None imports fdsolid.
 """
 
 import os
@@ -53,7 +54,9 @@ def with_felupe(n: int) -> tuple[float, float]:
         axis: felupe.Boundary(fields[0], mask=held[:, i], skip=np.arange(3) != i)
         for i, axis in enumerate("xyz")
     }
-    line = np.convolve(np.arange(n) < n // 2, [0.5 / n, 0.5 / n])
+    # The integral of each node's shape function over the loaded half of an edge, for odd n too.
+    loaded = np.clip(n / 2 - np.arange(n), 0, 1)
+    line = (np.append(loaded - loaded**2 / 2, 0) + np.append(0, loaded**2 / 2)) / n
     nodes = np.flatnonzero(top)
     forces = -LOAD * np.outer(line[grid[nodes, 0]] * line[grid[nodes, 1]], [0, 0, 1])
     body = felupe.SolidBodyNearlyIncompressible(felupe.NeoHooke(mu=MU), fields, bulk=KAPPA)
@@ -65,5 +68,34 @@ def with_felupe(n: int) -> tuple[float, float]:
     return fields[0].values[corner, 2], perf_counter() - start
 
 
+def with_ngsolve(n: int) -> tuple[float, float]:
+    import ngsolve as ng
+    from ngsolve.meshes import MakeStructured3DMesh
+
+    ng.SetNumThreads(1)
+    start, mesh = perf_counter(), MakeStructured3DMesh(hexes=False, nx=n, ny=n, nz=n)
+    held = {"dirichletx": "back|top", "dirichlety": "left|top", "dirichletz": "bottom"}
+    space = ng.VectorH1(mesh, order=2, **held) * ng.H1(mesh, order=1)
+    (u, p), state, load = space.TrialFunction(), ng.GridFunction(space), ng.Parameter(0)
+    F = ng.Id(3) + ng.Grad(u)
+    J = ng.Det(F)
+    # The factorisation does not pivot, so the pressure needs a diagonal.
+    stored = MU / 2 * ng.InnerProduct(F, F) * J ** (-2 / 3) + p * (1 - J) - p * p / (2e8 * MU)
+    pushed = load * ng.IfPos(ng.x - 0.5, 0, ng.IfPos(ng.y - 0.5, 0, 1))
+    # With an odd n the load ends within cells.
+    top = ng.ds("top", bonus_intorder=16 * (n % 2))
+    potential = ng.BilinearForm(space, symmetric=True)
+    potential += ng.Variation(stored.Compile() * ng.dx + pushed * u[2] * top)
+    for value in np.linspace(0, LOAD, STEPS + 1)[1:]:
+        load.Set(value)
+        failed, _ = ng.solvers.Newton(
+            potential, state, maxerr=1e-4, inverse="sparsecholesky", printing=False
+        )
+        if failed:
+            sys.exit(f"Newton's method did not converge at the load {value:g}")
+    return state.components[0](mesh(0, 0, 1))[2], perf_counter() - start
+
+
 if __name__ == "__main__":
-    print(*{"firedrake": with_firedrake, "felupe": with_felupe}[sys.argv[1]](int(sys.argv[2])))
+    programs = {"firedrake": with_firedrake, "felupe": with_felupe, "ngsolve": with_ngsolve}
+    print(*programs[sys.argv[1]](int(sys.argv[2])))

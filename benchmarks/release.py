@@ -10,6 +10,8 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -110,6 +112,18 @@ def compare(trees: list[Path], options: argparse.Namespace) -> dict[str, list[fl
     return table
 
 
+@contextmanager
+def checked_out(against: str) -> Iterator[Path]:
+    """The tree of a commit, or a folder that holds one already."""
+    if Path(against).is_dir():
+        yield Path(against).resolve()
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", against], cwd=ROOT)
+        subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+        yield Path(folder).resolve()
+
+
 def main(arguments: list[str]) -> dict[str, list[float]]:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--against", default="22f613b", help="a commit, or a folder with a tree")
@@ -118,13 +132,8 @@ def main(arguments: list[str]) -> dict[str, list[float]]:
     parser.add_argument("--turns", type=int, default=15)
     parser.add_argument("--unchecked", action="store_true", help="turn off check_stability")
     options = parser.parse_args(arguments)
-    with tempfile.TemporaryDirectory() as folder:
-        earlier = Path(options.against)
-        if not earlier.is_dir():
-            earlier = Path(folder)
-            archive = subprocess.check_output(["git", "archive", options.against], cwd=ROOT)
-            subprocess.run(["tar", "x"], input=archive, cwd=earlier, check=True)
-        return compare([earlier.resolve(), ROOT], options)
+    with checked_out(options.against) as earlier:
+        return compare([earlier, ROOT], options)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,16 @@
 """Each benchmark at a small size. No time is asserted."""
 
+import sys
+from pathlib import Path
+
+import commands
 import energy_momentum
 import fieldsplit
 import fractional_step
 import headline
+import implicit_runs
 import numpy as np
+import peers
 import pytest
 import reese_block
 import release
@@ -22,7 +28,7 @@ def test_the_baseline_solves_the_same_problem():
     plain = PlainColumn(2)
     changes = {"mesh.box.cells": [2, 2, 12], "time.step": plain.dt}
     options = {"fluxes": "integrated", "conserve_angular_momentum": False, "volume_relaxation": 0}
-    changes["formulation"] = {"name": "conservation-pg", **options}
+    changes["formulation"] = {"name": "conservation-pg", "mass": "lumped", **options}
     ours = fdsolid.load_case("twisting-column", changes).simulation()
     for _ in range(20):
         plain.step()
@@ -42,10 +48,34 @@ def test_plain_firedrake_sinks_the_block_as_far():
 
 @pytest.mark.exhaustive
 def test_the_headline_table():
-    table = headline.main(["--small"])
+    # A first run would compile everything twice.
+    parts = [name for name in headline.PARTS if name != "first-run"]
+    table = headline.main(["--small", "--against", str(ROOT), "--only", *parts])
     assert float(table["`opencl` against `pyop2`, on one rank and two"]) < 1e-10
     assert table["Fields that cross to or from the device in a step"] == "None"
     assert "To 1 %: fdsolid, column" in table
+    same_equations = [text for text in table.values() if text.endswith("apart")]
+    assert len(same_equations) == 3
+    assert max(float(text.split()[-2]) for text in same_equations) < 1e-9
+
+
+@pytest.mark.exhaustive
+def test_a_first_run_has_a_cache_of_its_own(monkeypatch):
+    def run_case(case, changes, environment, one_core):
+        script = "import firedrake, pyop2; print(pyop2.configuration['cache_dir'])"
+        folder = commands.timed([sys.executable, "-c", script], ".", environment)[0].strip()
+        assert not list(Path(folder).rglob("*.so"))
+        return commands.Run(None, 3, 1, 1, 10, 100)
+
+    monkeypatch.setattr(implicit_runs, "run_case", run_case)
+    assert implicit_runs.first_run(ROOT, "vms") == 3
+
+
+@pytest.mark.parametrize("start", [0, 4, 6, 9, 30])
+def test_a_race_takes_the_coarsest_mesh_that_stays_within_one_per_cent(start):
+    errors = {2: 0.1, 3: 0.002, 4: 0.03, 5: 0.011, 6: 0.009, 7: 0.004, 8: 0.005, 9: 0.001}
+    found = peers.first_within("a program", lambda n: (1 + errors[n], n, 1), list(errors), 1, start)
+    assert (found["cells"], found["whole"]) == (6, 6)
 
 
 def test_poisson_iterations_hardly_grow():
