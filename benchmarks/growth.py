@@ -32,7 +32,7 @@ def started(family: str, n: int) -> fdsolid.Simulation:
 def costs(family: str, n: int) -> dict[str, float]:
     started(family, 2)
     before, simulation, steps = peak_memory(), started(family, n), FAMILIES[family][2]
-    cells, start = simulation.problem.mesh.cell_set.size, process_time()
+    cells, start = int(simulation.problem.mesh.cell_set.size), process_time()
     for _ in range(steps):
         simulation.step()
     seconds, memory = (process_time() - start) / steps, peak_memory() - before

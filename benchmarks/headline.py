@@ -8,6 +8,7 @@ import argparse
 import os
 import subprocess
 import sys
+import traceback
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -102,8 +103,18 @@ class Parts:
 
     def __init__(self, options: argparse.Namespace) -> None:
         self.options = options
+        self.failed: list[str] = []
         self.sizes: list[dict[str, Any]] = []
         self.races: dict[str, dict[str, Any]] = {}
+
+    def rows(self, name: str) -> Rows:
+        """Those of one part. If it fails, the others still run."""
+        try:
+            yield from getattr(self, name.replace("-", "_"))()
+        except Exception as error:
+            traceback.print_exc()
+            print(getattr(error, "stderr", None) or "", file=sys.stderr)
+            self.failed.append(name)
 
     def _either(self, full: str, small: str) -> list[str]:
         return (small if self.options.small else full).split()
@@ -240,7 +251,7 @@ def main(arguments: list[str]) -> dict[str, str]:
     chosen = [name for x in options.only for name in (ONE_CORE if x == "one-core" else [x])]
     parts, table, text = Parts(options), {}, "| measure | result |\n|---|---|\n"
     for name in dict.fromkeys(chosen):
-        for label, result in getattr(parts, name.replace("-", "_"))():
+        for label, result in parts.rows(name):
             table[label] = result
             text += (line := f"| {label} | {result} |\n")
             print(line, end="", flush=True)
@@ -248,6 +259,8 @@ def main(arguments: list[str]) -> dict[str, str]:
         if name in ("column", "block", "ranks") and (parts.sizes or parts.races):
             draw(parts.sizes, parts.races, options.out / "performance.png")
     print(f"\n{text}\nThe table and its plots are in {options.out}")
+    if parts.failed:
+        raise SystemExit(f"These parts failed: {', '.join(parts.failed)}")
     return table
 
 

@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 from commands import run_case, timed
-from reese_baselines import KAPPA
+from reese_baselines import KAPPA, LOAD, load_ends
 
 SINKING = -0.694
 # From Taylor-Hood hexahedra and tetrahedra, four across, which give 5.342 and 5.350.
@@ -48,8 +48,10 @@ def our_block(n: int) -> Timed:
 
 
 def our_quadratic_block(n: int) -> Timed:
-    """The case as it is shipped, whose elements are NGSolve's."""
-    history, whole, solving = fdsolid_run("reese-block", [f"mesh.box.cells=[{n},{n},{n}]"])
+    """The shipped case, whose elements are NGSolve's, with a load that is exact for odd n too."""
+    x, y = (" + ".join(f"({X} < {end})" for end in load_ends(n)) for X in "xy")
+    load = f'boundary.3.traction=[0, 0, "-{LOAD / 4}*t*({x})*({y})"]'
+    history, whole, solving = fdsolid_run("reese-block", [f"mesh.box.cells=[{n},{n},{n}]", load])
     return history["corner_z"][-1], whole, solving
 
 

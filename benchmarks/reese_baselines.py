@@ -14,6 +14,11 @@ import numpy as np
 MU, KAPPA, LOAD, STEPS = 80.194, 400889.806, 320.0, 10
 
 
+def load_ends(n: int) -> tuple[float, float]:
+    """Where the whole load ends, and where half of it does. With an odd n, a cell lies between."""
+    return n // 2 / n, (n + 1) // 2 / n
+
+
 def with_firedrake(n: int) -> tuple[float, float]:
     os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
     import firedrake as fd
@@ -81,11 +86,12 @@ def with_ngsolve(n: int) -> tuple[float, float]:
     J = ng.Det(F)
     # The factorisation does not pivot, so the pressure needs a diagonal.
     stored = MU / 2 * ng.InnerProduct(F, F) * J ** (-2 / 3) + p * (1 - J) - p * p / (2e8 * MU)
-    pushed = load * ng.IfPos(ng.x - 0.5, 0, ng.IfPos(ng.y - 0.5, 0, 1))
-    # With an odd n the load ends within cells.
-    top = ng.ds("top", bonus_intorder=16 * (n % 2))
+    along_x, along_y = (
+        sum(ng.IfPos(end - X, 0.5, 0) for end in load_ends(n)) for X in (ng.x, ng.y)
+    )
+    pushed = load * along_x * along_y
     potential = ng.BilinearForm(space, symmetric=True)
-    potential += ng.Variation(stored.Compile() * ng.dx + pushed * u[2] * top)
+    potential += ng.Variation(stored.Compile() * ng.dx + pushed * u[2] * ng.ds("top"))
     for value in np.linspace(0, LOAD, STEPS + 1)[1:]:
         load.Set(value)
         failed, _ = ng.solvers.Newton(
