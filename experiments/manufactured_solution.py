@@ -13,7 +13,15 @@ MU = 1e7 / 3
 
 def errors(scheme: str, n: int, options: Any) -> dict[str, float]:
     """The relative L2 errors of the displacement and the pressure."""
-    mesh = fdsolid.box_mesh([1, 1], [n, n], cell=options.cell)
+    degree = {"degree": options.degree} if scheme in common.SUBSCALES else {}
+    return solved(common.scheme_object(scheme, integrator="static", **degree), n, options.cell)[0]
+
+
+def solved(
+    formulation: fdsolid.Formulation, n: int, cell: Any
+) -> tuple[dict[str, float], fdsolid.Simulation]:
+    """Those errors, and the simulation that has them."""
+    mesh = fdsolid.box_mesh([1, 1], [n, n], cell=cell)
     x, y = fd.SpatialCoordinate(mesh)
     u = 0.01 * (x + y) ** 2 * fd.exp(x + y) * fd.as_vector([1, -1])
     p = MU * fd.sin(2 * math.pi * x) * fd.sin(2 * math.pi * y)
@@ -26,17 +34,15 @@ def errors(scheme: str, n: int, options: Any) -> dict[str, float]:
         boundaries=[fdsolid.Displacement([1, 2, 3, 4], u)],
         body_force=-fd.div(P),
     )
-    degree = {"degree": options.degree} if scheme in common.SUBSCALES else {}
-    simulation = fdsolid.Simulation(
-        problem, common.scheme_object(scheme, integrator="static", **degree)
-    )
+    simulation = fdsolid.Simulation(problem, formulation)
     simulation.step(1)
 
     def norm(f: Any) -> float:
         return fd.assemble(fd.inner(f, f) * fd.dx(degree=6)) ** 0.5
 
     pairs = ("displacement", u), ("pressure", p)
-    return {name: norm(simulation.field(name) - exact) / norm(exact) for name, exact in pairs}
+    found = {name: norm(simulation.field(name) - exact) / norm(exact) for name, exact in pairs}
+    return found, simulation
 
 
 def main(arguments: list[str]) -> dict[str, Any]:

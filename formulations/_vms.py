@@ -34,12 +34,16 @@ from fdsolid.kinematics import cross
 class VMS(ImplicitFormulation):
     """Stabilised displacement and pressure of equal degree, for any kappa up to inf.
 
-    τ_u is `c1` h²/(2μ) and τ_p is 2 `c2` μ. Castañar et al. 2020, eq. 56.
+    τ_u is `c1` h²/(2μ) and τ_p is 2 `c2` μ. Castañar et al. 2020, eq. 56. If `c1` is left out, it
+    is 1/4 under ASGS on linear elements other than tetrahedra, and otherwise 1.
     """
 
     name = "vms"
+    _former_defaults: ClassVar[Mapping[str, Any]] = {"c1": 1.0, "c2": 1.0}
     _paper: ClassVar[Mapping[str, Any]] = {
         "integrator": "bdf2",
+        "c1": 1.0,
+        "c2": 1.0,
         "pressure_equation": "paper",
         "subscale_inertia": False,
         "projection": "lagged",
@@ -51,8 +55,8 @@ class VMS(ImplicitFormulation):
 
     subscales: Literal["asgs", "oss", "none"] = "asgs"
     degree: Degree = 1
-    c1: Positive = 1.0
-    c2: NonNegative = 1.0
+    c1: Positive | None = None
+    c2: NonNegative = 0.0
     pressure_equation: Literal["volume-ratio", "paper"] = "volume-ratio"
     subscale_inertia: bool = True
     projection: Literal["implicit", "lagged"] = "implicit"
@@ -84,6 +88,13 @@ class VMS(ImplicitFormulation):
     def _lags(self) -> bool:
         return self.subscales == "oss" and self.projection == "lagged"
 
+    def _c1(self, body: Body) -> float:
+        """ASGS softens linear elements in bending. Only tetrahedra are so stiff as to need it."""
+        if self.c1 is not None:
+            return self.c1
+        softens = self.subscales == "asgs" and self.degree == 1
+        return 0.25 if softens and body._cell.cellname != "tetrahedron" else 1.0
+
     def _pressure_subscale(self, body: Body, state: ImplicitState, volumetric: Volumetric) -> Terms:
         """p̃ = τ_p R_p. Eqs. 54 and 56."""
         tau_p = 2 * body.constant(self.c2) * body.mu
@@ -103,7 +114,7 @@ class VMS(ImplicitFormulation):
     def _subscale(self, body: Body, state: ImplicitState) -> Terms:
         """ũ = τ_u R_u, or τ_u times the part of R_u that is orthogonal to the elements."""
         h = body.diameter if self.cell_size == "diameter" else body.h / self.degree**2
-        tau_u = body.constant(self.c1) * h**2 / (2 * body.mu)
+        tau_u = body.constant(self._c1(body)) * h**2 / (2 * body.mu)
         whole, printed = self.residual == "whole", self.adjoint == "paper"
         body, terms = with_gradients(body, state) if whole or printed else (body, Terms())
         volumetric = self._volumetric(body, state)

@@ -145,6 +145,24 @@ def test_a_thick_tube_inflates_to_its_closed_form(scheme, cell):
     assert errors[1] < min(0.02, errors[0] / 2.5)
 
 
+@pytest.mark.parametrize("cell", ["triangle", "quadrilateral"])
+def test_vms_bends_a_coarse_cantilever_as_far_as_quadratic_elements(cell):
+    def tip(scheme, cell, n):
+        problem = fdsolid.Problem(
+            fdsolid.box_mesh([6, 1], [6 * n, n], cell=cell),
+            NeoHookean(1, kappa=inf),
+            1,
+            boundaries=[fdsolid.Fixed("xmin"), fdsolid.Traction("xmax", [0, 1e-3])],
+            probes=[Probe("tip", "displacement", (6, 0.5))],
+        )
+        (simulation := fdsolid.Simulation(problem, scheme)).step(1)
+        return simulation.measure()["tip_y"]
+
+    # With c1 = 1 the triangles bend 17 % too far, and the quadrilaterals 28 %.
+    quadratic = tip(TaylorHood(**STATIC), "triangle", 8)
+    assert tip(VMS(**STATIC), cell, 4) == pytest.approx(quadratic, rel=0.06)
+
+
 def test_hu_washizu_solves_the_seven_field_equations():
     """The uncondensed element in plain Firedrake. In plane strain only H₃₃ = det F is quadratic."""
     mesh = fdsolid.box_mesh([2, 1], [3, 2])
