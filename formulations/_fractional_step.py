@@ -122,11 +122,17 @@ def free_faces(system: FirstOrderSystem) -> Expr:
     term is the rate of volume that a uniform increment causes in this way, and is exact for one.
     It is zero on fixed, roller and moving faces.
     """
-    _, body, state, variables = system
+    scheme, body, state, variables = system
     area = body.in_plane(state.mesh_strains[1] * body.N)
     velocity = state._solve_at_free_nodes(inner(area, state.test(area.ufl_shape)) * body.ds())
     gradient = state.solve(inner(body.grad(velocity), state.test((3, 3))) * body.dx)
-    return state._volume * ufl.max_value(inner(variables.strain_fields[1], gradient), 0)
+    rate = inner(variables.strain_fields[1], gradient)
+    positive = ufl.max_value(rate, 0)
+    if scheme.mass == "lumped":
+        return state._volume * positive
+    # The corrected mass gives a negative rate two cells in. Without it, the whole is kept.
+    whole, of_positive = ufl.max_value(state._mean(rate), 0), state._mean(positive)
+    return state._volume * positive * whole / ufl.max_value(of_positive, 1e-300)
 
 
 def compressibility(system: FirstOrderSystem) -> Expr:

@@ -7,7 +7,9 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any, TypeVar
 
+from fdsolid._parallel import world
 from fdsolid._parameters import keyed
+from fdsolid._progress import announcing
 from fdsolid._simulation import Simulation
 from fdsolid.case import _file, _sections
 from fdsolid.errors import InputError, _located
@@ -112,7 +114,9 @@ class Case:
         comm: Any = None,
     ) -> Result:
         """Run the case to its end. The arguments are those of `Simulation.run`."""
-        return self.simulation(backend=backend, comm=comm).run(
+        with announcing(progress, (world() if comm is None else comm).rank):
+            simulation = self.simulation(backend=backend, comm=comm)
+        return simulation.run(
             self.end,
             out=out,
             **self._output._table(),
