@@ -34,8 +34,8 @@ from fdsolid.kinematics import cross
 class VMS(ImplicitFormulation):
     """Stabilised displacement and pressure of equal degree, for any kappa up to inf.
 
-    τ_u is `c1` h²/(2μ) and τ_p is 2 `c2` μ. Castañar et al. 2020, eq. 56. If `c1` is left out, it
-    is 1/4 under ASGS on linear elements other than tetrahedra, and otherwise 1.
+    τ_u is `c1` h²/(2μ) and τ_p is 2 `c2` μ. Castañar et al. 2020, eq. 56. Left out, both are 1, except
+    under ASGS on linear elements. There `c2` is 0, and `c1` is 1/4 unless they are tetrahedra.
     """
 
     name = "vms"
@@ -56,7 +56,7 @@ class VMS(ImplicitFormulation):
     subscales: Literal["asgs", "oss", "none"] = "asgs"
     degree: Degree = 1
     c1: Positive | None = None
-    c2: NonNegative = 0.0
+    c2: NonNegative | None = None
     pressure_equation: Literal["volume-ratio", "paper"] = "volume-ratio"
     subscale_inertia: bool = True
     projection: Literal["implicit", "lagged"] = "implicit"
@@ -88,16 +88,16 @@ class VMS(ImplicitFormulation):
     def _lags(self) -> bool:
         return self.subscales == "oss" and self.projection == "lagged"
 
-    def _c1(self, body: Body) -> float:
-        """ASGS softens linear elements in bending. Only tetrahedra are so stiff as to need it."""
-        if self.c1 is not None:
-            return self.c1
-        softens = self.subscales == "asgs" and self.degree == 1
-        return 0.25 if softens and body._cell.cellname != "tetrahedron" else 1.0
+    def _constants(self, body: Body) -> tuple[float, float]:
+        """c₁ and c₂. On linear elements τ_p stiffens bending, and the τ_u of ASGS softens it."""
+        c1, c2 = 1.0, 1.0
+        if self.subscales == "asgs" and self.degree == 1:
+            c1, c2 = 1.0 if body._cell.cellname == "tetrahedron" else 0.25, 0.0
+        return c1 if self.c1 is None else self.c1, c2 if self.c2 is None else self.c2
 
     def _pressure_subscale(self, body: Body, state: ImplicitState, volumetric: Volumetric) -> Terms:
         """p̃ = τ_p R_p. Eqs. 54 and 56."""
-        tau_p = 2 * body.constant(self.c2) * body.mu
+        tau_p = 2 * body.constant(self._constants(body)[1]) * body.mu
         if self.adjoint == "symmetric":
             # In series with the bulk stiffness, or the mass equation could change its sign.
             tau_p = tau_p / (1 + tau_p * body.compliance) * ufl.max_value(volumetric.slope, 0.0)
@@ -114,7 +114,7 @@ class VMS(ImplicitFormulation):
     def _subscale(self, body: Body, state: ImplicitState) -> Terms:
         """ũ = τ_u R_u, or τ_u times the part of R_u that is orthogonal to the elements."""
         h = body.diameter if self.cell_size == "diameter" else body.h / self.degree**2
-        tau_u = body.constant(self._c1(body)) * h**2 / (2 * body.mu)
+        tau_u = body.constant(self._constants(body)[0]) * h**2 / (2 * body.mu)
         whole, printed = self.residual == "whole", self.adjoint == "paper"
         body, terms = with_gradients(body, state) if whole or printed else (body, Terms())
         volumetric = self._volumetric(body, state)

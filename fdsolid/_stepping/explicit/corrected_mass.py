@@ -23,12 +23,7 @@ from fdsolid._stepping.explicit.formulation import Assignment
 from fdsolid._stepping.explicit.mass import LumpedMass
 from fdsolid._stepping.explicit.nodes import Nodes, Steps
 from fdsolid._stepping.explicit.schedule import quantities_in
-from fdsolid._stepping.explicit.state import (
-    Acceleration,
-    Correction,
-    Integral,
-    NodalSum,
-)
+from fdsolid._stepping.explicit.state import Acceleration, Correction, Integral, NodalSum
 from fdsolid._stepping.explicit.supports import NodalSupports
 from fdsolid._stepping.totals import densities_of_motion
 from fdsolid.kernels import Assemble, Program, Update
