@@ -34,8 +34,8 @@ from fdsolid.kinematics import cross
 class VMS(ImplicitFormulation):
     """Stabilised displacement and pressure of equal degree, for any kappa up to inf.
 
-    τ_u is `c1` h²/(2μ) and τ_p is 2 `c2` μ. Castañar et al. 2020, eq. 56. Left out, both are 1, except
-    under ASGS on linear elements. There `c2` is 0, and `c1` is 1/4 unless they are tetrahedra.
+    τ_u is `c1` h²/(2μ) and τ_p is 2 `c2` μ. Castañar et al. 2020, eq. 56. Left out, both are 1,
+    except under ASGS on linear elements. There `c2` is 0, and `c1` is 1/4 but on tetrahedra.
     """
 
     name = "vms"
