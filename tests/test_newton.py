@@ -40,7 +40,7 @@ def history(problem, scheme, **settings):
         TaylorHood(**STATIC),
         TaylorHood(**STATIC, solver="fieldsplit"),
         VMS(**STATIC, degree=2),
-        VMS(integrator="bdf1"),
+        VMS(integrator="bdf1", c1=1, c2=1),
         VMS(**STATIC, subscales="oss"),
         fdsolid.HuWashizu(**STATIC),
     ],
