@@ -103,16 +103,17 @@ def test_each_piece_flies_as_it_would_alone(dimension, scheme, tolerance):
     )
 
     def angular_momenta(simulation):
-        """Of each piece, with the lumped mass."""
+        """Of each piece, with the mass matrix that the correction inverts."""
         mesh = simulation.problem.mesh
-        volumes = fd.assemble(fd.TestFunction(fd.FunctionSpace(mesh, "CG", 1)) * fd.dx).dat.data_ro
+        space = fd.FunctionSpace(mesh, "CG", 1)
+        M = fd.assemble(fd.TrialFunction(space) * fd.TestFunction(space) * fd.dx).M.values
+        lumped = M.sum(axis=1)
         X, u, v = (
             np.pad(field.dat.data_ro, ((0, 0), (0, 3 - dimension)))
             for field in (mesh.coordinates, *map(simulation.field, ("displacement", "velocity")))
         )
-        return np.array(
-            [volumes[x] @ np.cross(X + u, v)[x] for x in (X[:, 0] < 1.5, X[:, 0] > 1.5)]
-        )
+        p = np.linalg.solve((2 * np.diag(lumped) - M) / np.outer(lumped, lumped), v)
+        return np.array([np.cross(X + u, p)[x].sum(axis=0) for x in (X[:, 0] < 1.5, X[:, 0] > 1.5)])
 
     first = angular_momenta(both)
     together, *apart = (run.run(0.5, progress=False).history for run in (both, *alone))
