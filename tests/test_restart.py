@@ -52,8 +52,8 @@ QUADS = {"mesh.box.cell": "quadrilateral"}
 BLOCK = {"model": "kumar-lopez-pamies", "constants": "block", "density": 1}
 CORK = {"model": "compressible-mooney-rivlin", "density": 1.5, "alpha": 1, "beta": 0, "lam": 9}
 SCHEMES = {
-    "explicit": {"formulation.name": "conservation-pg", "time": {"end": 0.2}},
-    "entropy": {"formulation.name": "entropy-pg", "time": {"end": 0.2}},
+    "explicit": {"formulation.name": "conservation-pg", "time": {"end": 0.6}},
+    "entropy": {"formulation.name": "entropy-pg", "time": {"end": 0.6}},
     "supg": {"formulation.name": "entropy-supg", "time": {"end": 0.2}, "material": CORK},
     "fractional": {"formulation.name": "entropy-fractional-step", "material.kappa": "inf"},
     "asgs": {"formulation": {"name": "vms", "integrator": "bdf2"}},
