@@ -20,7 +20,7 @@ from fdsolid.results import write_report
 BAR = """
 mesh.box = { size = [1], cells = [8] }
 material = { model = "compressible-mooney-rivlin", density = 1, alpha = 1, beta = 0, lam = 0 }
-formulation.name = "conservation-pg"
+formulation = { name = "conservation-pg", mass = "lumped", cfl = 0.3 }
 time.end = 0.3
 initial.velocity = ["1e-6*sin(pi*x/2)"]
 boundary = { on = "xmin", displacement = [0] }
