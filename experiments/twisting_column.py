@@ -2,7 +2,7 @@
 
 --poisson 0.3 is Bonet's material and compares the reduced systems; 0.495 and 0.5 are Gil's
 material under his two fractional steps. --zeta-study is Bonet's figure 13: alpha = 0, with
-zeta = 0 and 0.1, here with both kinds of flux.
+zeta = 0 and 0.1, with his lumped mass and his step, and here with both kinds of flux.
 """
 
 from typing import Any
@@ -17,7 +17,7 @@ def runs(options: Any) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
     if options.zeta_study:
         return common.compressible(17e6, options.poisson, 1100, areas=1), {
             f"{scheme}\n{fluxes} fluxes, zeta {zeta}": common.formulation(
-                scheme, fluxes=fluxes, zeta=zeta
+                scheme, fluxes=fluxes, zeta=zeta, mass="lumped", cfl=0.3
             )
             for scheme in options.scheme or ["conservation-pg"]
             for fluxes in ("integrated", "nodal")

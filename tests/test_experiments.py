@@ -86,7 +86,13 @@ def test_twisting_column(poisson):
 
 @pytest.mark.exhaustive
 def test_twisting_column_without_alpha():
-    assert_smooth_to_the_end(run(twisting_column, "--cells 4 --zeta-study"))
+    measures = run(twisting_column, "--cells 4 --zeta-study")
+    for zeta in (0, 0.1):
+        stopped = measures.pop(f"conservation-pg\nintegrated fluxes, zeta {zeta}\n4 cells")[
+            "stopped"
+        ]
+        assert "energy that no load supplies" in stopped
+    assert_smooth_to_the_end(measures)
 
 
 @pytest.mark.exhaustive
