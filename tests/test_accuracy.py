@@ -59,7 +59,7 @@ def manufactured(n, cell, kappa):
         exhaustive(ConservationPG(system="p-F", zeta=0.1), "triangle", 5.0),
         exhaustive(EntropyPG(), "quadrilateral", None),
         (fdsolid.EntropySUPG(), "quadrilateral", None),
-        exhaustive(ConservationFractionalStep(system="p-F-J"), "triangle", 5.0),
+        exhaustive(ConservationFractionalStep(system="p-F-J", cfl=0.3), "triangle", 5.0),
         exhaustive(ConservationFractionalStep(fluxes="integrated"), "triangle", math.inf),
         (EntropyFractionalStep(), "triangle", math.inf),
     ],
