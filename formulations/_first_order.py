@@ -27,6 +27,8 @@ from fdsolid.materials._base import cauchy_from, piola_from, undeformed
 from fdsolid.materials._waves import stiffness_at_fixed_J
 
 _USUAL_TAU_P, _MOST_RELAXED_PER_STEP = 0.2, 0.5
+# A fractional step relaxes J a step late, and from about 0.2 in a step that slowly diverges.
+_MOST_RELAXED_LATE = 0.15
 
 
 class FirstOrderSystem(NamedTuple):
@@ -301,7 +303,13 @@ def limiting_speed(system: FirstOrderSystem, c: Expr) -> Expr:
     if not scheme._pressure_solver:
         zeta_J = zeta_J * ufl.min_value(body.mu / body.bulk_modulus, 1)
     unresolved = (2 * tau + zeta) * of_subscales + zeta_J * c**2
-    return ufl.sqrt(ufl.max_value(unresolved, ufl.max_value(1, 0.6 + 2 * tau_p) * c**2))
+    squared = ufl.max_value(unresolved, ufl.max_value(1, 0.6 + 2 * tau_p) * c**2)
+    if scheme._pressure_solver:
+        # On a regular mesh this keeps the relaxation of J under _MOST_RELAXED_LATE in a step.
+        factor = (5.5 if scheme.mass == "corrected" else 10) / body.dimension
+        relaxing = body.constant(factor * _relaxation_strength(scheme)) * body.mu / body.density
+        squared = ufl.max_value(squared, relaxing)
+    return ufl.sqrt(squared)
 
 
 # Our addition to the law of J.
@@ -327,15 +335,21 @@ def volume_relaxation(system: FirstOrderSystem) -> Relaxation:
     scheme, body, state, variables = system
     gap, first_gap = state.field("gap"), state.field("first_gap")
     now = state.solve(state.mesh_strains[2] * state.test() * body.dx) - variables.strains[2]
-    strength = body.constant(scheme.volume_relaxation * (scheme.tau_p or _USUAL_TAU_P))
+    strength = body.constant(_relaxation_strength(scheme))
+    late = scheme._pressure_solver and scheme.mass == "corrected"
+    most = _MOST_RELAXED_LATE if late else _MOST_RELAXED_PER_STEP
     speed = strength * body.mu * state.usual_dt / (body.density * state.h**2)
     return Relaxation(
-        rate=ufl.min_value(speed, _MOST_RELAXED_PER_STEP / state.usual_dt) * gap,
+        rate=ufl.min_value(speed, most / state.usual_dt) * gap,
         initial=({first_gap: now},),
         measured={gap: now - first_gap},
         # A checkpoint that lacks the strength is of a run in which tau_p = 0 made it zero.
         kept_constants={"relaxation": (strength, scheme.volume_relaxation * scheme.tau_p)},
     )
+
+
+def _relaxation_strength(scheme: PetrovGalerkin) -> float:
+    return scheme.volume_relaxation * (scheme.tau_p or _USUAL_TAU_P)
 
 
 def _added(first: Triple, second: Triple) -> Triple:
