@@ -12,7 +12,7 @@ import traceback
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import perf_counter
+from time import perf_counter, sleep
 from typing import Any
 
 import agreement
@@ -59,13 +59,13 @@ def first_step() -> float:
         history, start = Path(folder, "history.csv"), perf_counter()
         quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         with subprocess.Popen([*command, "--steps=2"], env=dict(os.environ), **quiet) as process:
-            while not (history.exists() and history.read_text().count("\n") > 2):
-                try:
-                    process.wait(0.01)
-                except subprocess.TimeoutExpired:
-                    continue
-                raise RuntimeError("the run ended before its first step")
-            return perf_counter() - start
+            while True:
+                ended = process.poll() is not None
+                if history.exists() and history.read_text().count("\n") > 2:
+                    return perf_counter() - start
+                if ended:
+                    raise RuntimeError("the run ended before its first step")
+                sleep(0.01)
 
 
 def draw(sizes: list[dict[str, Any]], races: dict[str, dict[str, Any]], path: Path) -> None:

@@ -66,8 +66,9 @@ def manufactured(n, cell, kappa):
     ids=lambda value: getattr(value, "name", None),
 )
 def test_manufactured_large_motion(formulation, cell, kappa):
-    errors = []
-    for n in (16, 32):
+    # At κ = ∞ the shortened last steps jolt the pressure, so its order needs a wider span.
+    errors, halvings = [], 2 if kappa == math.inf else 1
+    for n in (16, 16 * 2**halvings):
         problem, u, v, P = manufactured(n, cell, kappa)
         run = fdsolid.Simulation(problem, formulation)
         run.run(0.6, progress=False)
@@ -76,7 +77,7 @@ def test_manufactured_large_motion(formulation, cell, kappa):
         errors.append(
             [norm(run.field("displacement") - u), norm(run.field("velocity") - v), norm(stress - P)]
         )
-    ((displacement, velocity, stress),) = orders(errors)
+    ((displacement, velocity, stress),) = orders(errors) / halvings
     assert displacement > 1.9
     # Where two faces meet, the projection of the stresses is only of first order.
     assert velocity > (1.75 if formulation.name == "entropy-supg" else 1.9)
