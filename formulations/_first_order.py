@@ -67,7 +67,7 @@ class Rates(NamedTuple):
 def fibre_law(system: FirstOrderSystem) -> Expr:
     """Ḟ. Eq. 60a, which for a continuous velocity is this exactly."""
     _, body, state, _ = system
-    return state.solve(inner(body.grad(state.v), state.test((3, 3))) * system.dx, "F")
+    return state.solve(inner(body.grad(state.v), state.test((3, 3))) * body.dx, "F")
 
 
 def area_law(system: FirstOrderSystem, F_dot: Expr) -> Expr:

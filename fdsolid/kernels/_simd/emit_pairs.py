@@ -7,8 +7,10 @@ in the records, and only the results are transposed into lanes.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
+
+import numpy as np
 
 from fdsolid.kernels._simd.expressions import (
     arithmetic,
@@ -26,13 +28,17 @@ from fdsolid.kernels._traced.graph import Node, Value, ancestors
 from fdsolid.kernels._traced.layout import Results, Slot
 
 # The most nodes for which GCC is given the time to order the arithmetic for few spills.
-_MOST_SCHEDULED = 1500
+_MOST_SCHEDULED = 2000
+# Weights are the same if they agree to so many decimals.
+_DIGITS = 15
 
 # A batch goes through three short loops, each with independent work to overlap. The volatile reads
 # and the fences keep the compiler from holding, and so spilling, the addresses of all its vertices.
+# An opaque base keeps it from adding the place in the record to each of those addresses.
 _TEMPLATE = """
 const int record_length = {record};
-#define AT(k) ((real *)(records + ((const volatile uint32_t *)row)[k]))
+#define AT(base, k) ((real *)(base + ((const volatile uint32_t *)row)[k]))
+#define OPAQUE(pointer) __asm__("" : "+r"(pointer));
 #define FENCE __asm__ volatile("" ::: "memory");
 {attributes} void loop0(void *const *args) {{
 {slots}
@@ -102,6 +108,18 @@ def _moves(entries: Sequence[Entry], start: int) -> Iterator[tuple[str, str]]:
             yield f"{kind}&a{slot}[n * size{slot} + {c}]", f"{kind}&r[{columns[slot, c]}]"
 
 
+def _from_edges(weights: Weights, start: str, rises: Sequence[str]) -> str:
+    """C for a weighted sum of vertex values, from the first and the rise to each of the others.
+
+    The points of a symmetric rule have the same least weight. The part with that weight on every
+    edge comes first, so that the compiler forms it once for all of them.
+    """
+    least = round(min(weights[1:], key=abs), _DIGITS)
+    terms = [(round(sum(weights), _DIGITS - 1), start), (least, f"({' + '.join(rises)})")]
+    terms += [(w - least, rise) for w, rise in zip(weights[1:], rises, strict=True)]
+    return weighted_sum((w, value) for w, value in terms if abs(w) > 10.0**-_DIGITS)
+
+
 class _Loop:
     def __init__(self, width: int, slots: Sequence[Slot]) -> None:
         self.width, self.lanes, self.slots = width, range(width), slots
@@ -121,8 +139,11 @@ class _Loop:
         alike: dict[tuple[Weights, ...], list[Entry]] = defaultdict(list)
         for entry, rules in wanted.items():
             alike[tuple(rules)].append(entry)
+        by_edges = [rule for rule in alike if len(rule) >= self.corners]
         for rule, entries in alike.items():
-            self._plan_gather(rule, entries)
+            if rule not in by_edges:
+                self._plan_gather(rule, entries)
+        self._plan_by_edges({entry: rule for rule in by_edges for entry in alike[rule]})
         touched = sorted({slot for slot, _ in wanted} | {output.slot for output, _ in results})
         # The next chunk's vertices come from memory while there is arithmetic to do.
         ahead = (f"a{k} + n * size{k}" for k in touched if self.slots[k].arity)
@@ -186,10 +207,10 @@ class _Loop:
 
         def interpolate(count: int) -> Iterator[str]:
             vertices = sorted({v for *_, terms in sums for _, v in terms})
+            yield "double *base = records + W * k; OPAQUE(base)"
             for lane in self.lanes:
-                yield from (
-                    f"const real x{lane}_{v} = {self._record(lane, v)}[k];" for v in vertices
-                )
+                for v in vertices:
+                    yield f"const real x{lane}_{v} = *{self._record(lane, v, 'base')};"
                 for s, (*_, terms) in enumerate(sums):
                     total = weighted_sum((w, f"x{lane}_{v}") for w, v in terms)
                     yield f"real y{s}_{lane} = {total};"
@@ -203,6 +224,17 @@ class _Loop:
             gather += [head, *interpolate(self.width), "FENCE }"]
         if rest:
             gather += [f"{{ const int k = {runs[-1]};", *interpolate(rest), "FENCE }"]
+
+    def _plan_by_edges(self, wanted: Mapping[Entry, Sequence[Weights]]) -> None:
+        """Many weighted sums of an entry follow from its first vertex and the edges from there."""
+        first, *others = (tuple(row) for row in np.eye(self.corners).tolist())
+        edges = [(-1.0, *unit[1:]) for unit in others]
+        if wanted:
+            self._plan_gather([first, *edges], sorted(wanted))
+        for entry, rule in wanted.items():
+            start, *rises = (self.inputs[*entry, weights] for weights in (first, *edges))
+            for weights in rule:
+                self.inputs[*entry, weights] = _from_edges(weights, start, rises)
 
     def _plan_scatter(self, added: dict[Entry, Sequence[Value]]) -> None:
         """`added` has what a cell gives each of its vertices."""
@@ -241,8 +273,8 @@ class _Loop:
                     )
             scatter.append("FENCE }")
 
-    def _record(self, lane: int, vertex: int) -> str:
-        return f"AT({lane * (self.corners + 1) + vertex})"
+    def _record(self, lane: int, vertex: int, base: str = "records") -> str:
+        return f"AT({base}, {lane * (self.corners + 1) + vertex})"
 
     def _transpose(self, rows: Iterable[str]) -> str:
         return f"TRANSPOSE({', '.join(rows)});"

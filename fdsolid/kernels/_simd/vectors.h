@@ -89,7 +89,7 @@ INLINE void to_rows(const real *v, double *rows, const int length) {
   }
 }
 
-/* Swaps the rows and lanes of W vectors, in rounds that each swap blocks twice as long. */
+/* Swaps the rows and lanes of W vectors. One round parts odd from even numbers, the others pairs. */
 #define ROUND(a, b, low, high) \
   { const real first = low(a, b); b = high(a, b), a = first; }
 #if W == 2
@@ -103,14 +103,12 @@ INLINE real first_pairs(real a, real b) { return SHUFFLE(a, b, 0, 1, 4, 5); }
 INLINE real second_pairs(real a, real b) { return SHUFFLE(a, b, 2, 3, 6, 7); }
 #define TRANSPOSE FOUR
 #else
-INLINE real first_pairs(real a, real b) { return SHUFFLE(a, b, 0, 1, 8, 9, 4, 5, 12, 13); }
-INLINE real second_pairs(real a, real b) { return SHUFFLE(a, b, 2, 3, 10, 11, 6, 7, 14, 15); }
-INLINE real first_fours(real a, real b) { return SHUFFLE(a, b, 0, 1, 2, 3, 8, 9, 10, 11); }
-INLINE real second_fours(real a, real b) { return SHUFFLE(a, b, 4, 5, 6, 7, 12, 13, 14, 15); }
+INLINE real first_pairs(real a, real b) { return SHUFFLE(a, b, 0, 1, 4, 5, 8, 9, 12, 13); }
+INLINE real second_pairs(real a, real b) { return SHUFFLE(a, b, 2, 3, 6, 7, 10, 11, 14, 15); }
 #define TRANSPOSE(a, b, c, d, e, f, g, h) \
   FOUR(a, b, c, d) FOUR(e, f, g, h) \
-  ROUND(a, e, first_fours, second_fours) ROUND(b, f, first_fours, second_fours) \
-  ROUND(c, g, first_fours, second_fours) ROUND(d, h, first_fours, second_fours)
+  ROUND(a, e, first_pairs, second_pairs) ROUND(b, f, first_pairs, second_pairs) \
+  ROUND(c, g, first_pairs, second_pairs) ROUND(d, h, first_pairs, second_pairs)
 #endif
 #endif
 

@@ -2,7 +2,8 @@
 
 The factors are numbers, uniform values, reciprocals and absolute values. So the quadrature weight,
 the material's constants and the determinant of the geometry end up in a few products of their own,
-where TSFC has them in every entry of a tensor.
+where TSFC has them in every entry of a tensor. Any other value that several terms of a sum share is
+bracketed out, so that a flux is summed over the quadrature points before it meets the geometry.
 """
 
 from collections import Counter, defaultdict
@@ -82,6 +83,7 @@ class _Rewriter:
         """One term, with at most one of the rest."""
         if len(terms) == 1 and len(terms[0].rest) < 2:
             return terms[0]
+        terms = self._bracketed(terms)
         common = reduce(and_, (term.factors for term in terms))
         terms = [term._replace(factors=term.factors - common) for term in terms]
         terms.sort(key=lambda term: (bool(term.factors) or not term.rest, len(term.rest)))
@@ -101,6 +103,24 @@ class _Rewriter:
             total = self._graph.node("-" if term.number < 0 else "+", total, value)
         assert isinstance(total, Node)
         return _Term(lead, common, (total,))
+
+    def _bracketed(self, terms: list[_Term]) -> list[_Term]:
+        """a x + b x becomes (a + b) x, for the most frequent x first."""
+        while True:
+            counts = Counter(x for term in terms if len(term.rest) == 2 for x in set(term.rest))
+            shared = max(counts, key=lambda x: (counts[x], -x.number), default=None)
+            if shared is None or counts[shared] < 2:
+                return terms
+            inside, outside = [], []
+            for term in terms:
+                if len(term.rest) == 2 and shared in term.rest:
+                    other = term.rest[1] if term.rest[0] is shared else term.rest[0]
+                    inside.append(term._replace(rest=(other,)))
+                else:
+                    outside.append(term)
+            # In a fixed order, so that the same bracket in another sum is the same node.
+            bracket = self._summed(sorted(inside, key=lambda term: term.rest[0].number))
+            terms = [*outside, self._times(_Term(1.0, Counter(), (shared,)), bracket)]
 
     def _value(self, term: _Term) -> Value:
         """Uniform factors come first, so that their product is formed outside the loop."""
