@@ -192,7 +192,7 @@ LOADED = {
 
 @pytest.mark.parametrize("scheme", [EXPLICIT[0], exhaustive(FRACTIONAL[1])])
 def test_simd_equals_pyop2(scheme):
-    case = small_case(**LOADED, formulation={"name": scheme, "zeta": 0.1})
+    case = small_case(**LOADED | {"time.end": 1.2}, formulation={"name": scheme, "zeta": 0.1})
     fast, reference = (case.run(backend=name, progress=False) for name in ("simd", "pyop2"))
     assert (fast.summary["backend"], reference.summary["backend"]) == ("simd", "pyop2")
     assert fast.summary["steps"] > 25

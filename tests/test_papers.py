@@ -182,9 +182,11 @@ GEL = fdsolid.KumarLopezPamies(mu=[1], alpha=[1], m=[1], a=[1], eta0=3, kappa=8)
 def test_a_mixture_of_the_two_variants_is_a_method_too(kind, material, step, options):
     """Each is consistent, so on a resolved motion it is within its error of the default."""
     problem = lightly_loaded(material)
+    # On linear triangles the two adjoints of vms differ only in the subscale of the pressure.
+    both = {"c2": 1.0} if kind is fdsolid.VMS else {}
     usual, mixed = (
         fdsolid.Simulation(problem, scheme, step=step).run(2).history["tip_x"][-1]
-        for scheme in (kind(), kind(**options))
+        for scheme in (kind(**both), kind(**both, **options))
     )
     assert mixed == pytest.approx(usual, rel=0.02) and mixed != usual
 
