@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from string import digits
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 
@@ -18,6 +17,8 @@ def block_of(cell_type: str, nodes: Any) -> Block:
 @contextmanager
 def more_types(table: dict[Any, str], more: Mapping[Any, str]) -> Iterator[None]:
     """For a while, meshio's `table` from a format's codes to types of cell has `more`."""
+    from unittest.mock import patch  # Slow to import, like meshio.
+
     from meshio._common import num_nodes_per_cell
     from meshio._mesh import topological_dimension
 
