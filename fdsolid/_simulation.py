@@ -28,12 +28,17 @@ _COUNTS = ("newton_iterations", "linear_iterations", "cut_backs")
 
 
 class Simulation:
-    """Holds the state from t = 0 on. Every method is collective.
+    """A problem under a scheme, and its state from t = 0 on. Every method is collective.
 
-    `step` fixes the time step, or lists phases as pairs of the time until which one lasts and
-    its step. Otherwise the scheme chooses.
-    `backend` defaults to the formulation's own choice. `petsc` holds solver options without
-    their dashes. `stepper` gives the scheme's `forms` and its PETSc `solver`.
+    The attributes `time` and `steps` say how far it is. `stepper` gives the scheme's `forms` and
+    its PETSc `solver`.
+
+    Args:
+        problem: What is solved.
+        formulation: The scheme, such as `TaylorHood()`.
+        step: A fixed time step, or phases as `[[until, step], ...]`. With None the scheme chooses.
+        backend: "simd", "pyop2", "opencl" or "cuda". With None the formulation chooses.
+        petsc: PETSc options, without their dashes.
     """
 
     def __init__(
@@ -80,7 +85,12 @@ class Simulation:
         self._setup_seconds = perf_counter() - start
 
     def field(self, name: str) -> Any:
-        """A field as a Firedrake Function. It is reused, so copy what you want to keep."""
+        """A field as a Firedrake Function. It is reused, so copy what you want to keep.
+
+        Args:
+            name: "displacement", "velocity", "pressure", "cauchy_stress", "von_mises_stress", "J",
+                "F", "piola_stress", or for a viscoelastic material "Cv".
+        """
         self._follow_constants()
         self.problem.time.assign(self.time)
         self._require_field(name := choose("field", name, FIELDS))
@@ -91,7 +101,12 @@ class Simulation:
         return dict(zip(self._columns.names, self._row(), strict=True))
 
     def step(self, size: float | None = None) -> float:
-        """Take one step, by default of the usual size, and return its size."""
+        """Take one step, and return its size.
+
+        Args:
+            size: The time step. By default it is the simulation's fixed step, or the scheme's
+                choice.
+        """
         size = self._usual_step() if size is None else checked("size", size, Positive)
         self._step_to(self.time + size)
         return size
@@ -110,11 +125,22 @@ class Simulation:
         progress: bool = True,
         callback: Callable[["Simulation"], None] | None = None,
     ) -> Result:
-        """Step on to the time `end`, or pause after `steps`, calling `callback` after each step.
+        """Step on from the present time, and return the Result.
 
-        Files are written only if `out` names a folder. A RunError leaves them complete up to
-        the last good step, and the simulation in that state. With `resume`, a simulation that has
-        taken no step goes on from the checkpoint in `out`.
+        A RunError leaves the files complete up to the last good step, and the simulation in that
+        state.
+
+        Args:
+            end: The time to reach.
+            out: The folder for the results. With None, no files are written.
+            fields: The number of snapshots for ParaView, or 0 for none.
+            history_every: The number of steps between two rows of the history.
+            checkpoint_every: The number of steps between two checkpoints, or 0 for no regular ones.
+            overwrite: Whether to replace the results that `out` already holds.
+            resume: Whether to go on from the checkpoint in `out`. The simulation must be new.
+            steps: Pause after this many steps.
+            progress: Whether to show the progress.
+            callback: A function that is called with the simulation after each step.
         """
         end, steps = checked("end", end, Positive), checked("steps", steps, PositiveCount | None)
         if end <= self.time:

@@ -19,7 +19,13 @@ __all__ = ["flux_jacobian", "symmetrised_system", "wave_speeds"]
 
 
 def wave_speeds(material: Material, density: float, F: ArrayLike, N: ArrayLike) -> np.ndarray:
-    """The three speeds along N, slowest first. The last is infinite if kappa is."""
+    """The three speeds along N, slowest first. The last is infinite if kappa is.
+
+    Args:
+        material, density: The material, and its mass per reference volume.
+        F: The deformation gradient, as a 3 by 3 array.
+        N: The direction of the waves in the reference body. It is normalised.
+    """
     strains, density = _strains(F), checked("density", density, Positive)
     G, split = _jump(strains, N), material._split()
     if not (material.incompressible and split):
@@ -30,7 +36,11 @@ def wave_speeds(material: Material, density: float, F: ArrayLike, N: ArrayLike) 
 
 
 def flux_jacobian(material: Material, density: float, F: ArrayLike, N: ArrayLike) -> np.ndarray:
-    """A_N in ∂U/∂t + A_N ∂U/∂N = S, without the terms that vanish as CURL F and DIV H do."""
+    """A_N in ∂U/∂t + A_N ∂U/∂N = S, without the terms that vanish as CURL F and DIV H do.
+
+    Args:
+        material, density, F, N: As in `wave_speeds`. The material must be compressible.
+    """
     strains = _strains(F)
     return _coupling(strains, N) @ _entropy_hessian(material, density, strains)
 
@@ -42,6 +52,9 @@ def symmetrised_system(
 
     A₀ is positive definite for a strictly polyconvex energy. If the energy does not depend on
     F or on H, the rows and columns of that stress are left out.
+
+    Args:
+        material, density, F, N: As in `wave_speeds`. The material must be compressible.
     """
     strains = _strains(F)
     hessian = _entropy_hessian(material, density, strains)

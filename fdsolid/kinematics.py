@@ -8,7 +8,11 @@ Triple = tuple[Expr, Expr, Expr]
 
 
 def cross(A: Expr, B: Expr) -> Expr:
-    """The tensor cross product (A × B)_iI = ε_ijk ε_IJK A_jJ B_kK."""
+    """The tensor cross product (A × B)_iI = ε_ijk ε_IJK A_jJ B_kK.
+
+    Args:
+        A, B: Tensors.
+    """
 
     def entry(i: int, I: int) -> Expr:
         j, k, J, K = (i + 1) % 3, (i + 2) % 3, (I + 1) % 3, (I + 2) % 3
@@ -18,7 +22,11 @@ def cross(A: Expr, B: Expr) -> Expr:
 
 
 def minors(F: Expr) -> Triple:
-    """The fibre, area and volume maps: F, H = ½ F × F and J = det F."""
+    """The fibre, area and volume maps: F, H = ½ F × F and J = det F.
+
+    Args:
+        F: The deformation gradient.
+    """
     return F, ufl.cofac(F), ufl.det(F)
 
 
@@ -28,7 +36,11 @@ def _isochoric_invariants(F: Expr, H: Expr, J: Expr) -> tuple[Expr, Expr]:
 
 
 def embed(A: Expr) -> Expr:
-    """A plane vector or tensor padded with zeros to three dimensions."""
+    """A plane vector or tensor padded with zeros to three dimensions.
+
+    Args:
+        A: A vector or a tensor in one, two or three dimensions.
+    """
     shape = A.ufl_shape
     if all(extent == 3 for extent in shape):
         return A
@@ -41,17 +53,29 @@ def embed(A: Expr) -> Expr:
 
 
 def gradient(u: Expr) -> Expr:
-    """The material gradient of a scalar or a vector, in three dimensions."""
+    """The material gradient of a scalar or a vector, in three dimensions.
+
+    Args:
+        u: A field on the reference mesh.
+    """
     return embed(ufl.grad(u))
 
 
 def deformation_gradient(u: Expr) -> Expr:
-    """F = I + ∇₀u."""
+    """F = I + ∇₀u.
+
+    Args:
+        u: The displacement.
+    """
     return ufl.Identity(3) + gradient(u)
 
 
 def von_mises(stress: Expr) -> Expr:
-    """The equivalent stress sqrt(3/2 dev σ : dev σ)."""
+    """The equivalent stress sqrt(3/2 dev σ : dev σ).
+
+    Args:
+        stress: The Cauchy stress σ.
+    """
     deviator = ufl.dev(stress)
     return ufl.sqrt(1.5 * ufl.inner(deviator, deviator))
 
@@ -61,6 +85,9 @@ def largest_eigenvalue(C: Expr) -> Expr:
 
     Where it is repeated, acos would magnify rounding to 1e-8. Keeping the argument off -1
     holds that to 1e-13, and overestimates by at most 0.03 % of the spread of the eigenvalues.
+
+    Args:
+        C: The tensor.
     """
     mean = ufl.tr(C) / 3
     D = C - mean * ufl.Identity(3)

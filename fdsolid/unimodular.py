@@ -14,7 +14,12 @@ Rate = Callable[[float, np.ndarray], Any]
 
 @dataclass(frozen=True)
 class Tableau:
-    """Butcher's matrix `a` and weights `b`. A row may leave out the zeros at its end."""
+    """The Butcher tableau of a Runge-Kutta method.
+
+    Args:
+        a: Its matrix, as rows. A row may leave out the zeros at its end.
+        b: Its weights, which add up to 1.
+    """
 
     a: Sequence[Sequence[float]]
     b: Sequence[float]
@@ -31,10 +36,12 @@ class Tableau:
 
     @property
     def c(self) -> list[float]:
+        """The time of each stage, as a fraction of the step."""
         return [sum(row) for row in self.a]
 
     @property
     def explicit(self) -> bool:
+        """Whether each stage needs only those before it."""
         return not np.triu(np.array(self.a)).any()
 
 
@@ -63,7 +70,16 @@ def integrate(
     tableau: Tableau | str = "rk5",
     keep_determinant: bool = True,
 ) -> np.ndarray:
-    """Y at each of `times`, in one step from each to the next. Eq. 28 scales each step."""
+    """Solve dY/dt = M(t, Y), and return Y at each of the times.
+
+    Args:
+        rate: The function M(t, Y).
+        initial: Y at the first time: a square matrix that has an inverse.
+        times: One step is taken from each to the next.
+        tableau: A Tableau, or "forward-euler", "backward-euler" or "rk5".
+        keep_determinant: Whether Y is scaled back to its first determinant after each step, by eq.
+            28.
+    """
     if isinstance(tableau, str):
         tableau = TABLEAUX[choose("tableau", tableau, TABLEAUX)]
     path = [np.array(initial, dtype=float)]

@@ -26,8 +26,21 @@ _HIGHEST_DEGREE = 5
 class EnergyMomentum(MixedFormulation):
     """Keeps the energy and both momenta, on Taylor-Hood or spline elements, for any kappa.
 
-    The pressure has the `degree` p and the velocity p + `elevation`. As splines they have p - 1
-    and p - 1 + `regularity` continuous derivatives. `grad_div` is a viscosity.
+    Args:
+        grad_div: γ, a viscosity that draws div v towards zero.
+        degree: p, the degree of the pressure.
+        element: "lagrange" on any mesh, or "spline" on a box or on NURBS patches.
+        elevation: a. The velocity has the degree p + a, which is at most 5.
+        regularity: b, which is less than a. A spline velocity has p - 1 + b continuous derivatives,
+            and a spline pressure p - 1.
+        stress: The algorithmic stress: "gonzalez", "scaled", "coaxial", or "midpoint", which does
+            not keep the energy.
+        tol_b: The enhancement of the stress is left out where its denominator is under this.
+        integrator: "midpoint", or for comparison "generalized-alpha".
+        rho_inf: The spectral radius of generalised-α at an infinite step.
+        extra_gauss_points: How many are added to the p + a + 1 in each direction.
+        initial_values: Whether they are "fitted" at the Lagrange nodes or "projected" in L2.
+        rational_pressure: Whether the pressure on a rational patch has NURBS, and not B-splines.
     """
 
     name = "energy-momentum"
@@ -69,7 +82,7 @@ class EnergyMomentum(MixedFormulation):
         return None
 
     def elements(self) -> Elements:
-        """Section 3.1."""
+        """The spaces of section 3.1."""
         return Elements(
             displacement=self.degree + self.elevation,
             pressure=self.degree,
@@ -78,7 +91,11 @@ class EnergyMomentum(MixedFormulation):
         )
 
     def weak_form(self, body: Body, state: ImplicitState) -> Terms:
-        """Eqs. 3.6 and 3.7. The integrator has eq. 3.5, so that `state.du` is Δt V_m."""
+        """Eqs. 3.6 and 3.7. The integrator has eq. 3.5, so that `state.du` is Δt V_m.
+
+        Args:
+            body, state: As in `ImplicitFormulation.weak_form`.
+        """
         viscosity = grad_div(body, state, self.grad_div)
         if self.integrator != "midpoint":
             return galerkin(body, state) + replace(viscosity, dissipation=None)
@@ -117,7 +134,8 @@ def isochoric_stress(body: Body, state: ImplicitState, formula: Formula, tol_b: 
 def pressure(body: Body, state: ImplicitState) -> Terms:
     """-∫ J_m P_m ∇W : F_m⁻ᵀ dV of eq. 3.7, and eq. 3.6. The unknown pressure is P_m.
 
-    The paper has κ = ∞. Otherwise G = r²/2, and the pressure integrates the change of -κ r.
+    The paper has κ = ∞. Otherwise the volumetric function is written as G = r²/2, and the pressure
+    changes over a step by -κ times the change of r.
     """
     assert state._end_pressures is not None
     P_n, extrapolated = state._end_pressures

@@ -39,6 +39,11 @@ class EntropySUPG(ExplicitFormulation):
     """The symmetric system with its full stabilisation matrix, in one and two dimensions.
 
     Bonet et al. 2015, section 5.4.
+
+    Args:
+        fluxes: Where they are formed: "nodal", or at Gauss points as in the "paper".
+        projection: The norm in which the stresses at the boundary change least to meet the
+            tractions: "energy", or "euclidean" as in eq. 133.
     """
 
     name = "entropy-supg"

@@ -46,6 +46,9 @@ class ConservationPG(_Explicit):
     """Explicit, in the conservation variables p, F, H and J.
 
     Bonet et al. 2015, section 5.3; Gil et al. 2016, section 5.1.
+
+    Args:
+        system: The fields that are stepped: "p-F-H-J", "p-F-J" or "p-F".
     """
 
     name = "conservation-pg"

@@ -50,6 +50,15 @@ _STALE = 0.02  # The relative change of HᵀH, at any node, at which its K is as
 
 @dataclass(frozen=True, kw_only=True)
 class FractionalStep(PetrovGalerkin):
+    """A Petrov-Galerkin scheme whose pressure comes from a Poisson problem.
+
+    Args:
+        mass: The mass matrix: "corrected" or "lumped".
+        tau_p: The stabilisation τ_p of J, in steps. It is at most 1.
+        correction: The pressure is corrected "once" in a step, or as in the paper in "each-stage".
+        solver: "auto", or "device" to solve the Poisson problem on a GPU.
+    """
+
     _paper: ClassVar[Mapping[str, Any]] = {**PetrovGalerkin._paper, "correction": "each-stage"}
 
     mass: Literal["corrected", "lumped"] = "corrected"
@@ -84,6 +93,9 @@ class ConservationFractionalStep(FractionalStep):
     """Conservation variables and an implicit pressure, for any kappa up to inf.
 
     Gil et al. 2016, section 5.2.
+
+    Args:
+        system: The fields that are stepped: "p-F-H-J" or "p-F-J".
     """
 
     name = "conservation-fractional-step"

@@ -92,7 +92,11 @@ def stored_energy(body: Body, material: Material, strains: Triple) -> Terms:
 
 
 def inertia(body: Body, state: ImplicitState) -> Terms:
-    """∫ ρ₀ a · w dV, as a potential."""
+    """∫ ρ₀ a · w dV, as a potential.
+
+    Args:
+        body, state: The arguments of `weak_form`.
+    """
     return Terms(
         potential=body.density * inner(state.a - state.da_du / 2 * state.du, state.du) * body.dx
     )
@@ -102,6 +106,9 @@ def galerkin(body: Body, state: ImplicitState) -> Terms:
     """The mixed form, with no stabilisation. Eqs. 33 and 34.
 
     ∫ ρ₀ a · w + (∂Ŵ/∂F - p H) : ∇₀w dV, and -∫ q (J - 1 + p/κ) dV under the quadratic law.
+
+    Args:
+        body, state: The arguments of `weak_form`.
     """
     return galerkin_with(body, state, by_volume_ratio(body, state))
 

@@ -13,10 +13,27 @@ from fdsolid.materials import Material
 
 @dataclass(frozen=True, kw_only=True)
 class PetrovGalerkin(ExplicitFormulation):
-    """`tau` and `tau_p` are in steps. ζ_J is `zeta_j` times μ/κ, or times 1 if that is less.
+    """A Petrov-Galerkin scheme for the first-order conservation laws.
 
-    `zeta_j` stiffens bending, and lumping softens it. So it is 0.25 with the corrected mass, and
-    otherwise 0.5.
+    Args:
+        cfl: The step, as a fraction of the least time in which a wave crosses a cell. With None the
+            step follows an estimate of its stability limit.
+        mass: The mass matrix: "corrected", "lumped" or "consistent".
+        integrator: "verlet" or "runge-kutta". "auto" is the first, unless the mass is not corrected
+            and `cfl` or the step is given.
+        tau: The stabilisation τ of F and H, in steps.
+        tau_p: The stabilisation τ_p of J, in steps.
+        zeta: The stabilisation ζ of F and H. It stiffens hourglass modes, and bending too.
+        zeta_j: ζ_J in units of μ/κ, or of 1 if κ < μ. It stiffens bending, which lumping softens.
+            So left out it is 0.25 with the corrected mass, and otherwise 0.5.
+        volume_relaxation: How strongly J is drawn back to the volume of the mesh. 0 turns that off.
+        fluxes: Where they are formed: "nodal", "integrated" at Gauss points, or as in the "paper".
+        stabilised_stress: "linearised" in each strain, or as in the "paper", Gil's eq. 58 or 80.
+        confinement: Whether the mean pressure in an enclosed body acts on the cofactor of ∇₀x, so
+            that it moves nothing.
+        conserve_angular_momentum: Whether the torque of the internal forces is removed.
+        require_polyconvex: Whether a material that is not polyconvex is refused. The entropy
+            schemes always refuse one.
     """
 
     _entropy: ClassVar[bool] = False

@@ -44,7 +44,20 @@ _ON_OTHER_CELLS = 5
 class Viscoelastic(ImplicitFormulation):
     """Viscoelastic and elastic regions, stabilised by bubbles, for any kappa up to inf.
 
-    `evolution` advances Cᵛ: forward-euler, backward-euler, rk5, or an explicit Tableau.
+    Wijaya et al. 2023, section 3.
+
+    Args:
+        degree, pressure_degree: Those of the displacement and the pressure. 2 and 1 are
+            Taylor-Hood.
+        subscales: "bubble", "none", or "auto", which stabilises equal degrees only.
+        pressure_equation: With "volume-ratio" the pressure stands for κ (J - 1)² alone. With
+            "paper" it stands for the term in ln J too, eq. 17.
+        tau: "mean" takes the mean of τ over a cell at the start of the step. "paper" takes it at
+            each point, in the present state.
+        residual: "whole", or "reduced", which leaves out the gradient of Cᵛ, and on linear elements
+            Div P.
+        adjoint: The operator that tests the subscales: "symmetric", or "paper" for Div[A : ∇₀w].
+        one_point: Whether static linear simplices have a single quadrature point, if τ is "mean".
     """
 
     name = "viscoelastic"

@@ -34,8 +34,21 @@ from fdsolid.kinematics import cross
 class VMS(ImplicitFormulation):
     """Stabilised displacement and pressure of equal degree, for any kappa up to inf.
 
-    τ_u is `c1` h²/(2μ) and τ_p is 2 `c2` μ. Castañar et al. 2020, eq. 56. Left out, both are 1,
-    except under ASGS on linear elements. There `c2` is 0, and `c1` is 1/4 but on tetrahedra.
+    Castañar et al. 2020, section 3.
+
+    Args:
+        subscales: "asgs" for algebraic subscales, "oss" for orthogonal ones, or "none".
+        degree: That of both fields, 1 or 2.
+        c1, c2: The constants of τ_u = c1 h²/(2μ) and τ_p = 2 c2 μ, eq. 56. Left out, both are 1,
+            except under ASGS on linear elements. There c2 is 0, and c1 is 1 on tetrahedra and 1/4
+            on other cells.
+        pressure_equation: "volume-ratio", whose tangent is symmetric, or "paper" for eq. 25.
+        subscale_inertia: Whether the ASGS subscales have inertia, which keeps small steps stable.
+        projection: The projection of OSS: "implicit", as a third unknown, or "lagged" by a step.
+        cell_size: Whether h comes from the "volume" of a cell or is its "diameter".
+        residual: "whole", or "reduced", which keeps DIV P′ only in quadratic elements.
+        adjoint: The operator that tests the subscales: "symmetric", or "paper" for eq. 58.
+        one_point: Whether static ASGS on linear simplices has a single quadrature point.
     """
 
     name = "vms"

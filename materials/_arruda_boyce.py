@@ -13,8 +13,11 @@ _SERIES = (1 / 2, 1 / 20, 11 / 1050, 19 / 7000, 519 / 673750)
 class ArrudaBoyce(DecoupledMaterial):
     """W = mu sum of C_k (I1^k - 3^k) / lambda_m^(2k - 2) + kappa G(J), with I1 = J^(-2/3) F:F.
 
-    These are the usual five terms of the eight-chain model. `lambda_m` is the locking stretch
-    of a chain, and the shear modulus falls to `mu` as that grows.
+    These are the usual five terms of the eight-chain model.
+
+    Args:
+        mu: The modulus to which the shear modulus falls as `lambda_m` grows.
+        lambda_m: The stretch at which a chain locks.
     """
 
     name = "arruda-boyce"

@@ -32,7 +32,8 @@ class Material(Parameters, ABC):
     """A material. Its `name`, if it has one, is its `model` in a case file.
 
     A constant may be a number, a Firedrake Constant, or a field: a Function or an expression of
-    position. The moduli of a material with fields are those of the means of the fields.
+    position. The moduli of a material with fields are those of the means of the fields. The methods
+    take and return UFL, with tensors that are 3 by 3.
     """
 
     name: ClassVar[str] = ""
@@ -56,34 +57,60 @@ class Material(Parameters, ABC):
 
     @classmethod
     def named(cls, constants: str, **changes: Any) -> Self:
-        """The material with one of its published sets of constants, and any `changes` to it."""
+        """The material with one of its published sets of constants.
+
+        Args:
+            constants: The name of the set, such as "vhb-4910".
+            changes: Constants that replace those of the set.
+        """
         known = cls._named_constants
         return cls(**known[choose("set of constants", constants, known)] | changes)
 
     @abstractmethod
     def energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
-        """W per reference volume, up to a constant, with F, H and J taken as independent."""
+        """W per reference volume, up to a constant, with F, H and J taken as independent.
+
+        Args:
+            F, H, J: The deformation gradient, its cofactor and its determinant.
+        """
 
     def strain_energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
-        """W, less its value in the undeformed state."""
+        """W, less its value in the undeformed state.
+
+        Args:
+            F, H, J: The deformation gradient, its cofactor and its determinant.
+        """
         return self.energy(F, H, J) - self._as_new.energy(*undeformed())
 
     def conjugate_stresses(self, F: Expr, H: Expr, J: Expr) -> Triple:
-        """Σ_F, Σ_H and Σ_J. Gil et al. 2016, eq. 8."""
+        """Σ_F, Σ_H and Σ_J, the derivatives of W. Gil et al. 2016, eq. 8.
+
+        Args:
+            F, H, J: The deformation gradient, its cofactor and its determinant.
+        """
         F, H, J = ufl.variable(F), ufl.variable(H), ufl.variable(J)
         W = self.energy(F, H, J)
         return ufl.diff(W, F), ufl.diff(W, H), ufl.diff(W, J)
 
     def piola_stress(self, F: Expr, H: Expr, J: Expr) -> Expr:
-        """The first Piola-Kirchhoff stress."""
+        """The first Piola-Kirchhoff stress.
+
+        Args:
+            F, H, J: The deformation gradient, its cofactor and its determinant.
+        """
         return piola_from(self.conjugate_stresses(F, H, J), F, H)
 
     def cauchy_stress(self, F: Expr, H: Expr, J: Expr) -> Expr:
-        """The Cauchy stress."""
+        """The Cauchy stress.
+
+        Args:
+            F, H, J: The deformation gradient, its cofactor and its determinant.
+        """
         return cauchy_from(self.conjugate_stresses(F, H, J), F, H, J)
 
     @property
     def incompressible(self) -> bool:
+        """Whether the bulk modulus is infinite."""
         return False
 
     @derived_property
@@ -182,7 +209,13 @@ class Material(Parameters, ABC):
 
 @dataclass(frozen=True)
 class DecoupledMaterial(Material):
-    """W = Ŵ(F, H, J) + κ G(J). `volumetric` names G, and `kappa = inf` is incompressible."""
+    """A material with the energy W = Ŵ(F, H, J) + κ G(J). A subclass gives Ŵ.
+
+    Args:
+        kappa: The bulk modulus κ. With `inf` the material is incompressible.
+        volumetric: The function G: "quadratic", "simo", "simo-taylor", "miehe", "liu" or "ogden".
+        volumetric_beta: The exponent β of the "ogden" function.
+    """
 
     kappa: PositiveOrInfinite = field(kw_only=True)
     volumetric: Law = field(default="quadratic", kw_only=True)
@@ -190,10 +223,18 @@ class DecoupledMaterial(Material):
 
     @abstractmethod
     def isochoric_energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
-        """Ŵ, which a pure change of volume must leave as it is."""
+        """Ŵ, which a pure change of volume must leave as it is.
+
+        Args:
+            F, H, J: The deformation gradient, its cofactor and its determinant.
+        """
 
     def volumetric_function(self, J: Expr) -> Expr:
-        """G, with G(1) = G'(1) = 0 and G''(1) = 1."""
+        """G, with G(1) = G'(1) = 0 and G''(1) = 1.
+
+        Args:
+            J: The volume ratio.
+        """
         return LAWS[self.volumetric](J, self.volumetric_beta)
 
     def energy(self, F: Expr, H: Expr, J: Expr) -> Expr:

@@ -12,8 +12,11 @@ from fdsolid.materials._base import Material, Part, Split
 class CompressibleMooneyRivlin(Material):
     """W = alpha F:F + beta H:H - 4 beta J - 2 alpha ln J + lam/2 (J - 1)^2.
 
-    The shear modulus is 2 (alpha + beta), and `lam` is Lamé's first constant.
-    Gil et al. 2016, eqs. 11 and 12.
+    The shear modulus is 2 (alpha + beta). Gil et al. 2016, eqs. 11 and 12.
+
+    Args:
+        alpha, beta: The moduli of the terms in F and in H. Neither may be negative.
+        lam: Lamé's first constant.
     """
 
     name = "compressible-mooney-rivlin"

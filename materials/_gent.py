@@ -12,7 +12,9 @@ from fdsolid.materials._base import DecoupledMaterial
 class Gent(DecoupledMaterial):
     """W = -mu jm/2 ln(1 - (I1 - 3)/jm) + kappa G(J), with I1 = J^(-2/3) F:F.
 
-    `mu` is the shear modulus. The chains lock where I1 - 3 reaches `jm`.
+    Args:
+        mu: The shear modulus.
+        jm: The value of I1 - 3 at which the chains lock.
     """
 
     name = "gent"

@@ -26,8 +26,15 @@ _SETS = {
 class KumarLopezPamies(TwoPotentialMaterial):
     """Viscoelastic: two Lopez-Pamies energies, and a viscosity that thins under stress.
 
-    Ψ^Eq has the moduli `mu` and exponents `alpha`, and Ψ^NEq has `m` and `a`. The viscosity is
-    eta_inf + (eta0 - eta_inf + K₁ (I₁ᵛ^beta₁ - 3^beta₁)) / (1 + (K₂ J₂)^beta₂).
+    The viscosity is eta_inf + (eta0 - eta_inf + K₁ (I₁ᵛ^beta₁ - 3^beta₁)) / (1 + (K₂ J₂)^beta₂).
+
+    Args:
+        mu, alpha: The moduli and the exponents of the equilibrium energy Ψ^Eq, as lists.
+        m, a: The moduli and the exponents of the non-equilibrium energy Ψ^NEq, as lists.
+        eta0: The viscosity of the undeformed material.
+        eta_inf: The viscosity in the limit of high stress.
+        K, beta: Pairs. K₁ and beta₁ raise the viscosity with strain, and K₂ and beta₂ lower it with
+            stress.
     """
 
     name = "kumar-lopez-pamies"

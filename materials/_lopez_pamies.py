@@ -13,7 +13,9 @@ from fdsolid.materials._base import DecoupledMaterial, require_terms
 class LopezPamies(DecoupledMaterial):
     """W = sum of 3 mu/(2 alpha) ((I1/3)^alpha - 1) + kappa G(J), with I1 = J^(-2/3) F:F.
 
-    `mu` and `alpha` are lists, and the shear modulus is the sum of `mu`.
+    Args:
+        mu: The modulus of each term, as a list. Their sum is the shear modulus.
+        alpha: The exponent of each term. None may be zero.
     """
 
     name = "lopez-pamies"

@@ -12,6 +12,9 @@ class MooneyRivlin(DecoupledMaterial):
     """W = c10 (J^(-2/3) F:F - 3) + c01 (J^(-4/3) H:H - 3) + kappa G(J).
 
     The shear modulus is 2 (c10 + c01). The second term is not polyconvex.
+
+    Args:
+        c10, c01: The moduli of the first and the second term.
     """
 
     name = "mooney-rivlin"

@@ -11,8 +11,10 @@ from fdsolid.materials._base import DecoupledMaterial
 class NeoHookean(DecoupledMaterial):
     """W = mu/2 (J^(-2/3) F:F - 3) + kappa G(J).
 
-    `mu` is the shear modulus and `kappa` the bulk modulus. This is the polyconvex
-    Mooney-Rivlin material with varsigma = mu/2 and xi = 0.
+    This is the polyconvex Mooney-Rivlin material with varsigma = mu/2 and xi = 0.
+
+    Args:
+        mu: The shear modulus.
     """
 
     name = "neo-hookean"

@@ -12,8 +12,12 @@ from fdsolid.materials._stretches import power_sums
 class Ogden(DecoupledMaterial):
     """W = sum of mu/alpha (l1^alpha + l2^alpha + l3^alpha - 3) + kappa G(J).
 
-    The l are the isochoric principal stretches. `mu` and `alpha` are lists, and the shear
-    modulus is half the sum of their products. Guan et al., eq. 2.13.
+    The l are the isochoric principal stretches. The shear modulus is half the sum of the products
+    of `mu` and `alpha`. Guan et al., eq. 2.13.
+
+    Args:
+        mu: The modulus of each term, as a list.
+        alpha: The exponent of each term. None may be zero.
     """
 
     name = "ogden"

@@ -12,8 +12,10 @@ from fdsolid.materials._base import DecoupledMaterial
 class PolyconvexMooneyRivlin(DecoupledMaterial):
     """W = varsigma J^(-2/3) F:F + xi J^(-2) (H:H)^(3/2) + kappa G(J).
 
-    The shear modulus is 2 varsigma + 3√3 xi and the bulk modulus `kappa`.
-    Gil et al. 2016, eq. 16.
+    The shear modulus is 2 varsigma + 3√3 xi. Gil et al. 2016, eq. 16.
+
+    Args:
+        varsigma, xi: The moduli of the terms in F and in H. Neither may be negative.
     """
 
     name = "polyconvex-mooney-rivlin"

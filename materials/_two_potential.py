@@ -26,6 +26,9 @@ class TwoPotentialMaterial(Material):
 
     I₁ is tr C and I₁ᵉ is C : Cᵛ⁻¹. μ and ν are twice the slopes of the two energies at 3.
     `energy`, the stresses and the moduli are those of a sudden deformation, in which Cᵛ = I.
+
+    Args:
+        kappa: κ, which is about half the bulk modulus. With `inf` the material is incompressible.
     """
 
     _rate_dependent = True
@@ -35,15 +38,29 @@ class TwoPotentialMaterial(Material):
 
     @abstractmethod
     def equilibrium_energy(self, I1: Expr) -> Expr:
-        """Ψ^Eq."""
+        """Ψ^Eq, the energy that remains when the material has relaxed.
+
+        Args:
+            I1: The invariant tr C.
+        """
 
     @abstractmethod
     def nonequilibrium_energy(self, I1e: Expr) -> Expr:
-        """Ψ^NEq."""
+        """Ψ^NEq, the energy that relaxes.
+
+        Args:
+            I1e: The invariant C : Cᵛ⁻¹.
+        """
 
     @abstractmethod
     def viscosity(self, I1e: Expr, I2e: Expr, I1v: Expr, J2: Expr) -> Expr:
-        """η. `I1v` is tr Cᵛ, and `J2` the second invariant of the viscous Kirchhoff stress."""
+        """The viscosity η.
+
+        Args:
+            I1e, I2e: The first and second invariants of C Cᵛ⁻¹.
+            I1v: The invariant tr Cᵛ.
+            J2: The second invariant of the deviator of the viscous Kirchhoff stress.
+        """
 
     def energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
         if self.incompressible:
@@ -51,7 +68,11 @@ class TwoPotentialMaterial(Material):
         return self._convex_part(F, H, J) + self.kappa * (J - 1) ** 2
 
     def relaxation_rate(self, C: Expr, Cv: Expr) -> Expr:
-        """k of dCᵛ/dt = k (C - I₁ᵉ/3 Cᵛ). Wijaya et al. 2023, eq. 20."""
+        """k of dCᵛ/dt = k (C - I₁ᵉ/3 Cᵛ). Wijaya et al. 2023, eq. 20.
+
+        Args:
+            C, Cv: The right Cauchy-Green tensor and the viscous strain Cᵛ.
+        """
         Ce = ufl.dot(C, ufl.inv(Cv))
         I1e = ufl.tr(Ce)
         deviator = Ce - I1e / 3 * ufl.Identity(3)

@@ -13,7 +13,13 @@ Energy = Callable[[Expr, Expr, Expr], Expr]
 
 
 def acoustic_tensor(material: Material, F: Expr, H: Expr, J: Expr, N: Expr) -> Expr:
-    """Q, whose eigenvalues are ρ₀c² for the waves with the unit reference normal N."""
+    """The acoustic tensor in UFL, whose eigenvalues are ρ₀c² for the wave speeds c.
+
+    Args:
+        material: A compressible material.
+        F, H, J: The deformation gradient, its cofactor and its determinant.
+        N: The unit normal of the waves, in the reference body.
+    """
     return _acoustic_tensor(material.energy, F, H, J, N)
 
 
@@ -23,6 +29,11 @@ def fastest_wave_speed(material: Material, density: Expr, F: Expr, H: Expr, J: E
     In an isotropic material this is the fastest of the waves along the principal axes. In any
     other it is a bound, at most √3 too high: the acoustic tensors of three perpendicular
     normals add up to the same tensor whichever they are, and that exceeds each of them.
+
+    Args:
+        material: A compressible material.
+        density: The mass per reference volume.
+        F, H, J: The deformation gradient, its cofactor and its determinant, in UFL.
     """
     return ufl.sqrt(_greatest_stiffness(material, material.energy, F, H, J) / density)
 

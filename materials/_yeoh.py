@@ -12,6 +12,9 @@ class Yeoh(DecoupledMaterial):
     """W = c10 e + c20 e^2 + c30 e^3 + kappa G(J), with e = J^(-2/3) F:F - 3.
 
     The shear modulus is 2 c10. Castañar et al. 2020, eq. 15.
+
+    Args:
+        c10, c20, c30: The coefficients of e, e² and e³. Only c10 must be positive.
     """
 
     name = "yeoh"

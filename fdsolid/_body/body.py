@@ -31,8 +31,11 @@ class Cells(Protocol):
 class Body:
     """A solid of one material, or one region of a solid. All that it holds is UFL.
 
-    `mu` and `bulk_modulus` are the moduli at small strain. If the material has internal
-    variables, `material` is the elastic one that it is at their present values.
+    Args:
+        material: The material. If it has internal variables, this is the elastic material that it
+            is at their present values.
+        density: The mass per reference volume.
+        mu, bulk_modulus: The shear and bulk moduli at small strain.
     """
 
     material: Material
@@ -44,6 +47,7 @@ class Body:
 
     @property
     def dimension(self) -> int:
+        """That of the mesh."""
         return self._geometry.dimension
 
     @property
@@ -57,6 +61,11 @@ class Body:
         return self._geometry.dx(self._solid.fine_quadrature, self._cells)
 
     def ds(self, faces: Any = "everywhere") -> Measure:
+        """The rule of integration over outer faces.
+
+        Args:
+            faces: Their numbers, by default all of them.
+        """
         return self._geometry.ds(max(self._solid.quadrature, 3), faces)
 
     @property
@@ -75,28 +84,53 @@ class Body:
         return self._solid.cell_diameter
 
     def grad(self, f: Expr) -> Expr:
-        """∇₀ of a scalar or a vector, in three dimensions."""
+        """∇₀f, in three dimensions.
+
+        Args:
+            f: A scalar or a vector.
+        """
         return self._geometry.grad(f)
 
     def partial(self, f: Expr, axis: int) -> Expr:
-        """∂f/∂X along one of the mesh's axes, for an `f` of any shape."""
+        """∂f/∂X along one of the mesh's axes.
+
+        Args:
+            f: A field of any shape.
+            axis: The number of the axis, from 0.
+        """
         return self._geometry.partial(f, axis)
 
     def div(self, P: Expr) -> Expr:
-        """DIV of a tensor, with as many components as the mesh has dimensions."""
+        """DIV P, with as many components as the mesh has dimensions.
+
+        Args:
+            P: A tensor.
+        """
         return self._geometry.div(P)
 
     def deformation_gradient(self, u: Expr) -> Expr:
-        """F = I + ∇₀u."""
+        """F = I + ∇₀u.
+
+        Args:
+            u: The displacement.
+        """
         return self._geometry.deformation_gradient(u)
 
     def in_plane(self, A: Expr) -> Expr:
-        """The components of a three-dimensional vector or tensor that the mesh has."""
+        """Only those components that the mesh has.
+
+        Args:
+            A: A vector or a tensor in three dimensions.
+        """
         return self._geometry.in_plane(A)
 
     @staticmethod
     def constant(value: float) -> Expr:
-        """A number whose value has no say in the kernels, so that another compiles nothing."""
+        """A number in UFL that is not compiled into the kernels, so that another needs no new ones.
+
+        Args:
+            value: The number.
+        """
         from fdsolid._constant import Constant
 
         return Constant(value)

@@ -19,7 +19,13 @@ FORMULATIONS: dict[str, type["Formulation"]] = {}
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How a run is carried out. `step` is None if the scheme is to choose it."""
+    """How a run is carried out.
+
+    Args:
+        backend: The back end that compiles the kernels.
+        step: The fixed time step, or the least step of the phases. With None the scheme chooses.
+        petsc: The user's PETSc options.
+    """
 
     backend: Backend
     step: float | None = None
@@ -28,7 +34,15 @@ class Settings:
 
 @dataclass(frozen=True, kw_only=True)
 class Totals:
-    """Integrals over the body. Work and dissipation count from the start of the run."""
+    """Integrals over the body, for a row of the history.
+
+    Args:
+        kinetic_energy, strain_energy: The present energies.
+        external_work, dissipation: The work done on the body, and the energy lost, since the start.
+        volume: The deformed volume.
+        momentum, angular_momentum: Three components each. The second is about the origin.
+        columns: The values of the stepper's own `columns`.
+    """
 
     kinetic_energy: float
     strain_energy: float
@@ -42,7 +56,12 @@ class Totals:
 
 
 class Saved(NamedTuple):
-    """Functions on the problem's mesh, and values that JSON can hold."""
+    """The state of a stepper, for a checkpoint.
+
+    Args:
+        fields: Functions on the problem's mesh, by name.
+        values: Anything else, as values that JSON can hold.
+    """
 
     fields: dict[str, Any]
     values: dict[str, Any]
@@ -76,7 +95,11 @@ class Stepper(ABC):
 
     @abstractmethod
     def advance(self, time: float, step: float) -> None:
-        """Go from `time` to `time + step`, or keep the state and raise a RunError."""
+        """Take a step, or keep the state and raise a RunError.
+
+        Args:
+            time, step: The step goes from `time` to `time + step`.
+        """
 
     @abstractmethod
     def totals(self) -> Totals:
@@ -84,18 +107,30 @@ class Stepper(ABC):
 
     @abstractmethod
     def field(self, name: str) -> Any:
-        """The current values of a field, in the same Function at every call."""
+        """The current values of a field, in the same Function at every call.
+
+        Args:
+            name: One of the names that `Simulation.field` takes.
+        """
 
     @abstractmethod
     def reaction(self, faces: tuple[int, ...]) -> Sequence[float]:
-        """The force that the supports on `faces` exert on the body, in three components."""
+        """The force that some supports exert on the body, in three components.
+
+        Args:
+            faces: The numbers of the supported faces.
+        """
 
     def checkpoint_state(self) -> Saved | None:
         """All that the next steps depend on, or None if the scheme cannot be resumed."""
         return None
 
     def restore_state(self, saved: Saved) -> None:
-        """Go on from what `checkpoint_state` gave, in a stepper that has taken no step."""
+        """Go on from a checkpoint, in a stepper that has taken no step.
+
+        Args:
+            saved: What `checkpoint_state` gave.
+        """
         raise InputError("this formulation cannot be resumed")
 
     def _follow_constants(self) -> None:
@@ -127,12 +162,22 @@ class Formulation(Parameters, ABC):
             FORMULATIONS[cls.name] = cls
 
     def objection(self, materials: Sequence[Material], cell: str | None) -> str | None:
-        """Why the scheme cannot take these, and what to change. `cell` is None if not yet known."""
+        """Why the scheme cannot take a problem and what to change, or None if it can.
+
+        Args:
+            materials: The material of each region.
+            cell: The name of the mesh's cell, such as "triangle", or None if that is not yet known.
+        """
         return None
 
     @abstractmethod
     def discretise(self, problem: Problem, settings: Settings) -> Stepper:
-        """The stepper, in the problem's initial state."""
+        """The stepper, in the problem's initial state.
+
+        Args:
+            problem: What is to be solved.
+            settings: The back end, the step and the PETSc options.
+        """
 
     @property
     def _curved(self) -> bool:
@@ -170,7 +215,11 @@ class Formulation(Parameters, ABC):
 
 
 def named(name: str) -> type[Formulation]:
-    """The formulation that a case file selects by `name`."""
+    """The class of a formulation.
+
+    Args:
+        name: Its name in a case file, such as "taylor-hood".
+    """
     return FORMULATIONS[choose("formulation", name, FORMULATIONS)]
 
 

@@ -10,7 +10,12 @@ from fdsolid.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class WithVariants(Formulation):
-    """`_paper` has the options that the paper's method takes, unless they are given."""
+    """`_paper` has the options that the paper's method takes, unless they are given.
+
+    Args:
+        variant: "default", or "paper" for the method as its authors print it. That changes the
+            defaults of other options, and any option that you give still holds.
+    """
 
     _paper: ClassVar[Mapping[str, Any]] = {}
 

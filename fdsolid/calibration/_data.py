@@ -15,10 +15,15 @@ STRESS_UNITS = {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9, "psi": 6894.757, 
 
 @dataclass(frozen=True)
 class Measurement:
-    """A test: a history of stretch or shear, as `material_point` takes it, and the stress.
+    """A test of a material: a history of deformation, and the stress that was measured.
 
-    The stress is nominal unless `true_stress` is set. `unit` is that of the stress, if known.
-    `notes` say how each column of its file was read, and which lines were not.
+    Args:
+        mode, deformation, time: The history, as `material_point` takes it.
+        stress: The stress at each point of the history.
+        true_stress: Whether that is the Cauchy stress. Otherwise it is nominal.
+        unit: The unit of the stress, such as "MPa", if it is known.
+        name: What messages and plots call the test, by default its mode.
+        notes: How each column of its file was read, and which lines were not.
     """
 
     mode: str

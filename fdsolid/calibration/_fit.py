@@ -25,10 +25,17 @@ _MOST_POINTS = (2000, 120)
 
 @dataclass(frozen=True)
 class Fit:
-    """`errors` has each test's RMS misfit over its largest stress, and `curves` the fitted stress.
+    """What `fit` returns. It prints as a [[material]] block.
 
-    `uncertainty` is the standard error of each varied constant, relative to its value. `notes`
-    say which tests were thinned.
+    Args:
+        material: The material with the fitted constants.
+        tests: The tests as they were fitted: in one unit, and thinned if they were long.
+        curves: The fitted stress at the points of each test.
+        errors: The root-mean-square misfit of each test, over its largest stress.
+        uncertainty: The standard error of each varied constant, relative to its value.
+        warnings: What casts doubt on the fit.
+        density: The density, if one was given.
+        notes: Which tests were thinned.
     """
 
     material: Material
@@ -55,7 +62,12 @@ class Fit:
         return "\n".join([*map(comment, notes), "[[material]]", *lines]) + "\n"
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
-        """Write material.toml and fit.png."""
+        """Write material.toml and fit.png.
+
+        Args:
+            folder: Where to write them. It is made if need be.
+            overwrite: Whether to replace files with those names.
+        """
         folder = Path(folder)
         if not overwrite:
             _folder.require_absent(folder, ("material.toml", "fit.png"))
@@ -89,10 +101,15 @@ def fit(
     terms: int | None = None,
     unit: str | None = None,
 ) -> Fit:
-    """The constants with which `model` best meets `tests`. It warns if they are doubtful.
+    """Find the constants with which a model best meets some tests. It warns if they are doubtful.
 
-    `fixed` constants are not varied, and nor is kappa, which is inf, unless `start` has a first
-    guess of it. Stresses are converted to `unit`, by default that of the first test.
+    Args:
+        model: The name of a material, such as "ogden", or its class.
+        tests: The Measurements to meet.
+        fixed: Constants that are not varied. It may also give the `density`.
+        start: First guesses. `kappa` is varied only if it has one, and is otherwise `inf` or fixed.
+        terms: The length of the constants that are lists.
+        unit: The unit of stress of the result, such as "MPa". By default it is the first test's.
     """
     kind = MATERIALS[choose("model", model, MATERIALS)] if isinstance(model, str) else model
     fixed = keyed(fixed or {}, [*kind._keys(), "density"])

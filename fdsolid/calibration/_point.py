@@ -27,7 +27,14 @@ _MOST_ITERATIONS = 200
 
 @dataclass(frozen=True)
 class Response:
-    """At each time, the stress in the driven direction and the ratio of volumes."""
+    """What `material_point` returns. Each array has a value for each point of the history.
+
+    Args:
+        time, deformation: The history.
+        nominal_stress, true_stress: The stress in the driven direction, per reference area and per
+            current area.
+        J: The volume ratio.
+    """
 
     time: np.ndarray
     deformation: np.ndarray
@@ -37,11 +44,17 @@ class Response:
 
 
 def material_point(material: Material, mode: str, deformation: Any, time: Any = None) -> Response:
-    """The response to a history of stretch, or in the mode "shear" to the amount of simple shear.
+    """The Response of a material to a uniform deformation, with no mesh.
 
-    "biaxial" stretches two directions alike, and "planar" holds the second. The history is
-    straight between its points. It jumps to the first, and wherever a time is repeated. Only a
-    viscoelastic material needs `time`.
+    The history is straight between its points. It jumps to the first, and wherever a time is
+    repeated.
+
+    Args:
+        material: Any material.
+        mode: "uniaxial"; "biaxial", which stretches two directions alike; "planar", which holds the
+            second; or "shear".
+        deformation: The stretch at each point of the history, or the amount of simple shear.
+        time: The time of each point. Only a viscoelastic material needs it.
     """
     mode = choose("mode", mode, MODES)
     if not isinstance(material, Material):

@@ -24,9 +24,11 @@ _OPTIONAL = ("initial", "load", "boundary", "probe", "output", "petsc")
 
 
 def load_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> "Case":
-    """Read a case file, or the shipped case of that name.
+    """Read a case.
 
-    `overrides` maps dotted keys, such as "time.end", to new values; None removes a key.
+    Args:
+        case: The path of a case file, or the name of a shipped case.
+        overrides: New values by dotted key, such as `{"time.end": 0.1}`. None removes a key.
     """
     path = _file.find(Path(case))
     tables = _file.read_tables(path)
@@ -37,7 +39,12 @@ def load_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
 
 
 class Case:
-    """The tables of the case file `path`, checked as far as that is possible without a mesh."""
+    """A case file, checked as far as that is possible without a mesh. `load_case` makes one.
+
+    Args:
+        tables: The content of the file, as `tomllib` reads it.
+        path: Where the file is. The files that it names are sought beside it.
+    """
 
     def __init__(self, tables: Mapping[str, Any], path: Path) -> None:
         self.path, self._files = path, _sections.Files(path.parent)
@@ -63,10 +70,15 @@ class Case:
 
     @property
     def end(self) -> float:
+        """The time at which the run ends."""
         return self._time.end
 
     def problem(self, comm: Any = None) -> Problem:
-        """Mesh the body on `comm`, by default on all ranks, and pose the problem."""
+        """Mesh the body, and pose the problem.
+
+        Args:
+            comm: The MPI communicator of the mesh, by default that of all ranks.
+        """
         return self._problem(self._meshed(comm))
 
     def _meshed(self, comm: Any) -> Any:
@@ -86,6 +98,12 @@ class Case:
             )
 
     def simulation(self, *, backend: str | None = None, comm: Any = None) -> Simulation:
+        """A new Simulation of the case, at t = 0.
+
+        Args:
+            backend: "simd", "pyop2", "opencl" or "cuda". With None the formulation chooses.
+            comm: The MPI communicator of the mesh, by default that of all ranks.
+        """
         start = perf_counter()
         simulation = self._simulation(self.problem(comm), backend)
         simulation._setup_seconds = perf_counter() - start
@@ -113,7 +131,13 @@ class Case:
         progress: bool = True,
         comm: Any = None,
     ) -> Result:
-        """Run the case to its end. The arguments are those of `Simulation.run`."""
+        """Run the case to its end, and return the Result.
+
+        Args:
+            out: The folder for the results. With None, no files are written.
+            overwrite, resume, steps, progress: As in `Simulation.run`.
+            backend, comm: As in `Case.simulation`.
+        """
         with announcing(progress, (world() if comm is None else comm).rank):
             simulation = self.simulation(backend=backend, comm=comm)
         return simulation.run(

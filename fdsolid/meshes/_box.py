@@ -91,9 +91,16 @@ def box_mesh(
     *,
     refine: int = 0,
 ) -> Any:
-    """A box with the faces `xmin` to `zmax`, of `cells` bricks that are cut into `cell`s.
+    """A box in one, two or three dimensions, with the faces `xmin` to `zmax`.
 
-    It is shared out among the ranks, and its edges are then halved `refine` times.
+    Args:
+        size: Its length along each axis.
+        cells: The number of bricks along each axis.
+        origin: Its lowest corner, by default at zero.
+        cell: What the bricks are cut into: "interval" in 1D, "triangle" or "quadrilateral" in 2D,
+            and "tetrahedron" or "hexahedron" in 3D. The default is the first.
+        comm: The MPI communicator, by default that of all ranks.
+        refine: How many times the edges are halved, once the mesh is shared out among the ranks.
     """
     table = {"size": size, "cells": cells, "origin": origin, "cell": cell}
     return Box._from_table(table).refined(refine).build(comm)

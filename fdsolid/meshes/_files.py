@@ -122,9 +122,12 @@ def read_mesh(
 ) -> Any:
     """The mesh in a file, with the file's names.
 
-    It may be Gmsh, Abaqus, Exodus, VTK, XDMF, Nastran, MED, Netgen or STEP.
-    With `curved`, second-order cells keep their shape; only quadratic elements can use that.
-    `size` is that of the cells in a STEP file, and `scale` multiplies all lengths.
-    The mesh is shared out among the ranks, and its edges are then halved `refine` times.
+    Args:
+        path: A Gmsh, Abaqus, Exodus, VTK, XDMF, Nastran, MED, Netgen or STEP file.
+        comm: The MPI communicator, by default that of all ranks.
+        curved: Whether second-order cells keep their shape. Only quadratic elements can use that.
+        size: The size of the cells with which a STEP file is meshed.
+        scale: A factor on all lengths.
+        refine: How many times the edges are halved, once the mesh is shared out among the ranks.
     """
     return MeshFile(path, size, scale).refined(refine).build(comm, curved)

@@ -34,6 +34,9 @@ def boundary_names(mesh: Any) -> Names:
     Besides the mesh's own names, there are those of `xmin` to `zmax` in which a numbered patch
     lies. Each covers that whole side of the bounding box once, with a new number for the faces
     that have none. A set of the mesh's own with such a name keeps it only if it leaves the side.
+
+    Args:
+        mesh: Any Firedrake mesh.
     """
     outer = markers(mesh, "exterior_facet")
     own = present(own_names(mesh, "exterior_facet"), outer)
@@ -53,7 +56,11 @@ def boundary_names(mesh: Any) -> Names:
 
 
 def region_names(mesh: Any) -> Names:
-    """The numbers of the regions that each name stands for. Collective."""
+    """The numbers of the regions that each name stands for. Collective.
+
+    Args:
+        mesh: Any Firedrake mesh.
+    """
     return present(own_names(mesh, "cell"), markers(mesh, "cell"))
 
 

@@ -111,11 +111,15 @@ class Patches(Refinable):
 
 
 def nurbs_mesh(patches: Sequence[Patch], comm: Any = None, *, refine: int = 0) -> Any:
-    """A mesh of patches that meet along whole sides, with the same knots, weights and cells.
+    """A mesh of NURBS patches.
 
-    Spline elements use the exact shape. Any other sees quadratic cells that interpolate it.
-    Patch k, from 1, is the region k, and the sides are numbered on from 1, patch by patch.
-    `refine` halves the cells of every patch so many times.
+    Spline elements use the exact shape. Any other sees quadratic cells that interpolate it. Patch
+    k, from 1, is the region k, and the sides are numbered on from 1, patch by patch.
+
+    Args:
+        patches: They must meet along whole sides, with the same knots, weights and cells.
+        comm: The MPI communicator, by default that of all ranks.
+        refine: How many times the cells of every patch are halved.
     """
     listed = list(patches) if isinstance(patches, Sequence) else [patches]
     return Patches(listed).refined(refine).build(comm)

@@ -22,10 +22,16 @@ class Packing(NamedTuple):
 
 
 def pack_spheres(count: int, fraction: float, seed: int = 0, gap: float = 0.1) -> Packing:
-    """`count` spheres that fill `fraction` of the cube, at least `gap` diameters apart.
+    """The `centres` and the `radius` of equal spheres, placed at random in a periodic unit cube.
 
-    Points fly, collide and grow until they have that size. The cube is then placed so that no
+    Points fly, collide and grow until they have their size. The cube is then placed so that no
     sphere nearly touches a face or an edge, which would call for very small cells.
+
+    Args:
+        count: The number of spheres, at most 2,000.
+        fraction: Their share of the volume.
+        seed: The same seed gives the same packing.
+        gap: The least distance between the surfaces of two spheres, in diameters.
     """
     count, fraction = (
         checked("count", count, SphereCount),

@@ -18,9 +18,13 @@ SIDES = ("umin", "umax", "vmin", "vmax", "wmin", "wmax")
 class Patch(Parameters):
     """A NURBS surface in the plane, or a NURBS solid, with the parameters u, v and w.
 
-    `points[i][j]` or `points[i][j][k]` is a control point, and `weights` has one number for each.
-    `knots` has an open knot vector for each parameter; by default the patch is one Bézier
-    piece. Each knot span is cut into `cells`. `faces` names sides, from `umin` to `wmax`.
+    Args:
+        points: The control points, as `points[i][j]` or `points[i][j][k]`.
+        cells: For each parameter, the number of cells into which each knot span is cut.
+        weights: A positive number for each control point, by default 1.
+        knots: An open knot vector for each parameter. By default the patch is one Bézier piece.
+        region: A name for the cells of the patch.
+        faces: Names for its sides `umin` to `wmax`, such as `{"umin": "bore"}`.
     """
 
     points: Any
@@ -68,9 +72,15 @@ class Patch(Parameters):
         region: str | None = None,
         faces: Mapping[str, str] | None = None,
     ) -> "Patch":
-        """A ring about the z axis, or a sector of one. u is radial, and the angles are in degrees.
+        """An exact ring about the z axis, or a sector of one. u is radial, and v goes around.
 
-        It has a knot span for each right angle or part of one. With `heights` it is a solid.
+        It has a knot span for each right angle or part of one.
+
+        Args:
+            radii: The inner and the outer radius.
+            angles: Where it starts and ends, in degrees from the x axis.
+            heights: The z of its bottom and its top. Without them the ring is plane.
+            cells, region, faces: As in `Patch`.
         """
         for name, pair in (("radii", radii), ("angles", angles), ("heights", heights or (0, 1))):
             if len(checked(name, pair, tuple[float, ...])) != 2:

@@ -68,10 +68,18 @@ def suspension_mesh(
     refine: int = 0,
     **options: Any,
 ) -> Any:
-    """A cube with `count` empty bubbles, and the same nodes on opposite sides.
+    """A cube of tetrahedra around empty bubbles, with the same nodes on opposite sides.
 
-    Its faces are `xmin` to `zmax`, which together are `outer`, and `bubbles`. The `options` are
-    `seed`, `gap`, `size`, `resolution` and `length`. `refine` is as in `read_mesh`.
+    Its faces are `xmin` to `zmax`, which together are `outer`, and `bubbles`.
+
+    Args:
+        count: The number of bubbles, at most 2,000.
+        fraction: Their share of the volume.
+        comm: The MPI communicator, by default that of all ranks.
+        curved: Whether the cells are of second order, and follow the spheres.
+        refine: How many times the edges are halved, once the mesh is shared out among the ranks.
+        options: `seed` and `gap` as in `pack_spheres`; the `size` of the largest cells; the
+            `resolution`, in cells per radius on a bubble; and the `length` of the cube.
     """
     suspension = Suspension._from_table({"count": count, "fraction": fraction, **options})
     return suspension.refined(refine).build(comm, curved)

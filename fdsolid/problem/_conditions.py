@@ -32,6 +32,12 @@ MEANS = ("mean_piola_stress", "mean_cauchy_stress")
 
 @dataclass(frozen=True)
 class Boundary(Parameters):
+    """A condition on some of the outer faces.
+
+    Args:
+        on: The faces: a name, a number, a condition such as "z == 0", or a list of them.
+    """
+
     on: Place
 
     def __post_init__(self) -> None:
@@ -46,42 +52,68 @@ class Fixed(Boundary):
 
 @dataclass(frozen=True)
 class Displacement(Boundary):
-    """The faces `on` move by the vector `value`; "free" or None leaves a component alone."""
+    """The faces `on` move as prescribed.
+
+    Args:
+        value: The displacement, as a vector. "free" or None leaves a component alone.
+    """
 
     value: Any
 
 
 @dataclass(frozen=True)
 class Traction(Boundary):
-    """A dead load: the vector `value` is a force per reference area."""
+    """A dead load on the faces `on`.
+
+    Args:
+        value: The force per reference area, as a vector.
+    """
 
     value: Any
 
 
 @dataclass(frozen=True)
 class Pressure(Boundary):
-    """A follower load: `value` pushes on the deformed faces, per current area."""
+    """A follower load, which acts along the normal of the deformed faces `on`.
+
+    Args:
+        value: The force per current area, positive when it pushes.
+    """
 
     value: Any
 
 
 @dataclass(frozen=True)
 class Affine(Boundary):
-    """The faces `on` move to x = F X. The entries of the matrix `F` may depend on time."""
+    """The faces `on` move to x = F X.
+
+    Args:
+        F: A matrix, as a list of rows. Its entries may depend on time, but not on position.
+    """
 
     F: Any
 
 
 @dataclass(frozen=True)
 class Periodic(Parameters):
-    """The body is a box that repeats without end, with the mean deformation gradient `F`."""
+    """The body is a box that repeats without end. It takes no other support.
+
+    Args:
+        F: The mean deformation gradient, as a list of rows. Its entries may depend on time.
+    """
 
     F: Any
 
 
 @dataclass(frozen=True)
 class Region(Parameters):
-    """The material of the cells that `name` labels, or of the whole body if that is None."""
+    """A part of the body that is of one material.
+
+    Args:
+        name: Its cells: a name, a number, a condition, or a list of them. None is the whole body.
+        material: The material of those cells.
+        density: Their mass per reference volume.
+    """
 
     name: Place | None
     material: Material
@@ -97,9 +129,15 @@ class Region(Parameters):
 
 @dataclass(frozen=True)
 class Probe(Parameters):
-    """Columns of the history: a field at a reference `point`, or the "reaction" `on` faces.
+    """A measurement that adds columns to the history.
 
-    With `exact`, it is the L2 norm of the field's error. A mean stress needs none of the three.
+    Args:
+        name: The heading of its column. A vector or a tensor adds suffixes such as `_x`.
+        field: A field such as "displacement", which needs `point` or `exact`; "reaction", which
+            needs `on`; or "mean_piola_stress" or "mean_cauchy_stress", which need nothing more.
+        point: The reference position at which the field is read.
+        on: The faces whose supports exert the reaction.
+        exact: The exact value of the field. The probe is then the L2 norm of the error.
     """
 
     name: str
@@ -130,7 +168,11 @@ class Probe(Parameters):
             entries(self.on)
 
     def columns(self, dimension: int) -> list[str]:
-        """The headings that the probe adds to the history."""
+        """The headings that the probe adds to the history.
+
+        Args:
+            dimension: That of the mesh.
+        """
         axes, rank = "xyz"[:dimension], FIELDS.get(self.field, 1 + (self.field in MEANS))
         if self.exact is not None:
             return [self.name]

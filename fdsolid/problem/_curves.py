@@ -16,9 +16,11 @@ from fdsolid.errors import InputError
 
 @dataclass(frozen=True)
 class Curve(Parameters):
-    """`scale` times the straight lines through `points`, which are pairs of a time and a value.
+    """A value that follows straight lines in time, and is constant before and after them.
 
-    The first value holds before them and the last after them. `scale` is any scalar value.
+    Args:
+        points: Two or more pairs of a time and a value, with rising times.
+        scale: A factor on the curve: a number, an expression or any other scalar value.
     """
 
     points: tuple[tuple[float, ...], ...]
@@ -36,7 +38,13 @@ class Curve(Parameters):
 
     @classmethod
     def read(cls, path: str | os.PathLike[str], column: str | int = 2, scale: Any = 1.0) -> Self:
-        """From a CSV file with the time first. `column` is a heading, or counts from 1."""
+        """The curve in a CSV file.
+
+        Args:
+            path: The file. Its first column is the time.
+            column: The column of the values: its heading, or its number counted from 1.
+            scale: A factor on the curve.
+        """
         sheet = read_sheet(Path(path), "load curve")
         columns = [found for found in sheet.columns if found.place in sheet.usual]
         if isinstance(column, str):

@@ -44,9 +44,19 @@ class Load(NamedTuple):
 class Problem:
     """The physics of a run, for any formulation. Two dimensions are plane strain.
 
-    `material` is a Material with a `density`, or a list of Regions. `body_force` is per unit
-    mass. `time` is the Constant that stands for t; pass your own to use it in UFL values.
-    Where supports overlap, the later one holds. Loads add up.
+    A value is a number, an expression in `x y z t` as text, a UFL expression, a Curve, or a
+    function of the reference position and the time. A vector is a list of values.
+
+    Args:
+        mesh: A Firedrake mesh, such as `box_mesh` and `read_mesh` give.
+        material: One Material, or a list of Regions that together cover the mesh.
+        density: The mass per reference volume. Leave it out if `material` lists Regions.
+        boundaries: The supports and loads. Where supports overlap, the later one holds. Loads add
+            up.
+        body_force: The force per unit mass, as a vector.
+        initial_displacement, initial_velocity: Vectors, which are zero if they are left out.
+        probes: The Probes, which add columns to the history.
+        time: A Firedrake Constant to stand for t. Pass your own to use it in UFL values.
     """
 
     def __init__(
@@ -105,11 +115,20 @@ class Problem:
             warnings.warn(note, stacklevel=2)
 
     def faces(self, on: _names.Place) -> tuple[int, ...]:
-        """The numbers of the outer faces that a name, a number, a condition or a list picks."""
+        """The numbers of some outer faces.
+
+        Args:
+            on: A name, a number, a condition, or a list of them.
+        """
         return self._faces.resolve(on)
 
     def displaced(self, load: Expr, displacement: Expr) -> Expr:
-        """A load, with a scheme's own `displacement` where it depends on the current position."""
+        """A load, with a scheme's own displacement wherever it depends on the current position.
+
+        Args:
+            load: The UFL value of one of the problem's loads.
+            displacement: The displacement at which the scheme takes it.
+        """
         values = self._values
         return ufl.replace(load, {values.moved: displacement}) if values.follows(load) else load
 

@@ -18,7 +18,13 @@ _PYTHON = (-1, 101)
 
 
 class Options(Mapping[str, Any]):
-    """The command line and PETSC_OPTIONS win over these, and these over a solver's preset."""
+    """A user's PETSc options.
+
+    The command line and PETSC_OPTIONS win over these, and these over a solver's preset.
+
+    Args:
+        values: The value of each option. A leading dash is dropped from its name.
+    """
 
     def __init__(self, values: Mapping[str, Any] | None = None) -> None:
         self._values = {str(key).lstrip("-"): value for key, value in (values or {}).items()}
@@ -48,9 +54,11 @@ class Options(Mapping[str, Any]):
 
     @contextmanager
     def applied(self, prefix: str, preset: Mapping[str, Any]) -> Iterator[None]:
-        """Let PETSc see these options over `preset`, whose keys lack the `prefix`.
+        """Within a `with` block, let PETSc see these options over those of a preset.
 
-        Those of the preset that contradict them are left out.
+        Args:
+            prefix: The options prefix of the solver.
+            preset: Its defaults, without the prefix. Any that contradict the user's are left out.
         """
         from firedrake.petsc import PETSc
 

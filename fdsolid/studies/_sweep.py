@@ -29,7 +29,13 @@ _STEP_KEYS = ("time.step", "formulation.cfl")
 
 @dataclass(frozen=True)
 class Sweep:
-    """`rows` are those of sweep.csv. `series` has a line of the plots for each refinement."""
+    """What `sweep` returns. It prints as a table.
+
+    Args:
+        rows: The rows of sweep.csv, one for each run.
+        series: The lines of the plots, each with its `orders` and its `limit`.
+        folder: Where the results are.
+    """
 
     rows: list[dict[str, Any]]
     series: list[Series]
@@ -52,13 +58,21 @@ def sweep(
     progress: bool = True,
     **launch: Any,
 ) -> Sweep:
-    """Run a case for each combination of the values in `grid`, but for those that `out` has.
+    """Run a case for each combination of some values, and return the Sweep.
 
-    `grid` maps a dotted key, or a tuple of keys that change together, to its values. `case` may
-    also be a function that takes the keys and returns measures. The orders are found along keys
-    of the mesh and the step, or along `refine`, whose whole numbers count cells and whose other
-    numbers are sizes. They are measured from `exact` values, or by Richardson extrapolation.
-    `launch` has `ranks`, `launcher`, `backend`, `plugins` and further command `arguments`.
+    Args:
+        case: A case file, a shipped case, or a function that takes the keys and returns measures.
+        grid: The values of each dotted key, or of each tuple of keys that change together.
+        out: The folder for the results. Runs that are finished there are not repeated.
+        overrides: Changes to the case that hold in every run.
+        measures: The columns of the history whose last values are compared, by default the probes.
+        exact: The true values of measures. Without one, Richardson extrapolation gives the limit.
+        refine: The key along which orders are found, by default those of the mesh and the step. Its
+            whole numbers count cells, and its other numbers are sizes.
+        jobs: The number of runs at a time.
+        progress: Whether to print a line as each run ends.
+        launch: How each run is started: the number of `ranks` or a `launcher` command, the
+            `backend`, the files of `plugins`, and further `arguments` of the command.
     """
     comm, folder, exact = world(), Path(out), dict(exact or {})
     axes, how = _axes(grid), Launch._from_table(launch)

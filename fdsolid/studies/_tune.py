@@ -27,7 +27,12 @@ _COSTS = ("seconds", "linear_iterations", "peak_memory")
 
 @dataclass(frozen=True)
 class Ranking:
-    """`rows` start with the sets that reach the reference's answer, the fastest first."""
+    """What `tune` returns. It prints as a table, and the winning [petsc] block.
+
+    Args:
+        rows: One for each set of options. Those that reach the reference's answer come first, in
+            the order of their speed.
+    """
 
     rows: list[dict[str, Any]]
 
@@ -59,11 +64,19 @@ def tune(
     progress: bool = True,
     **launch: Any,
 ) -> Ranking:
-    """Try the presets, the case's own [petsc] table, and each named set of `options` on top of it.
+    """Time a case under the presets, its own [petsc] table and your sets of options.
 
-    Each runs in a process of its own, `rounds` times, and its best time counts. The answers are
-    compared with that of the first that runs, which is the direct solver's if that can.
-    `launch` is as in `sweep`.
+    Each runs in a process of its own. The answers are compared with that of the first that runs,
+    which is the direct solver's if that can. It returns a Ranking.
+
+    Args:
+        case: The path of a case file, or the name of a shipped case.
+        options: Sets of PETSc options, by name. Each is laid over the case's own table.
+        overrides: Changes to the case, as in `load_case`.
+        steps: The number of steps in each run.
+        rounds: The number of runs of each set. The best time counts.
+        progress: Whether to print a line as each set ends.
+        launch: How each run is started, as in `sweep`.
     """
     if world().size > 1:
         raise InputError("start tune outside mpiexec, and give it the number of ranks")

@@ -26,11 +26,16 @@ Assignment = Mapping[Expr, Expr]
 
 @dataclass(frozen=True, kw_only=True)
 class ExplicitEquations:
-    """`rates` has the rate of the velocity and of each of the scheme's own fields.
+    """The equations of an explicit scheme, in UFL.
 
-    `initial` sets those fields at the start, and `closure` sets any that follow from them after
-    each stage. The nodal `strains` F, H and J and their conjugate `stresses` give the results and
-    the wave speed. The strain energy is `energy` at the nodes plus `cell_energy` in the cells.
+    Args:
+        rates: The rate of the velocity and of each of the scheme's own fields, as {field: rate}.
+        strains, stresses: F, H and J at the nodes, and their conjugate stresses. They give the
+            results and the wave speed.
+        energy, cell_energy: The density of strain energy at the nodes, and in the cells. The two
+            add up.
+        initial: A list of {field: value}, which are assigned in turn at the start.
+        closure: The same after each stage, for fields that follow from the stepped ones.
     """
 
     rates: Assignment
@@ -98,8 +103,11 @@ class ExtendedEquations(ExplicitEquations):
 class ExplicitFormulation(WithVariants):
     """A scheme in linear nodal fields, stepped by the two-stage TVD Runge-Kutta method.
 
-    A subclass gives `equations`. The step is `cfl` times the least time in which a wave crosses
-    a cell. With `check_stability`, a run that makes energy stops.
+    A subclass gives `equations`.
+
+    Args:
+        cfl: The step, as a fraction of the least time in which a wave crosses a cell.
+        check_stability: Whether a run that makes energy stops.
     """
 
     backend = "simd"
@@ -109,7 +117,12 @@ class ExplicitFormulation(WithVariants):
 
     @abstractmethod
     def equations(self, body: Body, state: ExplicitState) -> ExplicitEquations:
-        """The scheme, in UFL."""
+        """The scheme, in UFL.
+
+        Args:
+            body: The material and the geometry.
+            state: The nodal fields, and the means to define others.
+        """
 
     def discretise(self, problem: Problem, settings: Settings) -> Stepper:
         from fdsolid._stepping.explicit.stepper import ExplicitStepper

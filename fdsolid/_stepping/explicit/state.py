@@ -56,10 +56,13 @@ def defined(quantity: Any, definition: Any) -> Expr:
 
 @dataclass(frozen=True, eq=False)
 class ExplicitState:
-    """`u` and `v` are the displacement and the velocity, at the start of a stage.
+    """What an explicit scheme is given, in UFL, to write its equations with.
 
-    `dt` is the step, and `usual_dt` its size if it were not cut short to land on a time.
-    `initial_F` is the nodal deformation gradient at t = 0.
+    Args:
+        u, v: The displacement and the velocity at the start of a stage.
+        dt: The step.
+        usual_dt: The size of the step if it were not cut short to land on a time.
+        initial_F: The nodal deformation gradient at t = 0.
     """
 
     u: Expr
@@ -87,25 +90,47 @@ class ExplicitState:
         return self._nodes.cell_heights
 
     def field(self, name: str, shape: tuple[int, ...] = ()) -> Expr:
-        """A new nodal field of the scheme's own. A checkpoint keeps it under `name`."""
+        """A new nodal field of the scheme's own.
+
+        Args:
+            name: A checkpoint keeps it under this name.
+            shape: () for a scalar, or such as (3, 3) for a tensor.
+        """
         return self._nodes.field(shape, name)
 
     def test(self, shape: tuple[int, ...] = ()) -> Expr:
-        """The test function N_a of a nodal field."""
+        """The test function N_a of a nodal field.
+
+        Args:
+            shape: The shape of that field.
+        """
         return self._nodes.test(shape)
 
     def solve(self, form: ufl.Form, name: str | None = None) -> Expr:
-        """The nodal field U of Σ_b M_ab U_b = `form`. `name` lists it in `stepper.forms`."""
+        """The nodal field U of Σ_b M_ab U_b = `form`, where M is the mass matrix.
+
+        Args:
+            form: A form that is linear in a test function.
+            name: If given, `stepper.forms` lists the form under it.
+        """
         if len(form.arguments()) != 1:
             raise InputError("solve needs a form that is linear in a test function, and not zero")
         return self._mass.solved(form, name)
 
     def at_nodes(self, value: Expr) -> Expr:
-        """The linear field that has the values of an expression at the nodes."""
+        """The linear field that has the values of an expression at the nodes.
+
+        Args:
+            value: The expression.
+        """
         return defined(self._nodes.field(value.ufl_shape), AtNodes(value))
 
     def acceleration(self, internal_force: ufl.Form) -> Expr:
-        """From a form, with the loads, the supports and the angular-momentum correction."""
+        """The nodal acceleration, with the loads, supports and angular-momentum correction.
+
+        Args:
+            internal_force: A form in the test function w, such as -∫ P : ∇₀w dV.
+        """
         return self._acceleration(internal_force, None)
 
     # The rest serves the shipped schemes.

@@ -19,9 +19,12 @@ IntegratorName = Literal["static", "bdf1", "bdf2", "newmark", "generalized-alpha
 
 @dataclass(frozen=True)
 class Elements:
-    """The degrees of the displacement and of the pressure, which at 0 is constant in each cell.
+    """The finite elements of an implicit scheme.
 
-    With `one_point`, a simplex with straight edges has a single quadrature point.
+    Args:
+        displacement: The degree of the displacement.
+        pressure: The degree of the pressure. At 0 it is constant in each cell.
+        one_point: Whether a simplex with straight edges has a single quadrature point.
     """
 
     displacement: int
@@ -46,7 +49,12 @@ class Evolution(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class MixedFormulation(WithVariants):
-    """A scheme in a displacement and a pressure, whatever its integrator."""
+    """A scheme in a displacement and a pressure, whatever its integrator.
+
+    Args:
+        solver: The linear solver: "direct", "fieldsplit", "device" for a GPU, or "auto", which
+            chooses between the first two by the size of the problem.
+    """
 
     backend = "simd"
     _takes_fields = True
@@ -62,7 +70,12 @@ class MixedFormulation(WithVariants):
 
     @abstractmethod
     def weak_form(self, body: Body, state: ImplicitState) -> Terms:
-        """The scheme in one region, in UFL. It is called once for each."""
+        """The Terms of the scheme in one region, in UFL. It is called once for each.
+
+        Args:
+            body: The material and the geometry of the region.
+            state: The unknowns, their test functions and the motion over the step.
+        """
 
     def discretise(self, problem: Problem, settings: Settings) -> Stepper:
         from fdsolid._stepping.implicit.stepper import ImplicitStepper
@@ -103,12 +116,20 @@ class MixedFormulation(WithVariants):
 class ImplicitFormulation(MixedFormulation):
     """A static or implicit scheme in a displacement and a pressure.
 
-    A subclass gives `elements` and `weak_form`. `rho_inf` belongs to `generalized-alpha`, and
-    `beta` and `gamma` to `newmark`. With `check_stability`, a static run keeps to its stable
-    branch, and warns where that ends.
+    A subclass gives `elements` and `weak_form`.
 
-    The other options are for viscoelastic materials. `evolution` advances Cᵛ: forward-euler,
-    backward-euler, rk5, or an explicit Tableau.
+    Args:
+        integrator: "static", "bdf1", "bdf2", "newmark" or "generalized-alpha".
+        rho_inf: The spectral radius of generalised-α at an infinite step. At 1 it does not damp.
+        beta, gamma: The constants of Newmark's method.
+        check_stability: Whether a static run keeps to its stable branch, and warns where that ends.
+        evolution: The method that advances the Cᵛ of a viscoelastic material: "backward-euler",
+            "forward-euler", "rk5", or an explicit Tableau.
+        keep_determinant: Whether Cᵛ is scaled so that its determinant stays 1.
+        scaling: Whether backward Euler scales Cᵛ "within" its equation, or "afterwards".
+        substeps: Whether an explicit evolution divides a step that is too long for it.
+        coupling: With "consistent", Newton's tangent includes the change of Cᵛ. With "staggered" it
+            leaves that out, and needs more iterations.
     """
 
     _takes_internal_variables = True

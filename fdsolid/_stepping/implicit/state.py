@@ -51,14 +51,18 @@ def _no_form() -> ufl.Form:
 class Terms:
     """Some terms of a weak form. Terms add up.
 
-    The residual of each unknown is the derivative of `potential` by it, plus the form `momentum`
-    in the test function w or `mass` in q. The loads are taken off that. The tangent is known to be
-    symmetric if there is a potential alone, and the mass equation has the sign of -q (J - 1).
+    The residual of each unknown is the derivative of `potential` by it, plus `momentum` or `mass`.
+    The loads are taken off that.
 
-    `stress` and `energy` are what the terms add to the Cauchy stress and to the strain energy in
-    the results. `dissipation` is a rate; with none, what the energy lacks counts as dissipated.
-    Each of `norms` is the integrand of the square of a column of the history. `initial_pressure`
-    is the p that the initial displacement calls for.
+    Args:
+        potential: A functional. If there is nothing else, the tangent is known to be symmetric.
+        momentum: A form in the test function w.
+        mass: A form in the test function q, with the sign of -q (J - 1).
+        stress, energy: What the terms add to the Cauchy stress and to the density of strain energy
+            in the results.
+        dissipation: A rate per volume. With None, what the energy lacks counts as dissipated.
+        norms: For each further column of the history, the integrand of its square.
+        initial_pressure: The p that the initial displacement calls for.
     """
 
     potential: ufl.Form = field(default_factory=_no_form)
@@ -88,12 +92,17 @@ class Terms:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ImplicitState:
-    """A step goes from the displacement `u_old` to `u` = `u_old` + `du`.
+    """What an implicit scheme is given, in UFL, to write its weak form with.
 
-    The unknowns are `du` and the pressure `p`, and their test functions `w` and `q`. The forces
-    balance at the displacement `u_balanced`, which is `u` but under the mid-point rule. There the
-    velocity is `v`, the acceleration `a` and the body force per unit mass `body_force`. `a` is
-    linear in `du`, with the slope `da_du`, and is zero unless the run is `dynamic`.
+    Args:
+        u_old: The displacement at the start of the step.
+        du, p: The unknowns: the change of displacement over the step, and the pressure.
+        w, q: Their test functions.
+        u_balanced: The displacement at which the forces balance. It is `u`, except under the
+            mid-point rule.
+        v, a, body_force: The velocity, the acceleration and the force per unit mass at that time.
+        da_du: The slope of `a`, which is linear in `du`.
+        dynamic: Whether there is inertia. Without it `a` is zero.
     """
 
     u_old: Expr
@@ -120,4 +129,5 @@ class ImplicitState:
 
     @property
     def u(self) -> Expr:
+        """The displacement at the end of the step."""
         return self.u_old + self.du

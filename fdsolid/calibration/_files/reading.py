@@ -51,15 +51,19 @@ def read_test(
 ) -> Measurement:
     """A test from a CSV file. Its `notes` say how each column was read.
 
-    The unit of a column decides what it is, and then its heading. Without headings the columns
-    are the time, if there are three, the deformation and the stress. Where the file leaves a
-    doubt, an InputError says which of these settles it:
+    The unit of a column decides what it is, and then its heading. Without headings the columns are
+    the time, if there are three, the deformation and the stress. Where the file leaves a doubt, an
+    InputError says which argument settles it.
 
-    - `area` and `length` of the specimen, for force and extension: numbers, or such as "10 mm2".
-    - `columns`, such as {"strain": 2, "true-stress": "Sigma:kPa"}: a number that counts from 1,
-      or a heading, and perhaps a unit.
-    - `compression`, "positive" or "negative": the sign that it has in the file.
-    - `decimal`, "point" or "comma".
+    Args:
+        path: The file.
+        mode: "uniaxial", "biaxial", "planar" or "shear".
+        area, length: Those of the specimen, for a file of force and extension. Each is a number, or
+            text with a unit such as "10 mm2".
+        columns: Which column is which, such as `{"strain": 2, "true-stress": "Sigma:kPa"}`. Each is
+            a number that counts from 1 or a heading, and may have a unit after a colon.
+        compression: The sign that compression has in the file, "positive" or "negative".
+        decimal: The decimal mark, "point" or "comma".
     """
     mode = choose("mode", mode, MODES)
     sizes = size_from("area", area), size_from("length", length)
