@@ -13,7 +13,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "mathml", "api_reference"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3  # The same anchors as on GitHub.
-smartquotes = False  # It would turn the two dashes of an option into one.
+smartquotes = False  # Quotation marks stay as they must be typed.
 
 default_role = "literal"  # `name` in a docstring is code, as in Markdown.
 autodoc_inherit_docstrings = False

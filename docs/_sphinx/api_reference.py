@@ -21,7 +21,8 @@ def public_objects(module: str) -> dict[str, Any]:
     """Those in its `__all__`, or else those that it defines with no leading underscore."""
     members = vars(importlib.import_module(module))
     defined = [name for name, x in members.items() if getattr(x, "__module__", None) == module]
-    return {name: members[name] for name in members.get("__all__", defined) if name[0] != "_"}
+    names = members.get("__all__", [name for name in defined if name[0] != "_"])
+    return {name: members[name] for name in names}
 
 
 def is_function_or_class(thing: Any) -> bool:
@@ -70,12 +71,17 @@ def members(cls: type) -> list[str]:
 
 def page(module: str) -> str:
     """Each object is under its shortest name, such as fdsolid.Ogden."""
-    in_parts = {name for part in PARTS for name in public_objects(part)}
+    own = public_objects(module)
     blocks = [f"{module}\n{'=' * len(module)}", f".. automodule:: {module}"]
-    for name, thing in public_objects(module).items():
+    if module == "fdsolid":
+        blocks.append("It has these names, which are described on the pages of their modules:")
+        for part in PARTS:
+            shared = [name for name in public_objects(part) if name in own]
+            links = ", ".join(f":py:obj:`{name}`" for name in shared)
+            blocks += [f"* :py:mod:`{part}`: {links}"] if shared else []
+            own = {name: thing for name, thing in own.items() if name not in shared}
+    for name, thing in own.items():
         path = f"{'fdsolid' if name in fdsolid.__all__ else module}.{name}"
-        if module == "fdsolid" and name in in_parts:
-            continue
         if inspect.isclass(thing):
             listed = f"\n   :members: {', '.join(members(thing))}" if members(thing) else ""
             kind = "exception" if issubclass(thing, Exception) else "class"
@@ -83,7 +89,7 @@ def page(module: str) -> str:
         elif inspect.isroutine(thing):
             blocks.append(f".. autofunction:: {path}")
         else:
-            blocks.append(f".. py:data:: {path}\n\n   ``{thing!r}``")
+            blocks.append(f".. py:data:: {name}\n\n   ``{thing!r}``")
     return "\n\n".join(blocks) + "\n"
 
 
@@ -107,8 +113,8 @@ def list_parameters(
 ) -> None:
     if is_function_or_class(thing):
         text = lines[: lines.index("Args:")] if "Args:" in lines else lines
-        entries = descriptions(thing).items()
-        lines[:] = [*text, "", *(f":param {names.replace(' ', '')}: {x}" for names, x in entries)]
+        entries = [f"   * **{names}** – {words}" for names, words in descriptions(thing).items()]
+        lines[:] = [*text, "", ":Parameters:", *entries, ""] if entries else text
 
 
 def setup(app: Any) -> None:

@@ -11,6 +11,7 @@ from sphinx.util import logging
 def typeset(writer: Any, node: nodes.Element) -> None:
     displayed = isinstance(node, nodes.math_block)
     mathml = convert(node.astext(), display="block" if displayed else "inline")
+    mathml = mathml.replace("<mi>:</mi>", "<mo>:</mo>")  # A double contraction is an operator.
     for command in re.findall(r"\\\w+", mathml):
         logging.getLogger(__name__).warning(f"unknown TeX command {command}", location=node)
     writer.body.append(f'<div class="equation">{mathml}</div>' if displayed else mathml)
