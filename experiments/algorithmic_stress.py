@@ -1,8 +1,8 @@
 """The stress enhancement as two states meet, with the paper's matrices. Guan section 4.1.
 
 Gonzalez's falls with the square of their distance until rounding takes over, alike in stretches
-and in invariants. The other two formulas have poles at a finite distance. The first entry of the last
-matrix is taken as -60, which gives the pole that the paper describes; 60 gives none.
+and in invariants. The other two formulas have poles at a finite distance. The first entry of the
+last matrix is taken as -60, which gives the pole that the paper describes; 60 gives none.
 """
 
 import argparse

@@ -98,7 +98,7 @@ def box_mesh(
         cells: The number of bricks along each axis.
         origin: Its lowest corner, by default at zero.
         cell: What the bricks are cut into: "interval" in 1D, "triangle" or "quadrilateral" in 2D,
-            and "tetrahedron" or "hexahedron" in 3D. The default is the first.
+            and "tetrahedron" or "hexahedron" in 3D. The default is the simplex.
         comm: The MPI communicator, by default that of all ranks.
         refine: How many times the edges are halved, once the mesh is shared out among the ranks.
     """
