@@ -1,4 +1,4 @@
-"""Charts of the history against time."""
+"""Charts of the history."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -20,13 +20,17 @@ _LEGEND_SIZE = 13
 
 
 class Chart(NamedTuple):
-    """`layers` are stacked as areas, under the `lines`. Both are given by their labels."""
+    """`layers` are stacked as areas, under the `lines`. Both are given by their labels.
+
+    All are drawn against `x`, whose name is `x_name`.
+    """
 
     title: str
-    time: np.ndarray
+    x: np.ndarray
     lines: Mapping[str, np.ndarray]
     layers: Mapping[str, np.ndarray] = {}
     from_zero: bool = False
+    x_name: str = "time"
 
 
 def history_picture(history: Mapping[str, np.ndarray], probes: Sequence[tuple[str, str]]) -> bytes:
@@ -49,7 +53,7 @@ def _is_component(column: str, name: str) -> bool:
 def picture(charts: Sequence[Chart]) -> bytes:
     """A PNG file with the charts in two columns."""
     rows = (len(charts) + 1) // 2
-    sheet = Canvas(2 * _WIDTH, rows * _HEIGHT)
+    sheet = Canvas(min(len(charts), 2) * _WIDTH, rows * _HEIGHT)
     for number, chart in enumerate(charts):
         left, top = number % 2 * _WIDTH, number // 2 * _HEIGHT
         _draw(sheet, Box(left + 80, top + 56, left + _WIDTH - 24, top + _HEIGHT - 54), chart)
@@ -57,15 +61,15 @@ def picture(charts: Sequence[Chart]) -> bytes:
 
 
 def _draw(canvas: Canvas, box: Box, chart: Chart) -> None:
-    edges = np.cumsum([np.zeros(len(chart.time)), *chart.layers.values()], axis=0)
+    edges = np.cumsum([np.zeros(len(chart.x)), *chart.layers.values()], axis=0)
     zero = [0.0] if chart.from_zero or chart.layers else []
-    across = scale(*_extremes([chart.time]), margin=0.03)
+    across = scale(*_extremes([chart.x]), margin=0.03)
     upward = scale(*_extremes([zero, *edges[1:], *chart.lines.values()]), margin=0.05)
 
     def points(values: np.ndarray) -> np.ndarray:
         y = np.clip(upward.place(values, box.bottom, box.top), box.top, box.bottom)
-        both = np.column_stack([across.place(chart.time, box.left, box.right), y])
-        return both[np.isfinite(values)]
+        both = np.column_stack([across.place(chart.x, box.left, box.right), y])
+        return both[np.isfinite(values) & np.isfinite(chart.x)]
 
     for x, label in zip(
         across.place(across.ticks, box.left, box.right), across.labels, strict=True
@@ -78,7 +82,7 @@ def _draw(canvas: Canvas, box: Box, chart: Chart) -> None:
         canvas.line([[box.left, y], [box.right, y]], _GRID)
         canvas.text(box.left - 8, y, label, "rm")
     middle = (box.left + box.right) / 2
-    canvas.text(middle, box.bottom + 36, f"time  {across.note}".strip())
+    canvas.text(middle, box.bottom + 36, f"{chart.x_name}  {across.note}".strip())
     canvas.text(box.left - 60, box.top - 38, upward.note, "lm", _LEGEND_SIZE)
     canvas.text(middle, box.top - 38, chart.title, size=18)
 

@@ -1,4 +1,4 @@
-"""Pages that need no other file and run no script. Jinja escapes all the text that enters them."""
+"""Pages that need no other file. Jinja escapes all the text that enters them."""
 
 import base64
 import io

@@ -4,7 +4,6 @@ import csv
 import io
 import json
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,12 +12,17 @@ import numpy as np
 
 from fdsolid._text import decode, read_bytes, toml_lines
 from fdsolid.errors import InputError
-from fdsolid.results import _charts, _folder, _html, _snapshots, _summary
+from fdsolid.results import _charts, _folder, _html, _summary
+from fdsolid.results._film import Film
+from fdsolid.results._forces import force_charts
 from fdsolid.results._shapes import shapes_picture
+from fdsolid.results._viewer import viewer
 
 _FRAMES = 4
-# Beyond this the report shows the last shape alone, since drawing would outlast a step.
+# Beyond this the still picture is of the last shape alone, since drawing would outlast a step.
 _MOST_CELLS = 200_000
+# Of the whole page, with a margin under 15 MB, and of an animation within it.
+_MOST_BYTES, _MOST_ANIMATION_BYTES = 14_500_000, 2_000_000
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -51,35 +55,40 @@ def write_report(folder: str | os.PathLike[str], animate: bool = False) -> Path:
     summary, history = read_summary(folder), read_history(folder)
     if not len(history.get("time", ())):
         raise InputError(f"{folder} has no history yet")
+    film = Film(folder)
     if animate:
-        _animate(folder)
+        _animate(folder, film)
     case = summary["case"]
     outcome = f"{summary['status'].capitalize()} at t = {summary['time']:.6g}"
     outcome += f", after {summary['steps']:,} steps of {case['formulation']['name']}"
-    page = _html.render(
-        "run.html",
-        title=folder.resolve().name,
-        summary=summary,
-        outcome=". ".join(filter(None, [outcome, summary["message"]])),
-        animation=_html.stored_picture(folder / "animation.gif"),
-        **_shapes(folder, summary["cells"]),
-        histories=_histories(folder, summary, history),
-        extremes=[(name, x[-1], x.min(), x.max()) for name, x in history.items()],
+    static = case["formulation"].get("integrator") == "static"
+    forces = force_charts(case, history) if static else []
+    parts = {
+        "title": folder.resolve().name,
+        "summary": summary,
+        "outcome": ". ".join(filter(None, [outcome, summary["message"]])),
+        "snapshots": len(film.times),
+        **_animation(folder),
+        "shapes": _shapes(folder, film, summary["cells"]),
+        "damaged": film.damaged,
+        "static": static,
+        "forces": _charts.picture(forces) if forces else None,
+        "histories": _histories(folder, summary, history),
+        "extremes": [(name, x[-1], x.min(), x.max()) for name, x in history.items()],
         **_balance(history),
-        statistics=_statistics(summary),
-        case=case_text(case),
-    )
+        "statistics": _statistics(summary),
+        "case": case_text(case),
+    }
+    page = _html.render("run.html", **parts, viewer=None)
+    if shown := viewer(film, room=_MOST_BYTES - len(page.encode(errors="replace"))):
+        page = _html.render("run.html", **parts, viewer=shown)
     _folder.write_text(folder / "report.html", page)
     return folder / "report.html"
 
 
 def add_animation(folder: Path) -> None:
     """Write animation.gif, and put it in the report that a run has just written."""
-    _animate(folder)
-    part = _html.render("animation.html", animation=(folder / "animation.gif").read_bytes())
-    page = decode(read_bytes(folder / "report.html", "report"))
-    page = re.sub('<div id="animation">.*?</div>', lambda _: part, page)
-    _folder.write_text(folder / "report.html", page)
+    write_report(folder, animate=True)
 
 
 def case_text(case: Mapping[str, Any]) -> str:
@@ -92,18 +101,20 @@ def case_text(case: Mapping[str, Any]) -> str:
     return "\n\n".join(sections)
 
 
-def _shapes(folder: Path, cells: int) -> dict[str, Any]:
-    """A picture of a few snapshots, or else of the last shape, and why any could not be read."""
-    found, unreadable = _snapshots.listed(folder), None
-    if len(found) > 1 and cells <= _MOST_CELLS:
-        picks = np.unique(np.linspace(0, len(found) - 1, _FRAMES).round().astype(int))
-        try:
-            frames = [(found[k][0], _snapshots.read_skin(found[k][1])) for k in picks]
-        except InputError as error:  # Writing it may be what stopped the run.
-            unreadable = str(error)
-        else:
-            return {"shapes": shapes_picture(frames).png(), "unreadable": None}
-    return {"shapes": _html.stored_picture(folder / "deformed.png"), "unreadable": unreadable}
+def _shapes(folder: Path, film: Film, cells: int) -> bytes | None:
+    """A picture of a few snapshots, or else of the last shape."""
+    if len(film.times) > 1 and cells <= _MOST_CELLS:
+        frames = film.skins(_FRAMES)
+        if frames and not film.damaged:
+            return shapes_picture(frames).png()
+    return _html.stored_picture(folder / "deformed.png")
+
+
+def _animation(folder: Path) -> dict[str, Any]:
+    """The animation itself, or whether there is one that is too large for the page."""
+    path = folder / "animation.gif"
+    large = path.is_file() and path.stat().st_size > _MOST_ANIMATION_BYTES
+    return {"animation": None if large else _html.stored_picture(path), "large_animation": large}
 
 
 def _histories(folder: Path, summary: Mapping[str, Any], history: dict[str, np.ndarray]) -> bytes:
@@ -140,8 +151,10 @@ def _statistics(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     return rows
 
 
-def _animate(folder: Path) -> None:
-    frames = [(time, _snapshots.read_skin(path)) for time, path in _snapshots.listed(folder)]
+def _animate(folder: Path, film: Film) -> None:
+    frames = film.skins(len(film.times))
+    if film.damaged:
+        raise InputError(film.damaged[min(film.damaged)])
     if len(frames) < 2:
         raise InputError(
             f"an animation needs two or more snapshots, but {folder} has {len(frames)}"

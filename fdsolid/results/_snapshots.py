@@ -1,4 +1,4 @@
-"""fields.pvd and its snapshots: written by Firedrake, and read back by VTK for drawing."""
+"""fields.pvd and its snapshots: written by Firedrake, and read back whole by VTK."""
 
 import re
 from pathlib import Path
@@ -11,7 +11,6 @@ from fdsolid.errors import InputError
 from fdsolid.formulations import Stepper
 from fdsolid.problem._conditions import INTERNAL_FIELDS
 from fdsolid.results import _folder
-from fdsolid.results._skin import Skin, strip
 
 FIELDS = ("displacement", "velocity", "pressure", "cauchy_stress", "von_mises_stress", "J")
 _ENTRY = re.compile(r'<DataSet timestep="([^"]*)" file="([^"]*)"')
@@ -73,28 +72,7 @@ def listed(folder: Path) -> list[tuple[float, Path]]:
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:
-    return _arrays(_grid(path))
-
-
-def read_skin(path: Path) -> Skin:
-    """The deformed outer faces of a snapshot, with the pressure."""
     from vtkmodules.util.numpy_support import vtk_to_numpy
-    from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
-
-    surface = vtkDataSetSurfaceFilter()
-    surface.SetNonlinearSubdivisionLevel(0)
-    surface.SetInputData(grid := _joined(_grid(path)))
-    surface.Update()
-    found = surface.GetOutput()
-    arrays, dimension = _arrays(found), grid.GetCell(0).GetCellDimension()
-    x = vtk_to_numpy(found.GetPoints().GetData()) + arrays["displacement"].reshape(-1, 3)
-    cells = found.GetLines() if dimension == 1 else found.GetPolys()
-    polygons = vtk_to_numpy(cells.GetConnectivityArray()).reshape(cells.GetNumberOfCells(), -1)
-    skin = x[polygons][..., :dimension], arrays["pressure"][polygons]
-    return Skin(*strip(*skin, 0.1 * np.ptp(x[:, 0])) if dimension == 1 else skin)
-
-
-def _grid(path: Path) -> Any:
     from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader, vtkXMLUnstructuredGridReader
 
     reader = (
@@ -103,25 +81,7 @@ def _grid(path: Path) -> Any:
     reader.GlobalWarningDisplayOff()
     reader.SetFileName(str(path))
     reader.Update()
-    if not reader.GetOutput().GetNumberOfCells():
+    if not (grid := reader.GetOutput()).GetNumberOfCells():
         raise InputError(f"the snapshot {path} is damaged")
-    return reader.GetOutput()
-
-
-def _joined(grid: Any) -> Any:
-    """Without the ranks' ghost cells, and with one point where several coincide."""
-    from vtkmodules.vtkFiltersCore import vtkStaticCleanUnstructuredGrid
-
-    grid.RemoveGhostCells()
-    clean = vtkStaticCleanUnstructuredGrid()
-    clean.SetInputData(grid)
-    clean.SetTolerance(1e-9)
-    clean.Update()
-    return clean.GetOutput()
-
-
-def _arrays(data: Any) -> dict[str, np.ndarray]:
-    from vtkmodules.util.numpy_support import vtk_to_numpy
-
-    found = {name: data.GetPointData().GetArray(name) for name in (*FIELDS, *INTERNAL_FIELDS)}
+    found = {name: grid.GetPointData().GetArray(name) for name in (*FIELDS, *INTERNAL_FIELDS)}
     return {name: vtk_to_numpy(array).copy() for name, array in found.items() if array}

@@ -117,7 +117,7 @@ def _convergence(series: list[Series]) -> Any:
             axes.loglog(sizes[errors > 0], errors[errors > 0], "o-", label=_pictures.literal(name))
             axes.set_xticks(sizes, [f"{size:.3g}" for size in sizes])
             axes.set_xticks([], minor=True)
-            axes.legend(fontsize="small")
+            axes.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.2))
     for (measure, key), axes in panels.items():
         axes.set_title(_pictures.literal(measure))
         axes.set(xlabel=_pictures.literal(f"size, by {key}"), ylabel="error")
