@@ -8,6 +8,7 @@ from PIL import Image
 
 from fdsolid.results import Skin, _charts, _shapes
 from fdsolid.results._canvas import scale
+from fdsolid.studies._sweep_report import Series, _convergence
 
 
 def pixels(png):
@@ -46,3 +47,29 @@ def test_pressure_is_red_and_tension_blue_where_they_are():
     red, blue = np.argwhere(redness > 100), np.argwhere(redness < -100)
     side = np.sqrt(len(red))
     np.testing.assert_allclose(blue.mean(axis=0) - red.mean(axis=0), [-side, side], rtol=0.02)
+
+
+def test_a_chart_has_its_legend_above_its_curves():
+    time = np.linspace(0, 1, 3)
+    lines = {i + j: time for i in "xyz" for j in "xyz"}
+    one, many = (
+        pixels(_charts.picture([_charts.Chart("stress", time, x)])) for x in ({"": time}, lines)
+    )
+    top_of_curve = np.nonzero(np.ptp(one, axis=2) > 50)[0].min()
+    # The curves coincide, so the two pictures differ only along that line and in the legend.
+    added = (many.min(axis=2) < 200) & (one.min(axis=2) == 255)
+    assert added[:top_of_curve].sum() > 500 and not added[top_of_curve:].any()
+
+
+def test_a_sweep_has_its_legends_clear_of_all_its_curves():
+    series = [
+        Series(measure, "cells", {"mu": mu}, [1, 0.5], [mu, mu / 4], [None, 2], 0, "exact")
+        for measure in "ab"
+        for mu in range(1, 15)
+    ]
+    figure = _convergence(series)
+    figure.draw_without_rendering()
+    for legend in (axes.get_legend().get_window_extent() for axes in figure.axes):
+        assert not any(legend.overlaps(axes.bbox) for axes in figure.axes)
+        assert figure.bbox.contains(*legend.min) and figure.bbox.contains(*legend.max)
+    assert min(axes.bbox.height for axes in figure.axes) > 2 * figure.dpi

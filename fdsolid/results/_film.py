@@ -27,7 +27,10 @@ class Film:
             except InputError as error:
                 self.damaged[number] = str(error)
             else:
-                self._nodes, self._points = self.faces.nodes.ravel(), self.faces.points.reshape(-1, 3)
+                self._nodes, self._points = (
+                    self.faces.nodes.ravel(),
+                    self.faces.points.reshape(-1, 3),
+                )
                 break
 
     def undeformed(self) -> np.ndarray:

@@ -11,7 +11,9 @@ from fdsolid.results._skin import Skin
 _AZIMUTH, _ELEVATION = np.radians([-55, 20])
 _MOST_TRIANGLES = 30_000
 # From blue through grey to red, at equal steps.
-PRESSURE_COLOURS = np.array([[59, 76, 192], [141, 176, 254], [221] * 3, [244, 154, 123], [180, 4, 38]])
+PRESSURE_COLOURS = np.array(
+    [[59, 76, 192], [141, 176, 254], [221] * 3, [244, 154, 123], [180, 4, 38]]
+)
 _BAR_ROOM, _TITLE_ROOM, _MARGIN = 130, 50, 16
 
 
@@ -94,7 +96,9 @@ def _draw_bar(canvas: Canvas, box: Box, limit: float) -> None:
 def _colours(values: np.ndarray) -> np.ndarray:
     """Of values from -1 to 1."""
     knots = np.linspace(-1, 1, len(PRESSURE_COLOURS))
-    return np.stack([np.interp(np.nan_to_num(values), knots, x) for x in PRESSURE_COLOURS.T], axis=-1)
+    return np.stack(
+        [np.interp(np.nan_to_num(values), knots, x) for x in PRESSURE_COLOURS.T], axis=-1
+    )
 
 
 def _finite(values: np.ndarray) -> np.ndarray:

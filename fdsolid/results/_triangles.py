@@ -48,7 +48,9 @@ def coarsened(fine: Triangles, places: np.ndarray, most: int) -> Triangles:
     x = places[whole.points] - places.min(axis=0)
     a, b, c = np.moveaxis(x[whole.corners], 1, 0)
     normals = np.cross(b - a, c - a)
-    size = np.sqrt(np.linalg.norm(normals, axis=1).sum() / 2 / most)
+    areas = np.linalg.norm(normals, axis=1, keepdims=True) / 2
+    normals /= np.where(areas > 0, 2 * areas, 1)
+    size = np.sqrt(areas.sum() / most)
     while True:
         boxes = _boxes(x, size)
         corners = boxes[whole.corners]

@@ -1,5 +1,6 @@
 """A sweep's table, plots and report."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -99,16 +100,17 @@ def _orders(series: list[Series]) -> list[list[str]]:
     return lines
 
 
-def _panels(titles: list[Any]) -> tuple[Any, dict[Any, Any]]:
+def _panels(titles: list[Any], legend_lines: int = 0) -> tuple[Any, dict[Any, Any]]:
+    """Each panel has room under it for so many lines of a legend."""
     columns = min(len(titles), 3)
     rows = -(-len(titles) // columns)
-    figure = _pictures.new_figure(max(6, 4 * columns), 3.6 * rows)
+    figure = _pictures.new_figure(max(6, 4 * columns), (3.6 + 0.19 * legend_lines) * rows)
     return figure, {x: figure.add_subplot(rows, columns, k + 1) for k, x in enumerate(titles)}
 
 
 def _convergence(series: list[Series]) -> Any:
-    titles = list(dict.fromkeys((one.measure, one.key) for one in series))[:_MOST_PANELS]
-    figure, panels = _panels(titles)
+    curves = Counter((one.measure, one.key) for one in series)
+    figure, panels = _panels(list(curves)[:_MOST_PANELS], max(curves.values()))
     for one in series:
         sizes, errors = np.array([one.sizes, one.errors])
         if (axes := panels.get((one.measure, one.key))) and errors.any():
@@ -117,7 +119,8 @@ def _convergence(series: list[Series]) -> Any:
             axes.loglog(sizes[errors > 0], errors[errors > 0], "o-", label=_pictures.literal(name))
             axes.set_xticks(sizes, [f"{size:.3g}" for size in sizes])
             axes.set_xticks([], minor=True)
-            axes.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.2))
+            below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.5}
+            axes.legend(fontsize="small", **below)
     for (measure, key), axes in panels.items():
         axes.set_title(_pictures.literal(measure))
         axes.set(xlabel=_pictures.literal(f"size, by {key}"), ylabel="error")

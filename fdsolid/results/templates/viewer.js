@@ -63,20 +63,30 @@
     const [x, y, z] = positions(frame);
     const title = { text: fields[field], side: "right" };
     const body = {
-      ...{ type: "mesh3d", x, y, z, i, j, k, flatshading: true },
+      type: "mesh3d",
+      x, y, z, i, j, k,
+      flatshading: true,
       intensity: row(rowNumber(frame, field)),
       ...colours(field),
       colorbar: { title, len: 0.8, thickness: 18, exponentformat: "e" },
       hovertemplate: `${fields[field]}: %{intensity:.4g}<extra></extra>`,
       lighting: {
-        ...(dimension === 3 ? { ambient: 0.7, diffuse: 0.35 } : { ambient: 1, diffuse: 0 }),
-        ...{ specular: 0, fresnel: 0, facenormalsepsilon: 0, vertexnormalsepsilon: 0 },
+        ambient: dimension === 3 ? 0.82 : 1,
+        diffuse: dimension === 3 ? 0.22 : 0,
+        specular: 0,
+        fresnel: 0,
+        facenormalsepsilon: 0, // Or small triangles would be left unlit.
       },
     };
     if (!byId("edges").checked) return [body];
     const lines = {
-      ...{ type: "scatter3d", mode: "lines", x: segments(x), y: segments(y), z: segments(z) },
-      ...{ line: { color: "#333", width: 1.5 }, hoverinfo: "skip" },
+      type: "scatter3d",
+      mode: "lines",
+      x: segments(x),
+      y: segments(y),
+      z: segments(z),
+      line: { color: "#333", width: 1.5 },
+      hoverinfo: "skip",
     };
     return [body, lines];
   }
@@ -92,37 +102,44 @@
         }
       }),
     );
-    const size = Math.hypot(...box.map(([low, high]) => high - low));
+    const sides = box.map(([low, high]) => high - low);
+    const size = dimension === 3 ? Math.hypot(...sides) : Math.max(sides[0] / 1.4, sides[1]);
     const scene = { aspectmode: "manual", aspectratio: {} };
     [..."xyz"].forEach((name, axis) => {
       const range = [box[axis][0] - 0.02 * size, box[axis][1] + 0.02 * size];
-      scene[`${name}axis`] = { range, visible: axis < dimension, showspikes: false, exponentformat: "e" };
-      scene.aspectratio[name] = (1.6 * (range[1] - range[0])) / size;
+      const style = { showspikes: false, exponentformat: "e", tickangle: dimension < 3 ? 0 : "auto" };
+      scene[`${name}axis`] = { range, visible: axis < dimension, ...style };
+      scene.aspectratio[name] = (1.5 * (range[1] - range[0])) / size;
     });
     if (dimension === 3) {
-      scene.camera = { eye: { x: 1.25, y: -1.8, z: 0.8 } };
+      scene.camera = { eye: { x: 1.25, y: -1.8, z: 0.7 }, center: { x: 0, y: 0, z: -0.1 } };
     } else {
       const projection = { type: "orthographic" };
       scene.camera = { eye: { x: 0, y: 0, z: 2 }, up: { x: 0, y: 1, z: 0 }, projection };
       scene.dragmode = "pan";
     }
-    // While `uirevision` stays the same, Plotly keeps the view that the reader has chosen.
-    return { scene, margin: { l: 0, r: 110, t: 0, b: 0 }, showlegend: false, uirevision: 1 };
+    return { scene, margin: { l: 0, r: 110, t: 0, b: 0 }, showlegend: false };
   }
 
-  const buttons = [["orbitRotation", "pan3d", "zoom3d", "resetCameraLastSave3d"]];
-  const options = { responsive: true, displaylogo: false, modeBarButtons: buttons };
-  const view = layout();
+  const plot = byId("body");
   let waiting = false;
 
-  // A slider sends events faster than a large body can be drawn, so only the latest counts.
-  function draw() {
+  function showTime() {
     byId("now").value = `t = ${Number(times[byId("time").value].toPrecision(6))}`;
+  }
+
+  // A slider sends events faster than a large body can be drawn, so only the latest counts.
+  function redraw() {
+    showTime();
     if (waiting) return;
     waiting = true;
     requestAnimationFrame(() => {
       waiting = false;
-      Plotly.react(byId("body"), traces(), view, options);
+      // Plotly notes the reader's view in the layout, but misses the last turn of the wheel.
+      const camera = plot._fullLayout?.scene?._scene?.getCamera?.();
+      if (camera) plot.layout.scene.camera = camera;
+      plot.data = traces();
+      Plotly.redraw(plot);
     });
   }
 
@@ -132,8 +149,13 @@
   byId("time").value = times.length - 1;
   byId("time").disabled = times.length < 2;
   byId("edges").disabled = !edges.length;
-  byId("edges").checked = edges.length > 0;
-  byId("controls").addEventListener("input", draw);
+  // Very many edges would hide the colours, and slow the slider.
+  byId("edges").checked = edges.length > 0 && edges.length / 2 < 20000;
+  byId("controls").addEventListener("input", redraw);
   byId("viewer").hidden = false;
-  draw();
+  showTime();
+  const turn = dimension === 3 ? "tableRotation" : "orbitRotation";
+  const modeBarButtons = [[turn, "pan3d", "zoom3d", "resetCameraLastSave3d"]];
+  const options = { responsive: true, displaylogo: false, modeBarButtons };
+  requestAnimationFrame(() => Plotly.newPlot(plot, traces(), layout(), options));
 })();
