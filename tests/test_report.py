@@ -190,7 +190,7 @@ def test_snapshots_from_other_ranks_give_the_same_body(stored_run, jumps):
     first = write_snapshot("a.vtu", kind, nodes, X, 0.5, jumps=jumps)
     serial = report_of([first, write_snapshot("b.vtu", kind, nodes, X, 1, jumps=jumps)])
     random = np.random.default_rng(0)
-    mirrored = random.permutation(nodes)[:, [1, 5, 6, 2, 0, 4, 7, 3]][:, [0, 3, 2, 1, 4, 7, 6, 5]]
+    mirrored = random.permutation(nodes)[:, [1, 2, 6, 5, 0, 3, 7, 4]]
     for rank, cells in enumerate([mirrored[:10], mirrored[10:]]):
         order = random.permutation(len(X))
         write_snapshot(f"c{rank}.vtu", kind, np.argsort(order)[cells], X[order], 1, jumps=jumps)

@@ -27,10 +27,9 @@ class Film:
             except InputError as error:
                 self.damaged[number] = str(error)
             else:
-                self._nodes, self._points = (
-                    self.faces.nodes.ravel(),
-                    self.faces.points.reshape(-1, 3),
-                )
+                # These two follow the numbering of the snapshot that was read last.
+                self._nodes = self.faces.nodes.ravel()
+                self._points = self.faces.points.reshape(-1, 3)
                 break
 
     def undeformed(self) -> np.ndarray:

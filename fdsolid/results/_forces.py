@@ -73,7 +73,7 @@ def _prescribed(case: Mapping[str, Any], time: np.ndarray, kind: str) -> Iterato
                 # Nothing has acted at time 0, so the history's first row is not under this value.
                 values = np.where((time == 0) & (values != 0), np.nan, values)
                 faces = ", ".join(map(str, on)) if isinstance(on, list) else on
-                words = kind.replace("_", " "), axis, on is not None and f"on {faces}"
+                words = kind.replace("_", " "), axis, "" if on is None else f"on {faces}"
                 yield _Series(" ".join(filter(None, ["prescribed", *words])), values, on, axis)
 
 

@@ -36,14 +36,12 @@ def skin(displacement: Any, field: Any, magnify: float = 1.0) -> Skin:
         polygons = polygons[:, [0, 1, 3, 2]]
     mine = x[polygons], values[polygons]
     if mesh.geometric_dimension == 1:
-        mine = _strip(
-            *mine, width=0.1 * mesh.comm.allreduce(np.abs(np.diff(mine[0], axis=1)).sum())
-        )
+        mine = strip(*mine, width=0.1 * mesh.comm.allreduce(np.abs(np.diff(mine[0], axis=1)).sum()))
     parts = mesh.comm.gather(mine) or [[array[:0] for array in mine]]
     return Skin(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
 
-def _strip(ends: np.ndarray, values: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray]:
+def strip(ends: np.ndarray, values: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray]:
     """Intervals as rectangles, so that they can be seen."""
     order = [0, 1, 1, 0]
     heights = np.broadcast_to([0, 0, width, width], (len(ends), 4))

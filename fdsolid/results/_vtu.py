@@ -89,10 +89,10 @@ def _arrays(path: Path) -> dict[str, np.ndarray]:
     if "compressor" in header.attrib:
         raise ValueError
     start = content.find(b"_", end) + 1
-    order = "<" if header.get("byte_order") == "LittleEndian" else ">"
+    little = header.get("byte_order") == "LittleEndian"
 
     def numbers(kind: str, offset: int, size: int) -> np.ndarray:
-        dtype = np.dtype(kind.lower()).newbyteorder(order)
+        dtype = np.dtype(kind.lower()).newbyteorder("<" if little else ">")
         return np.frombuffer(content, dtype, size // dtype.itemsize, offset)
 
     arrays, points = {}, header.find(".//Points/DataArray")

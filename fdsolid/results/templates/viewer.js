@@ -35,7 +35,9 @@
   // Plotly draws one line through all points, and breaks it at each null.
   function segments(values) {
     const line = [];
-    for (let n = 0; n < edges.length; n += 2) line.push(values[edges[n]], values[edges[n + 1]], null);
+    for (let n = 0; n < edges.length; n += 2) {
+      line.push(values[edges[n]], values[edges[n + 1]], null);
+    }
     return line;
   }
 
@@ -107,8 +109,13 @@
     const scene = { aspectmode: "manual", aspectratio: {} };
     [..."xyz"].forEach((name, axis) => {
       const range = [box[axis][0] - 0.02 * size, box[axis][1] + 0.02 * size];
-      const style = { showspikes: false, exponentformat: "e", tickangle: dimension < 3 ? 0 : "auto" };
-      scene[`${name}axis`] = { range, visible: axis < dimension, ...style };
+      scene[`${name}axis`] = {
+        range,
+        visible: axis < dimension,
+        showspikes: false,
+        exponentformat: "e",
+        tickangle: dimension < 3 ? 0 : "auto",
+      };
       scene.aspectratio[name] = (1.5 * (range[1] - range[0])) / size;
     });
     if (dimension === 3) {
