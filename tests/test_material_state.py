@@ -9,7 +9,8 @@ from helpers import assert_same_history, exhaustive, two_layers
 from test_viscoelastic import CYCLE, Gaussian, errors, vhb
 
 import fdsolid
-from fdsolid.results._snapshots import listed, read_arrays
+from fdsolid.results._snapshots import listed
+from fdsolid.results._vtu import read_arrays
 
 MU, NU, ETA = 2.0, 3.0, 1.5
 SCHEMES = [("vms", "triangle"), ("taylor-hood", "triangle"), ("b-bar", "quadrilateral")]

@@ -13,8 +13,11 @@ import numpy as np
 import pytest
 from helpers import ROOT, small_case
 from vtkmodules import vtkCommonDataModel
-from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
+from vtkmodules.vtkCommonCore import VTK_ID_TYPE, vtkPoints
+from vtkmodules.vtkCommonDataModel import vtkCellArray
 from vtkmodules.vtkFiltersSources import vtkCellTypeSource
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
 import fdsolid
 from fdsolid.results import _forces, _snapshots, write_report
@@ -90,26 +93,28 @@ def write_snapshot(name, kind, nodes, X, time, dimension=3, jumps=False):
     if jumps:
         J = np.repeat(X[nodes, 0].mean(axis=1), nodes.shape[1])
         X, nodes = X[nodes.ravel()], np.arange(nodes.size).reshape(nodes.shape)
-    groups = {
-        "Points": {"X": X},
-        "Cells": {"connectivity": nodes.ravel(), "types": np.full(len(nodes), kind, np.uint8)},
-        "PointData": {
-            "displacement": time * X @ G.T * (np.arange(3) < dimension),
-            "pressure": time * X @ [1.0, 2, 3],
-            "cauchy_stress": np.outer(X[:, 0], [1.0, 2, 3, 2, 4, 5, 3, 5, 6]),
-            "von_mises_stress": np.where(X[:, 0] == 0, np.inf, 1.0),
-            "J": J,
-        },
+    fields = {
+        "displacement": time * X @ G.T * (np.arange(3) < dimension),
+        "pressure": time * X @ [1.0, 2, 3],
+        "cauchy_stress": np.outer(X[:, 0], [1.0, 2, 3, 2, 4, 5, 3, 5, 6]),
+        "von_mises_stress": np.where(X[:, 0] == 0, np.inf, 1.0),
+        "J": J,
     }
-    header, raw = '<VTKFile byte_order="LittleEndian" header_type="UInt32">', b""
-    for group, arrays in groups.items():
-        header += f"<{group}>"
-        for key, x in arrays.items():
-            header += f'<DataArray Name="{key}" type="{x.dtype.name}" offset="{len(raw)}" '
-            header += f'NumberOfComponents="{x.size // len(x)}"/>'
-            raw += np.uint32(x.nbytes).tobytes() + x.tobytes()
-        header += f"</{group}>"
-    Path("out", name).write_bytes(f'{header}<AppendedData encoding="raw">\n_'.encode() + raw)
+    grid, points, cells = vtkCommonDataModel.vtkUnstructuredGrid(), vtkPoints(), vtkCellArray()
+    points.SetData(numpy_to_vtk(X, deep=True))
+    cells.SetData(nodes.shape[1], numpy_to_vtk(nodes.ravel(), True, VTK_ID_TYPE))
+    grid.SetPoints(points)
+    grid.SetCells(kind, cells)
+    for key, values in fields.items():
+        array = numpy_to_vtk(values, deep=True)
+        array.SetName(key)
+        grid.GetPointData().AddArray(array)
+    writer = vtkXMLUnstructuredGridWriter()
+    writer.SetInputData(grid)
+    writer.SetFileName(str(Path("out", name)))
+    writer.SetCompressorTypeToNone()
+    writer.EncodeAppendedDataOff()
+    assert writer.Write()
     return time, name
 
 
@@ -194,11 +199,21 @@ def test_snapshots_from_other_ranks_give_the_same_body(stored_run, jumps):
     for rank, cells in enumerate([mirrored[:10], mirrored[10:]]):
         order = random.permutation(len(X))
         write_snapshot(f"c{rank}.vtu", kind, np.argsort(order)[cells], X[order], 1, jumps=jumps)
-    Path("out/c.pvtu").write_text('<a><Piece Source="c0.vtu"/><Piece Source="c1.vtu"/></a>')
+    sizes = {"displacement": 3, "pressure": 1, "cauchy_stress": 9, "von_mises_stress": 1, "J": 1}
+    array = '<PDataArray type="Float64" Name="{}" NumberOfComponents="{}"/>'.format
+    Path("out/c.pvtu").write_text(
+        f'<VTKFile type="PUnstructuredGrid"><PUnstructuredGrid><PPoints>{array("X", 3)}</PPoints>'
+        f"<PPointData>{''.join(map(array, sizes, sizes.values()))}</PPointData>"
+        '<Piece Source="c0.vtu"/><Piece Source="c1.vtu"/></PUnstructuredGrid></VTKFile>'
+    )
     resumed = report_of([first, (1, "c.pvtu")])
     assert resumed.times == [0.5, 1]
     for name, values in serial.rows[1].items():
         np.testing.assert_allclose(resumed.rows[1][name], values, atol=1e-4)
+    whole = Path("out/c1.vtu").read_bytes()
+    for length in (0, len(whole) // 2, len(whole) - 99):
+        Path("out/c1.vtu").write_bytes(whole[:length])
+        assert "c.pvtu is damaged" in report_of([first, (1, "c.pvtu")]).text
 
 
 def test_a_large_run_is_thinned_and_coarsened_to_under_15_mb(stored_run):
@@ -230,7 +245,7 @@ def test_damaged_snapshots_are_named_and_the_others_are_shown(stored_run):
     snapshots = [write_snapshot(f"{k}.vtu", *unit_box("Quad", 2), k, 2) for k in range(5)]
     Path("out/0.vtu").write_bytes(b"")
     write_snapshot("2.vtu", *unit_box("Quad", 3), 2, 2)
-    Path("out/4.vtu").write_bytes(Path("out/4.vtu").read_bytes()[:-9])
+    Path("out/4.vtu").write_bytes(Path("out/4.vtu").read_bytes()[:-99])
     report = report_of(snapshots)
     assert report.times == [1, 3] and "0.vtu is damaged, and 2 more cannot be read" in report.text
     with pytest.raises(fdsolid.InputError, match="0.vtu is damaged"):

@@ -87,7 +87,8 @@ class Fit:
             unit = f" ({test.unit})" if test.unit else ""
             axes.set(xlabel="time" if by_time else "stretch or shear", ylabel=f"stress{unit}")
             axes.grid(alpha=0.3)
-        axes.legend(fontsize="small")
+        labelled = axes.get_legend_handles_labels()
+        figure.legend(*labelled, loc="outside lower center", ncols=2, fontsize="small")
         figure.suptitle(_pictures.literal(self.material.name or type(self.material).__name__))
         return figure
 

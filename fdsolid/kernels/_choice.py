@@ -20,6 +20,11 @@ def backend_name(name: str) -> str:
 
 
 def make_backend(name: str, mesh: Any) -> Backend:
-    """The back end called `name`, for sweeps over `mesh`."""
+    """A back end for sweeps over one mesh.
+
+    Args:
+        name: "simd", "pyop2", "opencl" or "cuda".
+        mesh: The Firedrake mesh.
+    """
     module, kind = _CLASSES[backend_name(name)]
     return getattr(import_module(f"fdsolid.kernels.{module}"), kind)(mesh)

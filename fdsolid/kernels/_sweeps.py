@@ -19,8 +19,9 @@ Program = Callable[[], None]
 class Assemble:
     """Integrate forms over cells and outer faces, in one pass.
 
-    `forms` maps a Function on the test space to a linear form, or a scalar Constant to a
-    functional. No form may read one of the targets.
+    Args:
+        forms: Maps a Function on the test space to a linear form, or a scalar Constant to a
+            functional. No form may read one of the targets.
     """
 
     forms: Mapping[Expr, Form]
@@ -30,10 +31,13 @@ class Assemble:
 class Update:
     """Evaluate expressions at the vertices, in one pass.
 
-    `values` maps continuous linear Functions to their new values. `sums` and `minima` map
-    Constants to expressions that are reduced over the vertices of all ranks. Every expression
-    sees the values from before the sweep. `nodes` limits it to some vertices, by their local
-    numbers with ghosts included, as `DirichletBC.nodes` gives them.
+    Every expression sees the values from before the sweep.
+
+    Args:
+        values: Maps continuous linear Functions to their new values.
+        sums, minima: Map Constants to expressions that are reduced over the vertices of all ranks.
+        nodes: Limits the sweep to some vertices, by their local numbers with ghosts included, as
+            `DirichletBC.nodes` gives them.
     """
 
     values: Mapping[Expr, Expr] = field(default_factory=dict)
@@ -105,7 +109,11 @@ def differentiate(residual: list[Form], unknowns: list[Expr]) -> dict[tuple[int,
 
 
 class Backend(ABC):
-    """Compiles sweeps over one mesh. All its methods and programs are collective."""
+    """Compiles sweeps over one mesh. All its methods and programs are collective.
+
+    Args:
+        mesh: The Firedrake mesh.
+    """
 
     name: ClassVar[str]
     # What it runs on, if that is not the host.
@@ -116,10 +124,18 @@ class Backend(ABC):
 
     @abstractmethod
     def compile(self, *sweeps: Sweep) -> Program:
-        """A function that runs `sweeps` in order, on the values that are current at each call."""
+        """A function that runs some sweeps, on the values that are current at each call.
+
+        Args:
+            sweeps: Assemble and Update sweeps, in the order in which they run.
+        """
 
     def integrate(self, sweep: Assemble) -> Program:
-        """As `compile`, for cell integrals as in `Equations`, whose integrands may be large."""
+        """As `compile`, for cell integrals as in `Equations`, whose integrands may be large.
+
+        Args:
+            sweep: The integrals.
+        """
         return self.compile(sweep)
 
     def _at_points(self, sweep: AtPoints) -> Program:
@@ -131,7 +147,11 @@ class Backend(ABC):
         return in_order([self.compile(*steps), write])
 
     def linearise(self, equations: Equations) -> Linearisation:
-        """The residual and the tangent of `equations`."""
+        """The residual and the tangent of some equations.
+
+        Args:
+            equations: The unknowns, with the potential and the forms that give their residuals.
+        """
         import firedrake as fd
 
         residual = [

@@ -36,7 +36,14 @@ def literal(text: str) -> str:
 
 
 def draw_body(axes: Any, surface: Skin, limits: tuple[float, float] | None = None) -> Any:
-    """Draw a skin on plane Matplotlib axes, z upwards, and return what a colour bar needs."""
+    """Draw a deformed body with z upwards, and return what a colour bar needs.
+
+    Args:
+        axes: Plane Matplotlib axes.
+        surface: What `skin` gave.
+        limits: The values at the two ends of the colour scale. By default they are plus and minus
+            the largest magnitude.
+    """
     from matplotlib.cm import ScalarMappable
     from matplotlib.collections import PolyCollection
     from matplotlib.colors import Normalize

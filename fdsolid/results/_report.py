@@ -26,6 +26,11 @@ _MOST_BYTES, _MOST_ANIMATION_BYTES = 14_500_000, 2_000_000
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
+    """The content of summary.json.
+
+    Args:
+        folder: The results folder of a run, as a Path.
+    """
     path = folder / "summary.json"
     try:
         summary = json.loads(decode(read_bytes(path, "summary")))
@@ -40,6 +45,11 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 
 def read_history(folder: str | os.PathLike[str]) -> dict[str, np.ndarray]:
+    """The columns of history.csv, by heading.
+
+    Args:
+        folder: The results folder of a run.
+    """
     path = Path(folder, "history.csv")
     text = decode(read_bytes(path, "history"))
     try:
@@ -50,7 +60,12 @@ def read_history(folder: str | os.PathLike[str]) -> dict[str, np.ndarray]:
 
 
 def write_report(folder: str | os.PathLike[str], animate: bool = False) -> Path:
-    """Write report.html in a run's folder, and with `animate` animation.gif too. Not collective."""
+    """Write report.html, and return its path. Not collective.
+
+    Args:
+        folder: The results folder of a run.
+        animate: Whether to write animation.gif too.
+    """
     folder = Path(folder)
     summary, history = read_summary(folder), read_history(folder)
     if not len(history.get("time", ())):

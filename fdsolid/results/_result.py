@@ -7,10 +7,13 @@ import numpy as np
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """The same on every rank, but for `fields`, which are distributed.
+    """What a run returns. It is the same on every rank, but for `fields`, which are distributed.
 
-    `history` has the columns of history.csv, `summary` the content of summary.json, and
-    `fields` copies of the final fields. `folder` is None if nothing was written.
+    Args:
+        history: The columns of history.csv, by heading.
+        fields: Copies of the final fields, by name.
+        summary: The content of summary.json.
+        folder: Where the files are, or None if nothing was written.
     """
 
     history: dict[str, np.ndarray]

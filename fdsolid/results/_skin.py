@@ -9,16 +9,26 @@ from fdsolid.results._nodal import Resampler
 
 
 class Skin(NamedTuple):
-    """Polygons: `corners[k]` lists the current positions around one, `values[k]` a field there."""
+    """The polygons that show a deformed body.
+
+    Args:
+        corners: `corners[k]` lists the current positions around polygon k.
+        values: `values[k]` lists the values of a field at those corners.
+    """
 
     corners: np.ndarray
     values: np.ndarray
 
 
 def skin(displacement: Any, field: Any, magnify: float = 1.0) -> Skin:
-    """The outer faces of a solid, or the cells of a plane body, with a scalar UFL `field`.
+    """The outer faces of a solid, or the cells of a plane body, with the values of a field.
 
     Collective. Rank 0 gets the whole skin, and the other ranks an empty one.
+
+    Args:
+        displacement: The displacement, as a Firedrake Function.
+        field: A scalar in UFL.
+        magnify: A factor on the displacement.
     """
     import firedrake as fd
 

@@ -1,15 +1,11 @@
-"""fields.pvd and its snapshots: written by Firedrake, and read back whole by VTK."""
+"""fields.pvd and its snapshots, as Firedrake writes them."""
 
 import re
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fdsolid._parallel import on_root, together
-from fdsolid.errors import InputError
 from fdsolid.formulations import Stepper
-from fdsolid.problem._conditions import INTERNAL_FIELDS
 from fdsolid.results import _folder
 
 FIELDS = ("displacement", "velocity", "pressure", "cauchy_stress", "von_mises_stress", "J")
@@ -69,19 +65,3 @@ def listed(folder: Path) -> list[tuple[float, Path]]:
     path = folder / "fields.pvd"
     entries = _ENTRY.findall(path.read_text("utf-8")) if path.is_file() else []
     return [(float(time), folder / name) for time, name in entries if (folder / name).is_file()]
-
-
-def read_arrays(path: Path) -> dict[str, np.ndarray]:
-    from vtkmodules.util.numpy_support import vtk_to_numpy
-    from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader, vtkXMLUnstructuredGridReader
-
-    reader = (
-        vtkXMLPUnstructuredGridReader if path.suffix == ".pvtu" else vtkXMLUnstructuredGridReader
-    )()
-    reader.GlobalWarningDisplayOff()
-    reader.SetFileName(str(path))
-    reader.Update()
-    if not (grid := reader.GetOutput()).GetNumberOfCells():
-        raise InputError(f"the snapshot {path} is damaged")
-    found = {name: grid.GetPointData().GetArray(name) for name in (*FIELDS, *INTERNAL_FIELDS)}
-    return {name: vtk_to_numpy(array).copy() for name, array in found.items() if array}

@@ -16,7 +16,7 @@ from fdsolid._progress import write_progress
 from fdsolid._text import aligned, toml_lines
 from fdsolid.case import load_case
 from fdsolid.errors import InputError, RunError
-from fdsolid.results import _snapshots, read_summary
+from fdsolid.results import _snapshots, _vtu, read_summary
 from fdsolid.studies._ending import BAD_INPUT, Ending
 from fdsolid.studies._launch import Launch, run_all
 
@@ -133,7 +133,7 @@ def _trial(command: list[str], folder: Path, rounds: int) -> tuple[dict[str, Any
         row |= {key: summary[key] for key in counts}
         row["seconds"] = min(row["seconds"] or math.inf, summary["timings"]["stepping"])
     notes = dict.fromkeys(text for ending in endings for text in ending.warnings)
-    answer = _snapshots.read_arrays(_snapshots.listed(folder)[-1][1])
+    answer = _vtu.read_arrays(_snapshots.listed(folder)[-1][1])
     return row | {"note": "; ".join(notes), "invalid": False}, answer
 
 
