@@ -193,7 +193,7 @@ class Parts:
                 yield f"{name}, {family}, {span}", f"{ratio:.2f} times as much: {values}"
 
     def devices(self) -> Rows:
-        gaps = agreement.main(self._either("", "--scheme conservation-pg --steps 3"))
+        gaps = agreement.main(self._either("", "--scheme entropy-supg --steps 3"))
         moved = ", ".join(f"{n:.1f} under `{name}`" for name, (_, n) in gaps.items() if n)
         found = {"gap": max(gap for gap, _ in gaps.values()), "moved": moved or "None"}
         yield filled("`opencl` against `pyop2`, on one rank and two", found)
