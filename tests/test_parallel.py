@@ -83,23 +83,23 @@ FURTHER = ["entropy", "enclosed", "b-bar"]
 
 
 @pytest.mark.parametrize(
-    ("names", "counts"),
-    [([x for x in JOBS if x not in FURTHER], [3]), exhaustive(list(JOBS), [2, 3])],
-    ids=["most", "all"],
+    ("names", "ranks"),
+    [([x for x in JOBS if x not in FURTHER], 3), exhaustive(FURTHER, 3), exhaustive(list(JOBS), 2)],
+    ids=["most on three", "the others on three", "all on two"],
 )
-def test_several_ranks_equal_one(names, counts):
+def test_several_ranks_equal_one(names, ranks):
     write_case()
     Path("jobs.json").write_text(json.dumps(jobs := {name: JOBS[name] for name in names}))
     serial = {
         name: fdsolid.load_case(case, changes).run(backend=backend, progress=False).history
         for name, (case, changes, backend) in jobs.items()
     }
-    for ranks in counts:
-        done = python("-c", RUN, ranks, ranks=ranks)
-        assert done.returncode == 0, done.stderr
-        found = {name: json.loads(Path(f"{name}{ranks}").read_text()) for name in jobs}
-        for name, history in serial.items():
-            assert_same_history(history, found[name][0], 1e-10)
+    done = python("-c", RUN, ranks, ranks=ranks)
+    assert done.returncode == 0, done.stderr
+    found = {name: json.loads(Path(f"{name}{ranks}").read_text()) for name in jobs}
+    for name, history in serial.items():
+        assert_same_history(history, found[name][0], 1e-10)
+    if "gmsh" in names:
         assert found["gmsh"][1] == 24
 
 
