@@ -1,7 +1,7 @@
 """All the headline figures in one command: a table in Markdown, and its plots.
 
 Each row is printed as soon as it is known. All parts take about an hour, and `--only one-core`
-about 25 minutes. Leave the machine alone meanwhile.
+about 30 minutes. Leave the machine alone meanwhile.
 """
 
 import argparse

@@ -114,7 +114,7 @@ def _from_edges(weights: Weights, start: str, rises: Sequence[str]) -> str:
     The points of a symmetric rule have the same least weight. The part with that weight on every
     edge comes first, so that the compiler forms it once for all of them.
     """
-    least = round(min(weights[1:], key=abs), _DIGITS)
+    least = round(sorted(weights[1:], key=abs)[0], _DIGITS)
     terms = [(round(sum(weights), _DIGITS - 1), start), (least, f"({' + '.join(rises)})")]
     terms += [(w - least, rise) for w, rise in zip(weights[1:], rises, strict=True)]
     return weighted_sum((w, value) for w, value in terms if abs(w) > 10.0**-_DIGITS)
