@@ -54,7 +54,7 @@ def execute(options: argparse.Namespace, comm: Any) -> None:
                 error.add_note(f"The results up to then are in {out}{hint}")
             raise
     if options.animate:
-        on_root(comm, lambda: _report.add_animation(out))
+        on_root(comm, lambda: _report.write_report(out, animate=True))
     seconds = summary["timings"]["total"]
     say(comm, f"{summary['steps']:,} steps on {summary['cells']:,} cells in {seconds:.1f} s")
     if summary["status"] == "paused":

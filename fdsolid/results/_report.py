@@ -101,11 +101,6 @@ def write_report(folder: str | os.PathLike[str], animate: bool = False) -> Path:
     return folder / "report.html"
 
 
-def add_animation(folder: Path) -> None:
-    """Write animation.gif, and put it in the report that a run has just written."""
-    write_report(folder, animate=True)
-
-
 def case_text(case: Mapping[str, Any]) -> str:
     sections = []
     for name, content in case.items():
