@@ -19,7 +19,10 @@ def main(arguments: list[str]) -> dict[str, Any]:
                 "mesh.box.cells": [n, n, 6 * n],
                 "mesh.box.cell": common.cell(scheme),
                 "material": MATERIAL,
-                "formulation": common.formulation(scheme, integrator="bdf2"),
+                "formulation": common.formulation(
+                    scheme, **common.chosen(options, integrator="bdf2")
+                ),
+                "petsc": common.newton_tolerance(options, 1e-7),
                 "time.step": 0.01,
             }
             simulation = fdsolid.load_case("bending-column", changes).simulation()

@@ -1,8 +1,8 @@
 """Bending column: tip and stress histories. Bonet section 6.3, Gil section 8.3.
 
 --poisson 0.3 is Bonet's material and compares the reduced systems; 0.45 compares Gil's four
-schemes; 0.5 his two fractional steps. The end time is ours, and so is the step of 0.01 if
---scheme names an implicit one.
+schemes; 0.5 his two fractional steps. The end time is ours, and so is the default step of 0.01
+if --scheme names an implicit one.
 """
 
 from typing import Any
@@ -19,8 +19,8 @@ PROBES = [
 
 
 def spread(films: list[common.Film], end: float) -> float:
-    """The largest difference between the tip histories, over their amplitude."""
-    times = np.linspace(0, end, 1000)
+    """The largest difference between the tip histories while all last, over their amplitude."""
+    times = np.linspace(0, min(end, *(film.history["time"][-1] for film in films)), 1000)
     tips = np.array([np.interp(times, f.history["time"], f.history["tip_x"]) for f in films])
     return float(np.ptp(tips, axis=0).max() / np.abs(tips).max())
 
@@ -28,6 +28,7 @@ def spread(films: list[common.Film], end: float) -> float:
 def main(arguments: list[str]) -> dict[str, Any]:
     parser = common.parser(__doc__, [2, 3, 4], 2, common.FIRST_ORDER + common.IMPLICIT)
     parser.add_argument("--poisson", type=float, default=0.45)
+    parser.add_argument("--step", type=float, default=0.01, help="of an implicit scheme")
     options = parser.parse_args(arguments)
     if options.poisson <= 0.3:
         material = common.compressible(17e6, options.poisson, 1100, areas=0.5)
@@ -40,6 +41,7 @@ def main(arguments: list[str]) -> dict[str, Any]:
     top, bottom = figure.subfigures(2, height_ratios=[4, figure.get_figheight() - 4])
     panels = dict(zip(("tip_x", "P_yy"), top.subplots(1, 2), strict=True))
     measures: dict[str, Any] = {}
+    every_film = {}
     for n in options.cells:
         films = {}
         for scheme in options.scheme or schemes:
@@ -50,12 +52,11 @@ def main(arguments: list[str]) -> dict[str, Any]:
             }
             changes["mesh.box.cell"] = common.cell(scheme)
             if scheme in common.IMPLICIT:
-                changes["time.step"] = 0.01
-            case = fdsolid.load_case(
-                "bending-column", changes | {"formulation": common.formulation(scheme)}
-            )
+                changes["time.step"] = options.step
+            changes["formulation"] = common.formulation(scheme, **common.chosen(options))
+            case = fdsolid.load_case("bending-column", changes)
             label = f"{scheme}\n{n} cells"
-            films[label] = film = common.Film(case.simulation(), options.end)
+            films[label] = every_film[label] = film = common.Film(case.simulation(), options.end)
             measures[label] = film.measures
             for column, axes in panels.items():
                 axes.plot(
@@ -66,7 +67,7 @@ def main(arguments: list[str]) -> dict[str, Any]:
     panels["P_yy"].set(title="P_22 at (1/3, 1/3, 3)", xlabel="time")
     panels["P_yy"].legend(fontsize="x-small", loc="upper left", bbox_to_anchor=(1, 1))
     common.draw_films(bottom, films)
-    return common.save(figure, measures, options.out, "bending-column")
+    return common.save(figure, measures, options.out, "bending-column", every_film)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What the experiments share: arguments, materials, snapshots, measures and saving."""
+"""What the experiments share: arguments, materials and saving."""
 
 import argparse
 import itertools
@@ -6,16 +6,17 @@ import json
 import math
 import os
 import sys
+import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from films import WORLD, Film, draw_films, store
+from films import roughness as roughness
 from matplotlib.figure import Figure
-from mpi4py import MPI
 
 import fdsolid
-from fdsolid.results import Skin, draw_body, skin
 from fdsolid.results._pictures import new_figure
 
 EXPLICIT = ["conservation-pg", "entropy-pg"]
@@ -24,7 +25,6 @@ REDUCED = ["p-F", "p-F-J"]
 FIRST_ORDER = [*EXPLICIT, *FRACTIONAL, *REDUCED]
 SUBSCALES = ["asgs", "oss", "none"]
 IMPLICIT = ["vms", "taylor-hood", "b-bar", "hu-washizu", *SUBSCALES]
-WORLD = MPI.COMM_WORLD
 # Or PETSc would report the experiment's own arguments as options that nothing used.
 os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
 
@@ -39,11 +39,51 @@ def parser(
     result.add_argument("--cells", nargs="+", type=int, default=cells, help="across the body")
     result.add_argument("--end", type=float, default=end, help="end time")
     result.add_argument("--out", type=Path, default=Path("results"), help="folder for the figure")
+    add_variant(result)
     return result
+
+
+def add_variant(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--variant",
+        choices=["default", "paper"],
+        default="default",
+        help="paper: the scheme as its authors print it, with no check on its energy",
+    )
+    parser.add_argument(
+        "--option",
+        nargs="+",
+        type=_option,
+        default=[],
+        metavar="KEY=VALUE",
+        help="options of the scheme, such as tau_p=0.05",
+    )
+
+
+def _option(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected KEY=VALUE, not {text!r}")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value
+
+
+def chosen(options: argparse.Namespace, **own: Any) -> dict[str, Any]:
+    """An experiment's `own` options of a scheme, overridden by --variant and --option."""
+    return own | {"variant": options.variant} | dict(options.option)
+
+
+def newton_tolerance(options: argparse.Namespace, papers: float) -> dict[str, float]:
+    """The PETSc option for the paper's own tolerance, under --variant paper."""
+    return {"snes_rtol": papers} if options.variant == "paper" else {}
 
 
 def formulation(scheme: str, **options: Any) -> dict[str, Any]:
     """The [formulation] table of a scheme, of `vms` subscales, or of Bonet's reduced systems."""
+    if options.get("variant") == "paper" and scheme in (*FIRST_ORDER, "entropy-supg"):
+        options = {"check_stability": False, **options}  # The authors have no such check.
     if scheme in REDUCED:
         options = {"zeta": 0.1 if scheme == "p-F" else 0, **options}
         return {"name": "conservation-pg", "system": scheme, **options}
@@ -90,71 +130,6 @@ def nearly_incompressible(young: float, poisson: float, density: float) -> dict[
     return {"model": "polyconvex-mooney-rivlin", "density": density, **constants}
 
 
-def roughness(pressure: Any) -> float:
-    """The size of the wiggles from node to node, over the size of the pressure.
-
-    It is ‖h (∇p - g)‖ / ‖p‖, where g is ∇p averaged at the nodes and h the size of a cell. That
-    is 0 if p is linear, falls like h² if p is smooth, and is of order 1 for a checkerboard.
-    """
-    import firedrake as fd
-
-    mesh, slope = pressure.function_space().mesh(), fd.grad(pressure)
-    mean, dx = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 1)), fd.dx(mesh, degree=2)
-    sums = fd.assemble(fd.inner(slope, fd.TestFunction(mean.function_space())) * dx)
-    volumes = fd.assemble(fd.TestFunction(fd.FunctionSpace(mesh, "CG", 1)) * dx)
-    mean.dat.data[...] = sums.dat.data_ro / volumes.dat.data_ro[:, None]
-    wiggle = fd.CellVolume(mesh) ** (1 / mesh.geometric_dimension) * (slope - mean)
-    return float(
-        np.sqrt(fd.assemble(fd.inner(wiggle, wiggle) * dx) / fd.assemble(pressure**2 * dx))
-    )
-
-
-class Film:
-    """A run, with its pressure at evenly spaced times. It may stop early, and then says why."""
-
-    def __init__(self, simulation: fdsolid.Simulation, end: float, frames: int = 4) -> None:
-        self.frames: list[tuple[float, Skin]] = []
-        self.stopped: str | None = None
-        rows, rough = [simulation.measure()], []
-        for time in np.linspace(0, end, frames + 1)[1:]:
-            try:
-                simulation.run(time, progress=False, callback=lambda s: rows.append(s.measure()))
-            except fdsolid.RunError as error:
-                self.stopped = str(error)
-            pressure = simulation.field("pressure")
-            self.frames.append((simulation.time, skin(simulation.field("displacement"), pressure)))
-            rough.append(roughness(pressure))
-            if self.stopped:
-                break
-        self.history = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-        volume = self.history["volume"]
-        self.measures: dict[str, Any] = {
-            "steps": simulation.steps,
-            "roughness": float(np.mean(rough)),
-            "volume_change": float(np.abs(volume / volume[0] - 1).max()),
-            "stopped": self.stopped,
-        }
-
-
-def draw_films(figure: Any, films: Mapping[str, Film]) -> None:
-    """A row of frames for each film, on one colour scale and one scale of length."""
-    if WORLD.rank:
-        return
-    surfaces = [surface for film in films.values() for _, surface in film.frames]
-    limit = float(np.quantile(np.abs(np.concatenate([s.values.ravel() for s in surfaces])), 0.99))
-    columns = max(len(film.frames) for film in films.values())
-    grid = figure.subplots(len(films), columns, squeeze=False, sharex=True, sharey=True)
-    for row, (label, film) in zip(grid, films.items(), strict=True):
-        for axes, frame in itertools.zip_longest(row, film.frames):
-            axes.set_axis_off()
-            if frame:
-                colours = draw_body(axes, frame[1], (-limit, limit))
-                axes.set_title(f"t = {frame[0]:.3g}", fontsize="small")
-        note = "\n(stopped)" if film.stopped else ""
-        row[0].text(-0.1, 0.5, label + note, transform=row[0].transAxes, ha="right", va="center")
-    figure.colorbar(colours, ax=grid, label="pressure", shrink=min(1, 2 / len(films)))
-
-
 def compare(films: Mapping[str, Film], column: str, folder: Path, name: str) -> dict[str, Any]:
     """Save the films above the history of one column."""
     figure = new_figure(12, 3 + 3 * len(films))
@@ -166,7 +141,7 @@ def compare(films: Mapping[str, Film], column: str, folder: Path, name: str) -> 
         measures[label] = film.measures | {"peak": float(np.abs(film.history[column]).max())}
     axes.set(xlabel="time", ylabel=column)
     axes.legend()
-    return save(figure, measures, folder, name)
+    return save(figure, measures, folder, name, films)
 
 
 def refined(
@@ -182,10 +157,13 @@ def refined(
         print(f"{found}\nThe table, plots and report are in {out}")
     if failures := [row["message"] for row in found.rows if row["message"]]:
         raise fdsolid.RunError(failures[0])
-    return {
+    measures = {
         f"{one.others['scheme']} {one.measure}": {"errors": one.errors, "orders": one.orders[1:]}
         for one in found.series
     }
+    if WORLD.rank == 0:
+        Path(f"{out}.json").write_text(json.dumps(measures, indent=2) + "\n")
+    return measures
 
 
 def _unused(stem: Path) -> Path:
@@ -201,11 +179,19 @@ def orders(errors: Any, sizes: Any) -> list[float]:
     return (np.diff(np.log(errors)) / np.diff(np.log(sizes))).tolist()
 
 
-def save(figure: Figure, measures: dict[str, Any], folder: Path, name: str) -> dict[str, Any]:
-    """Write the figure and the measures under a name that is not taken, and return the measures."""
+def save(
+    figure: Figure,
+    measures: dict[str, Any],
+    folder: Path,
+    name: str,
+    films: Mapping[str, Film] | None = None,
+) -> dict[str, Any]:
+    """Write the figure, the measures and the films under a new name, and return the measures."""
     if WORLD.rank == 0:
         folder.mkdir(parents=True, exist_ok=True)
         stem = _unused(folder / name)
+        if films:
+            store(films, Path(f"{stem}.npz"))
         figure.savefig(f"{stem}.png", dpi=110)
         Path(f"{stem}.json").write_text(json.dumps(measures, indent=2) + "\n")
         for label, values in measures.items():

@@ -33,8 +33,8 @@ def errors(film: common.Film, free_from: float | None) -> dict[str, np.ndarray]:
     return found
 
 
-def film(simulation: Any, end: float) -> common.Film:
-    result = common.Film(simulation, end)
+def film(simulation: Any, end: float, **frames: Any) -> common.Film:
+    result = common.Film(simulation, end, **frames)
     result.measures["dissipation_is_measured"] = simulation.formulation.integrator == "midpoint"
     result.measures["cut_backs"] = simulation.stepper.cut_backs
     return result
@@ -64,6 +64,7 @@ def report(
         if orbit:
             panels["orbit"].plot(history["A_x"][-1000:], history["speed_x"][-1000:])
             panels["orbit"].set(xlabel="displacement of A", ylabel="velocity of A")
+        run.history |= {f"error_of_{key}": values for key, values in found.items()}
         measures[label] = {key: float(values.max()) for key, values in found.items()} | {
             "largest_energy": float(energy.max()),
             "div_v": float(history["div_v"].mean()),
@@ -72,4 +73,4 @@ def report(
             "stopped": run.stopped,
         }
     panels["total energy"].legend(fontsize="small")
-    return common.save(figure, measures, folder, name)
+    return common.save(figure, measures, folder, name, films)

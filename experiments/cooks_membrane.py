@@ -10,8 +10,12 @@ import common
 
 import fdsolid
 
+INTEGRATORS = ["bdf1", "bdf2", "newmark"]
 
-def film(scheme: str, integrator: str, n: int, end: float) -> common.Film:
+
+def film(
+    scheme: str, integrator: str, n: int, end: float, petsc: Any = None, **settings: Any
+) -> common.Film:
     mesh = fdsolid.box_mesh([1, 1], [n, n])
     x, y = mesh.coordinates.dat.data_with_halos.T
     y[:] = 44 * x + y * (44 - 28 * x)
@@ -26,38 +30,47 @@ def film(scheme: str, integrator: str, n: int, end: float) -> common.Film:
             fdsolid.Probe("p", "pressure", (48, 60)),
         ],
     )
-    formulation = common.scheme_object(scheme, integrator=integrator)
-    return common.Film(fdsolid.Simulation(problem, formulation, step=0.05), end, frames=1)
+    formulation = common.scheme_object(scheme, integrator=integrator, **settings)
+    simulation = fdsolid.Simulation(problem, formulation, step=0.05, petsc=petsc)
+    return common.Film(simulation, end, frames=1)
 
 
 def main(arguments: list[str]) -> dict[str, Any]:
     schemes = [*common.SUBSCALES, "taylor-hood"]
-    options = common.parser(__doc__, [8, 16, 32, 64], 7, schemes).parse_args(arguments)
+    parser = common.parser(__doc__, [8, 16, 32, 64], 7, schemes)
+    parser.add_argument(
+        "--integrator", nargs="*", choices=INTEGRATORS, default=INTEGRATORS, help="on the last mesh"
+    )
+    options = parser.parse_args(arguments)
+    every_film: dict[str, common.Film] = {}
+
+    def run(scheme: str, integrator: str, n: int) -> common.Film:
+        if (label := f"{scheme}, {integrator}, {n} cells") not in every_film:
+            petsc, settings = common.newton_tolerance(options, 1e-7), common.chosen(options)
+            every_film[label] = film(scheme, integrator, n, options.end, petsc, **settings)
+        return every_film[label]
+
     schemes, measures, finest = options.scheme or common.SUBSCALES, {}, {}
     figure = common.new_figure(13, 4 + 3 * len(schemes))
     top, bottom = figure.subfigures(2, height_ratios=[4, 3 * len(schemes)])
     by_mesh, *by_time = top.subplots(1, 3)
     for scheme in schemes:
-        films = [film(scheme, "bdf2", n, options.end) for n in options.cells]
+        films = [run(scheme, "bdf2", n) for n in options.cells]
         tips, finest[scheme] = [float(f.history["A_y"][-1]) for f in films], films[-1]
         by_mesh.semilogx(options.cells, tips, "o-", label=scheme)
         measures[scheme] = films[-1].measures | {"tips": tips}
     by_mesh.set(xlabel="cells along a side", ylabel="vertical displacement of A at the end")
-    for name in ("bdf1", "bdf2", "newmark"):
-        run = (
-            finest[schemes[0]]
-            if name == "bdf2"
-            else film(schemes[0], name, options.cells[-1], options.end)
-        )
+    by_mesh.legend()
+    for name in options.integrator:
+        history = (last := run(schemes[0], name, options.cells[-1])).history
         for axes, column in zip(by_time, ("A_y", "p"), strict=True):
-            axes.plot(run.history["time"], run.history[column], label=name)
+            axes.plot(history["time"], history[column], label=name)
             axes.set(xlabel="time", ylabel=f"{column}, {schemes[0]}")
-        lost = run.history["dissipation"][-1] / run.history["external_work"].max()
-        measures[name] = run.measures | {"dissipated": float(lost)}
-    for axes in (by_mesh, *by_time):
-        axes.legend()
+            axes.legend()
+        lost = history["dissipation"][-1] / history["external_work"].max()
+        measures[name] = last.measures | {"dissipated": float(lost)}
     common.draw_films(bottom, finest)
-    return common.save(figure, measures, options.out, "cooks-membrane")
+    return common.save(figure, measures, options.out, "cooks-membrane", every_film)
 
 
 if __name__ == "__main__":

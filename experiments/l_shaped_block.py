@@ -59,9 +59,12 @@ def main(arguments: list[str]) -> dict[str, Any]:
         problem = fdsolid.Problem(block(n), material, 1000, boundaries=loads)
         for scheme in options.scheme or common.EXPLICIT:
             label = f"{scheme}\n{n} cells"
-            simulation = fdsolid.Simulation(problem, common.scheme_object(scheme))
+            formulation = common.scheme_object(scheme, **common.chosen(options))
+            simulation = fdsolid.Simulation(problem, formulation)
             films[label] = film = common.Film(simulation, options.end)
-            measures[label] = film.measures | conservation(film.history, 117 * 1000)
+            measures[label] = film.measures
+            if film.history["time"][-1] > LOAD_ENDS:
+                film.measures |= conservation(film.history, 117 * 1000)
 
     figure = common.new_figure(12, 3.5 + 3 * len(films))
     top, bottom = figure.subfigures(2, height_ratios=[3.5, 3 * len(films)])
@@ -77,7 +80,7 @@ def main(arguments: list[str]) -> dict[str, Any]:
     energy.set(title="kinetic + strain energy", xlabel="time")
     energy.legend()
     common.draw_films(bottom, films)
-    return common.save(figure, measures, options.out, "l-shaped-block")
+    return common.save(figure, measures, options.out, "l-shaped-block", films)
 
 
 if __name__ == "__main__":

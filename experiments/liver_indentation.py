@@ -2,7 +2,7 @@
 
 A quarter of the cylinder, in mm and kPa, so that forces are in mN. As in the paper the indenter is
 a prescribed displacement. Here that is the shape of its tip, without friction, out to 4 mm.
---cells 10 gives about the paper's 24,150 hexahedra.
+--cells 10 gives 24,300 hexahedra, where the paper has 24,150. The steps are ours.
 """
 
 from pathlib import Path
@@ -64,10 +64,10 @@ def main(arguments: list[str]) -> dict[str, Any]:
                 ],
                 probes=[fdsolid.Probe("force", "reaction", on=tip)],
             )
-            simulation = fdsolid.Simulation(
-                problem, fdsolid.Viscoelastic(evolution=evolution), step=phases
-            )
-            run = films[f"{evolution}\n{n} cells"] = common.Film(simulation, options.end, frames=1)
+            scheme = fdsolid.Viscoelastic(**common.chosen(options, evolution=evolution))
+            simulation = fdsolid.Simulation(problem, scheme, step=phases)
+            run = common.Film(simulation, options.end, frames=1, field=("piola_stress", 2, 2))
+            films[f"{evolution}\n{n} cells"] = run
             force = run.history["force (mN)"] = -4 * run.history["force_z"]
             run.measures |= {
                 "last": float(force[-1]),

@@ -1,8 +1,8 @@
 """Low-dispersion cube: convergence to the closed form. Bonet section 6.2, Gil section 8.1.
 
 The closed form is linear. At the papers' amplitude of 5e-4 the nonlinear terms outweigh the
-error of 32 cells, so the default amplitude is a thousandth of theirs.
---scheme b-bar is Gil's figure 3.
+error of 32 cells, so the default amplitude is a thousandth of theirs; --amplitude 5e-4 is theirs.
+--scheme b-bar is Gil's figure 3, and --snapshots his figure 1.
 With --steps the mesh stays and the step is halved, to measure the order in time.
 """
 
@@ -20,7 +20,7 @@ YOUNG, DENSITY = 17e6, 1100
 NAMES = "velocity", "stress"
 
 
-def simulation(scheme: str, n: int, options: Any, changes: dict[str, Any]) -> fdsolid.Simulation:
+def case(scheme: str, n: int, options: Any, changes: dict[str, Any]) -> fdsolid.Case:
     material = common.compressible if options.poisson < 0.5 else common.nearly_incompressible
     shapes = [
         "sin(pi*x/2)*cos(pi*y/2)*cos(pi*z/2)",
@@ -31,22 +31,28 @@ def simulation(scheme: str, n: int, options: Any, changes: dict[str, Any]) -> fd
         "mesh.box.cells": [n, n, n],
         "mesh.box.cell": options.cell,
         "material": material(YOUNG, options.poisson, DENSITY),
-        "formulation": common.formulation(scheme),
+        "formulation": common.formulation(scheme, **common.chosen(options)),
         "initial.displacement": [f"{options.amplitude}*{shape}" for shape in shapes],
     }
     if scheme == "b-bar":
         overrides |= {"mesh.box.cell": "hexahedron", "time.step": options.end / n}
-    result = fdsolid.load_case("low-dispersion-cube", overrides | changes).simulation()
+    return fdsolid.load_case("low-dispersion-cube", overrides | changes)
+
+
+def simulation(scheme: str, n: int, options: Any, changes: dict[str, Any]) -> fdsolid.Simulation:
+    result = case(scheme, n, options, changes).simulation()
     result.run(options.end, progress=False)
     return result
 
 
-def norm(error: Any) -> float:
-    return float(fd.assemble(fd.inner(error, error) * fd.dx(degree=4)) ** 0.5)
+def norm(error: Any, power: int = 2) -> float:
+    square = fd.inner(error, error)
+    integrand = square if power == 2 else fd.sqrt(square) ** power
+    return float(fd.assemble(integrand * fd.dx(degree=4)) ** (1 / power))
 
 
 def in_space(scheme: str, n: int, options: Any) -> dict[str, float]:
-    """The L2 errors, relative to the amplitudes."""
+    """The errors relative to the amplitudes, in L2 unless their name says L1."""
     mu = common.moduli(YOUNG, options.poisson)[0]
     omega = 3**0.5 / 2 * np.pi * (mu / DENSITY) ** 0.5
     cosine, sine = (fd.Constant(f(omega * options.end)) for f in (np.cos, np.sin))
@@ -58,7 +64,30 @@ def in_space(scheme: str, n: int, options: Any) -> dict[str, float]:
         strain = fd.sym(fd.grad(run.field("displacement")))
         found = fd.Constant(2 * mu) * fd.dev(strain) - run.field("pressure") * fd.Identity(3)
     pairs = {"velocity": (run.field("velocity") - sine * v, v), "stress": (found - cosine * P, P)}
-    return {name: norm(error) / norm(scale) for name, (error, scale) in pairs.items()}
+    if options.all_norms:
+        F = fd.Identity(3) + cosine * fd.grad(u)
+        pairs["F"] = run.field("F") - F, fd.grad(u)
+        pairs["J"] = run.field("J") - fd.det(F), fd.grad(u)
+    return {
+        name + suffix: norm(error, power) / norm(scale, power)
+        for name, (error, scale) in pairs.items()
+        for suffix, power in ({"": 2, " L1": 1} if options.all_norms else {"": 2}).items()
+    }
+
+
+def snapshots(schemes: list[str], options: Any) -> dict[str, Any]:
+    """The shear stress P_13, with the displacement magnified as in the paper."""
+    films = {
+        f"{scheme}\n{n} cells": common.Film(
+            case(scheme, n, options, {}).simulation(),
+            options.end,
+            field=("piola_stress", 0, 2),
+            magnify=0.1 / options.amplitude,
+        )
+        for scheme in schemes
+        for n in options.cells
+    }
+    return common.compare(films, "kinetic_energy", options.out, "low-dispersion-cube")
 
 
 def final_state(scheme: str, steps: int, options: Any) -> list[np.ndarray]:
@@ -100,13 +129,20 @@ def main(arguments: list[str]) -> dict[str, Any]:
     parser.add_argument(
         "--mode", action="store_true", help="with --steps, only the wave's amplitude"
     )
+    parser.add_argument("--all-norms", action="store_true", help="also F and J, and also in L1")
+    parser.add_argument("--snapshots", action="store_true", help="draw the cube, and not errors")
     options = parser.parse_args(arguments)
     schemes = options.scheme or common.FRACTIONAL + common.EXPLICIT * (options.poisson < 0.5)
+    if options.snapshots:
+        return snapshots(schemes, options)
     grid = {"scheme": schemes, "n": options.steps[:-1] if options.steps else options.cells}
     # The finer run of one pair is the coarser run of the next.
     state = lru_cache(maxsize=1)(partial(final_state, options=options))
     errors = partial(in_time, state=state) if options.steps else partial(in_space, options=options)
-    return common.refined(errors, NAMES, grid, options.out / "low-dispersion-cube")
+    names = list(NAMES)
+    if options.all_norms and not options.steps:
+        names = [name + suffix for name in (*NAMES, "F", "J") for suffix in ("", " L1")]
+    return common.refined(errors, names, grid, options.out / "low-dispersion-cube")
 
 
 if __name__ == "__main__":

@@ -14,11 +14,12 @@ MU = 1e7 / 3
 def errors(scheme: str, n: int, options: Any) -> dict[str, float]:
     """The relative L2 errors of the displacement and the pressure."""
     degree = {"degree": options.degree} if scheme in common.SUBSCALES else {}
-    return solved(common.scheme_object(scheme, integrator="static", **degree), n, options.cell)[0]
+    settings = common.chosen(options, integrator="static", **degree)
+    return solved(common.scheme_object(scheme, **settings), n, options.cell, options.repeats)[0]
 
 
 def solved(
-    formulation: fdsolid.Formulation, n: int, cell: Any
+    formulation: fdsolid.Formulation, n: int, cell: Any, repeats: int = 1
 ) -> tuple[dict[str, float], fdsolid.Simulation]:
     """Those errors, and the simulation that has them."""
     mesh = fdsolid.box_mesh([1, 1], [n, n], cell=cell)
@@ -35,7 +36,8 @@ def solved(
         body_force=-fd.div(P),
     )
     simulation = fdsolid.Simulation(problem, formulation)
-    simulation.step(1)
+    for _ in range(repeats):
+        simulation.step(1)
 
     def norm(f: Any) -> float:
         return fd.assemble(fd.inner(f, f) * fd.dx(degree=6)) ** 0.5
@@ -49,6 +51,9 @@ def main(arguments: list[str]) -> dict[str, Any]:
     parser = common.parser(__doc__, [16, 32, 64, 128], 1, ["asgs", "oss", "taylor-hood"])
     parser.add_argument("--degree", type=int, default=1)
     parser.add_argument("--cell", choices=["triangle", "quadrilateral"], default="triangle")
+    parser.add_argument(
+        "--repeats", type=int, default=1, help="steps under the same load, for a lagged projection"
+    )
     options = parser.parse_args(arguments)
     grid = {"scheme": options.scheme or ["asgs", "oss"], "n": options.cells}
     names, stem = ["displacement", "pressure"], options.out / "manufactured-solution"

@@ -37,7 +37,8 @@ def main(arguments: list[str]) -> dict[str, Any]:
         )
         for scheme in options.scheme or ["entropy-fractional-step"]:
             for tau_p in (0, 0.2):
-                formulation = common.scheme_object(scheme, zeta=0.2, tau_p=tau_p)
+                settings = common.chosen(options, zeta=0.2, tau_p=tau_p)
+                formulation = common.scheme_object(scheme, **settings)
                 film = common.Film(fdsolid.Simulation(problem, formulation), options.end)
                 films[f"{scheme}\n{n} cells, tau_p {tau_p}"] = film
     return common.compare(films, "top_z", options.out, "taylor-bar")

@@ -33,7 +33,7 @@ def main(arguments: list[str]) -> dict[str, Any]:
     films = {}
     for n in options.cells:
         for scheme in options.scheme or schemes:
-            table = common.formulation(scheme, **settings)
+            table = common.formulation(scheme, **common.chosen(options, **settings))
             changes = {"mesh.box.cells": [n, n, n], "material": material, "formulation": table}
             simulation = fdsolid.load_case("tensile-cube", changes).simulation()
             films[f"{scheme}\n{n} cells"] = common.Film(simulation, options.end)

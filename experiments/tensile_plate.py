@@ -22,7 +22,7 @@ def main(arguments: list[str]) -> dict[str, Any]:
             changes = {
                 "mesh.box.cells": [n, n],
                 "mesh.box.cell": options.cell,
-                "formulation": common.formulation(scheme),
+                "formulation": common.formulation(scheme, **common.chosen(options)),
             }
             simulation = fdsolid.load_case("tensile-plate", changes).simulation()
             films[f"{scheme}\n{n} cells"] = common.Film(simulation, options.end)

@@ -33,6 +33,7 @@ def main(arguments: list[str]) -> dict[str, Any]:
     parser.add_argument("--grad-div", nargs="*", type=float, default=[10, 100, 1000])
     parser.add_argument("--tolerance", nargs="*", type=float, default=[1e-8, 1e-6])
     options = parser.parse_args(arguments)
+    tolerance = common.newton_tolerance(options, 1e-10)
     runs: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
         **{
             stress: ({"stress": stress}, {})
@@ -45,10 +46,12 @@ def main(arguments: list[str]) -> dict[str, Any]:
     for n in options.cells:
         for label, (settings, petsc) in runs.items():
             scheme = fdsolid.EnergyMomentum(
-                element=options.element, degree=options.degree, **settings
+                **common.chosen(options, element=options.element, degree=options.degree, **settings)
             )
-            simulation = fdsolid.Simulation(problem(n), scheme, step=0.01, petsc=petsc)
-            films[f"{label}, {n} cells"] = conserving.film(simulation, options.end)
+            simulation = fdsolid.Simulation(problem(n), scheme, step=0.01, petsc=tolerance | petsc)
+            films[f"{label}, {n} cells"] = conserving.film(
+                simulation, options.end, frames=5, field=("von_mises_stress",)
+            )
     return conserving.report(films, 0, options.out, "twisting-free")
 
 

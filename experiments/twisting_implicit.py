@@ -2,7 +2,8 @@
 
 By default it is Castañar's incompressible column under BDF2, with ASGS and OSS. --gil compares
 the fractional step with B-bar, Hu-Washizu and unstabilised hexahedra under generalised-alpha;
-there the quadratic element has half the cells. The spin of 100 rad/s and Gil's step are ours.
+there the quadratic element has half the cells. With --areas the material is Bonet's, as in his
+figures 12 and 14. The spin of 100 rad/s and Gil's step are ours.
 """
 
 import math
@@ -34,17 +35,28 @@ def main(arguments: list[str]) -> dict[str, Any]:
     parser = common.parser(__doc__, [8, 12, 16], 0.3, common.IMPLICIT + common.FRACTIONAL)
     parser.add_argument("--step", nargs="+", type=float, help="default: 0.01 and 0.001")
     parser.add_argument("--gil", action="store_true")
+    parser.add_argument(
+        "--areas", type=float, help="the share of Bonet's shear modulus in the H term"
+    )
     options = parser.parse_args(arguments)
     schemes = (
         [common.FRACTIONAL[0], "b-bar", "hu-washizu", "none"] if options.gil else ["asgs", "oss"]
     )
-    films = {}
+    films, frames = {}, max(3, round(options.end / 0.1))
     for n in options.cells:
         for step in options.step or ([0.001] if options.gil else [0.01, 0.001]):
             for scheme in options.scheme or schemes:
-                case = fdsolid.load_case("twisting-column", changes(scheme, n, step, options.gil))
+                table = changes(scheme, n, step, options.gil)
+                table["formulation"] = common.formulation(
+                    scheme, **common.chosen(options, **table["formulation"])
+                )
+                if options.areas is not None:
+                    table["material"] = common.compressible(17e6, 0.3, 1100, options.areas)
+                if not options.gil:
+                    table["petsc"] = common.newton_tolerance(options, 1e-7)
+                case = fdsolid.load_case("twisting-column", table)
                 label = f"{scheme}\n{n} cells, step {step:g}"
-                films[label] = film = common.Film(case.simulation(), options.end, frames=3)
+                films[label] = film = common.Film(case.simulation(), options.end, frames)
                 film.measures["shortening"] = float(-film.history["tip_z"].min())
     return common.compare(films, "tip_z", options.out, "twisting-implicit")
 

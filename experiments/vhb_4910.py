@@ -17,7 +17,9 @@ def run(curve: list[list[float]], step: Any, options: Any) -> tuple[np.ndarray, 
     """The times, the stretches, and the nominal stresses of the cell and of the material point."""
     changes = {
         "material.kappa": options.kappa,
-        "formulation.evolution": options.evolution,
+        "formulation": common.formulation(
+            "viscoelastic", **common.chosen(options, evolution=options.evolution)
+        ),
         "boundary.3.displacement.2": {"curve": curve},
         "time": {"end": curve[-1][0], "step": step},
     }
@@ -37,6 +39,7 @@ def main(arguments: list[str]) -> dict[str, Any]:
     parser.add_argument("--stretches", nargs="+", type=float, default=[2, 4.5])
     parser.add_argument("--hold", type=float, default=1000)
     parser.add_argument("--out", type=Path, default=Path("results"))
+    common.add_variant(parser)
     options = parser.parse_args(arguments)
     figure, measures = common.new_figure(11, 4.5), {}
     cycles, holds = figure.subplots(1, 2)

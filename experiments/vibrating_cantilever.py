@@ -46,8 +46,9 @@ def main(arguments: list[str]) -> dict[str, Any]:
     films = {}
     for n in options.cells:
         for label, settings in runs.items():
-            scheme = fdsolid.EnergyMomentum(element="spline", **settings)
-            simulation = fdsolid.Simulation(problem(n), scheme, step=0.01)
+            scheme = fdsolid.EnergyMomentum(**common.chosen(options, element="spline", **settings))
+            petsc = common.newton_tolerance(options, 1e-10)
+            simulation = fdsolid.Simulation(problem(n), scheme, step=0.01, petsc=petsc)
             films[f"{label}, {n} cells"] = conserving.film(simulation, options.end)
     return conserving.report(films, None, options.out, "vibrating-cantilever", orbit=True)
 

@@ -6,6 +6,7 @@ import bending_column
 import bubble_suspension
 import cooks_membrane
 import evolution_schemes
+import firedrake as fd
 import indented_block
 import liver_indentation
 import low_dispersion_cube
@@ -21,6 +22,7 @@ from needs import needs_netgen
 from test_experiments import column, run
 
 import fdsolid
+from fdsolid.meshes._patch import grid
 
 
 def test_the_manufactured_solution():
@@ -92,6 +94,29 @@ def test_the_propeller():
     assert gonzalez["angular_momentum"] < 1e-12 and damped["div_v"] < gonzalez["div_v"]
 
 
+@pytest.mark.parametrize(("n", "in_ring", "in_blade"), [(1, 45, 36), (2, 180, 192)])
+def test_the_authors_propeller_has_their_cells_and_dimensions(n, in_ring, in_blade):
+    cells, points = {"ring": 0, "blades": 0}, {"ring": [], "blades": []}
+    for patch in propeller.authors_patches(n):
+        cells[patch.region] += np.prod([len(line) - 1 for line in patch._breaks])
+        points[patch.region].append(patch._at(grid(patch._breaks)))
+    assert cells == {"ring": in_ring, "blades": 3 * in_blade}
+    ring, blades = (np.concatenate(found) for found in points.values())
+    assert set(np.hypot(ring[:, 0], ring[:, 1]).round(12)) == {0.4, 0.5}
+    assert (ring[:, 2].max(), *blades[:, 1:].max(axis=0)) == pytest.approx((0.1, 2.5, 0.4))
+
+
+@pytest.mark.exhaustive
+def test_the_authors_propeller_takes_the_angular_impulse_of_its_load():
+    arguments = "--scheme gonzalez --step 0.05 --load-time 0.2 --end 0.3 --grad-div"
+    (found,) = run(propeller, f"{arguments} --option element=lagrange degree=1").values()
+    assert found["energy"] < 1e-10 and found["angular_momentum"] < 1e-12
+    with np.load("results/propeller.npz") as film:
+        (spin,) = (film[key][-1] for key in film if key.endswith("history/angular_momentum_z"))
+    inertia_of_ring = 1000 * 0.2 * np.pi / 2 * (0.5**4 - 0.4**4)
+    assert spin == pytest.approx(5.6 * 0.2 / 2 * inertia_of_ring, rel=1e-3)
+
+
 def test_the_free_column():
     arguments = "--cells 1 --end 0.1 --tolerance --grad-div 1000"
     gonzalez, midpoint, damped = run(twisting_free, arguments).values()
@@ -129,6 +154,14 @@ def test_the_indented_block_neither_locks_nor_has_a_checkerboard():
     assert hexahedra == pytest.approx([reference], rel=0.05)
     rough = column(measures, "roughness")
     assert rough[:3].max() < rough[-1] / 3 and column(measures, "determinant").max() < 1e-12
+
+
+def test_the_mean_of_det_C_is_over_the_octant_below_the_load():
+    mesh = fdsolid.box_mesh([1, 1, 1], [2, 2, 2])
+    x, y, z = fd.SpatialCoordinate(mesh)
+    stretches = fd.as_vector([fd.min_value(x, 0.5), fd.min_value(y, 0.5), fd.max_value(z, 0.5)])
+    u = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 1)).interpolate(0.1 * stretches)
+    assert indented_block.mean_det_C(u) == pytest.approx(1.1**6)
 
 
 def test_the_livers_force_relaxes():
