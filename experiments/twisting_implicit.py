@@ -38,6 +38,7 @@ def main(arguments: list[str]) -> dict[str, Any]:
     parser.add_argument(
         "--areas", type=float, help="the share of Bonet's shear modulus in the H term"
     )
+    parser.add_argument("--tolerance", type=float, help="of Newton's method, relative")
     options = parser.parse_args(arguments)
     schemes = (
         [common.FRACTIONAL[0], "b-bar", "hu-washizu", "none"] if options.gil else ["asgs", "oss"]
@@ -52,7 +53,9 @@ def main(arguments: list[str]) -> dict[str, Any]:
                 )
                 if options.areas is not None:
                     table["material"] = common.compressible(17e6, 0.3, 1100, options.areas)
-                if not options.gil:
+                if options.tolerance:
+                    table["petsc"] = {"snes_rtol": options.tolerance}
+                elif not options.gil:
                     table["petsc"] = common.newton_tolerance(options, 1e-7)
                 case = fdsolid.load_case("twisting-column", table)
                 label = f"{scheme}\n{n} cells, step {step:g}"

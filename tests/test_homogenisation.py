@@ -70,6 +70,15 @@ def sheared_lattice(F, resolution):
 
 
 @needs_netgen
+def test_the_shipped_periodic_suspension_is_just_under_hashin_and_shtrikmans_bound():
+    history = fdsolid.load_case("periodic-suspension", {"time.end": 0.05}).run().history
+    # The matrix is a Zener solid with μ = 0.05, m = 25 and η = 5, after one backward Euler step.
+    matrix = 0.05**2 / 12.5 * (0.05 + 25 / (1 + 0.05 * 25 / 5))
+    bound = 3 * (1 - 0.15) / (3 + 2 * 0.15)
+    assert 0.98 * bound < history["T_xy"][-1] / matrix < bound
+
+
+@needs_netgen
 @pytest.mark.parametrize("resolution", [2.5, exhaustive(4)])
 def test_a_lattice_of_bubbles_softens_as_hashin_and_shtrikman_say(resolution):
     """They give the stress 3(1 − c)/(3 + 2c) of an incompressible matrix's, at the fraction c.
