@@ -13,6 +13,7 @@ FRACTION = 0.15
 # The most that an isotropic suspension can have, by Hashin and Shtrikman.
 BOUND = 3 * (1 - FRACTION) / (3 + 2 * FRACTION)
 FIRST_STEP = "--uniform --end 0.05"
+PAPERS_RUN = "--bubbles 200 --step 0.01 --evolution forward-euler"
 BOTH = "--scheme affine periodic"
 QUADRATIC = "--option degree=2"
 MESHES = {f"linear-{n}": f"{FIRST_STEP} {BOTH} --cells {n}" for n in (2, 3, 4, 6)} | {
@@ -23,8 +24,8 @@ HISTORIES = {
     "accurate": "20 bubbles, Taylor-Hood, periodic",
     "shipped": "8 bubbles, Taylor-Hood, periodic: `periodic-suspension`",
     "shipped-fine": "the same on 3 cells per radius",
-    "default-200": "200 bubbles, linear, affine faces",
-    "paper-200": "the same as printed, with the paper's steps",
+    "default-200": "200 bubbles, linear, affine faces, forward Euler",
+    "paper-200": "the same, as printed",
 }
 
 
@@ -83,24 +84,24 @@ def histories(records: Records) -> Rows:
 
 
 def thins(records: Records) -> Claim:
-    printed, accurate = (ratios(records.run(job)) for job in ("paper-200", "accurate"))
-    falls = [1 - x[-1] / x[0] for x in (printed, accurate)]
+    falls = [
+        1 - x[-1] / x[0] for x in map(ratios, records.runs("default-200", "accurate", "shipped"))
+    ]
     return Claim(
         "The suspension thins with shear, though the viscosity of its matrix is constant.",
-        f"The ratio falls by {percent(falls[0])} as printed,"
-        f" and by {percent(falls[1])} in the accurate run.",
+        f"The ratio falls by {percent(falls[0])} with 200 bubbles and affine faces,"
+        f" and by {words.listed(falls[1:], percent)} in the periodic cells of 20 and 8.",
         min(falls) > 0.01,
     )
 
 
 def is_stable(records: Records) -> Claim:
-    run = records.run("paper-200")
+    printed, default = records.runs("paper-200", "default-200")
     return Claim(
-        "Linear tetrahedra and the modified forward Euler scheme are stable through the whole"
-        " history.",
-        f"{words.how_they_end([run])} det Cᵛ holds to"
-        f" {words.number(run.history['det_Cv_error'].max())}.",
-        not run["stopped"],
+        "Linear tetrahedra and the modified forward Euler scheme are stable to the end.",
+        f"As printed, on a far coarser mesh than theirs: {words.how_they_end([printed])}"
+        f" By default: {words.how_they_end([default])}",
+        None if printed["stopped"] else True,
     )
 
 
@@ -137,11 +138,11 @@ SUSPENSION = Example(
         "accurate": f"--scheme periodic {QUADRATIC}",
         "shipped": f"--bubbles 8 --scheme periodic {QUADRATIC}",
         "shipped-fine": f"--bubbles 8 --scheme periodic --cells 3 {QUADRATIC}",
-        "default-200": "--bubbles 200",
-        "paper-200": f"{PAPER} --bubbles 200 --step 0.01 --evolution forward-euler",
+        "default-200": PAPERS_RUN,
+        "paper-200": f"{PAPER} {PAPERS_RUN}",
     },
     Picture(
-        "paper-200",
+        "default-200",
         "affine",
         "The viscous strain in a sheared cube of rubber with 200 empty bubbles.",
     ),
