@@ -4,7 +4,7 @@ import itertools
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, process_time
 from typing import Any
 
 import numpy as np
@@ -64,7 +64,7 @@ class Film:
             name.replace("_", " ") + " " * bool(indices) + "".join("xyz"[i] for i in indices)
         )
         times = np.linspace(0, end, frames + 1)[1:-1] if isinstance(frames, int) else frames
-        stepper, start = simulation.stepper, perf_counter()
+        stepper, start, before = simulation.stepper, perf_counter(), process_time()
         newton = stepper.solver if hasattr(stepper.solver, "setConvergenceHistory") else None
         if newton is not None:
             newton.setConvergenceHistory(reset=True)
@@ -101,7 +101,7 @@ class Film:
         # What the run cost, and how it converged.
         self.facts: dict[str, Any] = {
             "cells": WORLD.allreduce(simulation.problem.mesh.cell_set.size),
-            "seconds": perf_counter() - start,
+            "seconds": process_time() - before,
             "cut_backs": stepper.cut_backs,
             "last_residuals": [] if newton is None else newton.getConvergenceHistory()[0].tolist(),
         }

@@ -14,13 +14,13 @@ import conserving
 import fdsolid
 
 
-def problem(n: int) -> fdsolid.Problem:
+def problem(n: int, modulus: float = 2e4) -> fdsolid.Problem:
     spin = "12*sin(pi*z/2)"
     return fdsolid.Problem(
         fdsolid.box_mesh(
             [0.5, 0.5, 2], [n, n, math.floor(11 * n / 3)], [-0.25, -0.25, -1], "hexahedron"
         ),
-        fdsolid.Ogden(**conserving.rubber(2e4)),
+        fdsolid.Ogden(**conserving.rubber(modulus)),
         density=1000,
         initial_velocity=[f"-(2 + {spin})*y + z*z", f"(2 + {spin})*x + 0.5*z", 0.2],
     )
@@ -29,6 +29,7 @@ def problem(n: int) -> fdsolid.Problem:
 def main(arguments: list[str]) -> dict[str, Any]:
     parser = common.parser(__doc__, [3], 5, ["gonzalez", "midpoint", "scaled", "coaxial"])
     parser.add_argument("--degree", type=int, default=1)
+    parser.add_argument("--modulus", type=float, default=2e4, help="in shear")
     parser.add_argument("--element", choices=["spline", "lagrange"], default="spline")
     parser.add_argument("--grad-div", nargs="*", type=float, default=[10, 100, 1000])
     parser.add_argument("--tolerance", nargs="*", type=float, default=[1e-8, 1e-6])
@@ -48,7 +49,8 @@ def main(arguments: list[str]) -> dict[str, Any]:
             scheme = fdsolid.EnergyMomentum(
                 **common.chosen(options, element=options.element, degree=options.degree, **settings)
             )
-            simulation = fdsolid.Simulation(problem(n), scheme, step=0.01, petsc=tolerance | petsc)
+            posed = problem(n, options.modulus)
+            simulation = fdsolid.Simulation(posed, scheme, step=0.01, petsc=tolerance | petsc)
             films[f"{label}, {n} cells"] = conserving.film(
                 simulation, options.end, frames=5, field=("von_mises_stress",)
             )

@@ -66,7 +66,7 @@ def test_the_variant_and_the_options_reach_the_scheme():
 
 def test_numbers_are_rounded_to_their_significant_digits():
     values = 0, 7, 0.0123456, -1234.5, 2.4e-14, -3e-5, 99.96
-    assert " ".join(map(words.number, values)) == "0 7.00 0.0123 −1,230 2e-14 −3e-5 100"
+    assert " ".join(map(words.number, values)) == "0 7.00 0.0123 −1,230 2e-14 −3.0e-5 100"
     assert words.span([2, 1, 3]) == "1.00 to 3.00" and words.span([1, 1.0001]) == "1.00"
 
 

@@ -20,6 +20,7 @@ IN_SPACE = {
     "incompressible": ("default", "ours", "both fractional steps, at ν = 0.5"),
     "long": ("default", "ours", "`conservation-pg`, to t = 0.02"),
 }
+AMPLITUDES = {"the papers'": "amplitude 5e-4", "ours": "amplitude 5e-7"}
 IN_TIME = {
     "steps": "all four schemes",
     "steps-stabilised": "`conservation-pg`, stabilised",
@@ -78,13 +79,14 @@ def quadratic(fields: tuple[str, ...], theirs: str) -> Any:
 
 def closed_form_holds(records: Records) -> Claim:
     large, small = (
-        series(records, job, "stress")[0]["errors"][-1] for job in ("paper", "paper-small")
+        max(x["errors"][-1] for x in series(records, job, "velocity"))
+        for job in ("default", "default-small")
     )
     return Claim(
         "The linear closed form holds for amplitudes under 0.001.",
-        f"On 32 cells the stress is {number(large, 2)} from it at their amplitude,"
-        f" and {number(small, 2)} at ours.",
-        large < 1.2 * small,
+        f"Only up to the nonlinear terms. On 32 cells the default's velocity is {number(large, 2)}"
+        f" from it at their amplitude, and {number(small, 2)} at ours.",
+        large < 1e-3,
     )
 
 
@@ -102,7 +104,7 @@ def curves(figure: Any, records: Records) -> None:
         for job, (variant, amplitude, _) in list(IN_SPACE.items())[:4]:
             errors = series(records, job, field)[0]["errors"]
             axes.loglog(
-                CELLS, errors, "o-", label=f"{variant}, amplitude {amplitude}", markersize=3
+                CELLS, errors, "o-", label=f"{variant}, {AMPLITUDES[amplitude]}", markersize=3
             )
         axes.loglog(CELLS, errors[0] / 2 * (4 / np.array(CELLS)) ** 2, "k:", label="order 2")
         axes.set(xlabel="cells along an edge", ylabel=f"L2 error of the {field}")

@@ -20,12 +20,13 @@ class Claim(NamedTuple):
 class Picture(NamedTuple):
     """The frames of the job's run that has all the `words` in its label.
 
-    With no `words`, it is the figure that the job's script draws.
+    With no `words`, it is the figure that the job's script draws. `frames` picks some of them.
     """
 
     job: str
     words: str | None = None
     caption: str = ""
+    frames: slice = slice(None)
 
 
 @dataclass(frozen=True)

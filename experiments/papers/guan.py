@@ -164,9 +164,10 @@ PROPELLER = Example(
         "default": f"{ONE_RUN} --option element=lagrange degree=1",
     },
     Picture(
-        "paper",
+        "default",
         "gonzalez",
         "The authors' propeller, spun up by a load on its ring and then left free.",
+        slice(0, 2),
     ),
     columns=["error_of_energy", "div_v", "tip_x"],
     tables=[errors],
@@ -220,17 +221,22 @@ def damped(records: Records, job: str) -> list[Run]:
     return [run for run in records.runs(job) if "gamma" in run.label]
 
 
+# The script's softer rubber crumples, and then no two meshes could agree.
+FIRM = "--scheme gonzalez --modulus 1e5"
 FREE = Example(
     "twisting-free",
     "The free twisting column",
     "Guan §4.3",
     {
-        "paper": f"{PAPER} --scheme gonzalez",
-        "paper-fine": f"{PAPER} --scheme gonzalez --tolerance --grad-div --option degree=2",
-        "default": "--scheme gonzalez --tolerance --grad-div --element lagrange",
+        "paper": f"{PAPER} {FIRM}",
+        "paper-fine": f"{PAPER} {FIRM} --tolerance --grad-div --option degree=2",
+        "default": f"{FIRM} --tolerance --grad-div --element lagrange",
     },
     Picture(
-        "default", "gonzalez", "A column of Ogden rubber that twists and tumbles in free flight."
+        "default",
+        "gonzalez",
+        "A column of Ogden rubber that twists and tumbles in free flight.",
+        slice(0, 3),
     ),
     tables=[errors],
     claims=[

@@ -42,7 +42,7 @@ def _filled(text: str, parts: Mapping[str, str]) -> str:
 
 
 def _gallery_entry(example: Example, places: Places) -> str:
-    job, _, caption = example.picture
+    job, caption = example.picture.job, example.picture.caption
     anchor = example.title.lower().replace(" ", "-").replace("'", "")
     drawn = job in places.records_of(example)
     return "\n\n".join(

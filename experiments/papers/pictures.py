@@ -22,11 +22,12 @@ def gallery_picture(example: Example, output: Path, path: Path) -> None:
         _save_small(Image.open(own[0]), path)
         return
     (frames,) = (x["frames"] for k, x in read_films(output).items() if example.picture.words in k)
+    frames |= {key: frames[key][example.picture.frames] for key in ("time", "corners", "values")}
     bodies = [Skin(*pair) for pair in zip(frames["corners"], frames["values"], strict=True)]
     low, high = np.quantile(frames["values"], [0.005, 0.995])
     if low < 0 < high and min(-low, high) > 0.1 * max(-low, high):  # Zero is then in the middle.
         low, high = min(low, -high), max(high, -low)
-    figure = new_figure(min(WIDTH, 2 + 3 * len(bodies)), 3.2)
+    figure = new_figure(min(WIDTH, 3 + 3 * len(bodies)), 3.2)
     grid = figure.subplots(1, len(bodies), squeeze=False, sharex=True, sharey=True)[0]
     for axes, time, body in zip(grid, frames["time"], bodies, strict=True):
         colours = draw_body(axes, body, (low, high))

@@ -62,7 +62,7 @@ def parts(records: Records) -> Rows:
         ("Without the error of the mesh", f"{affine:.3f}", percent(affine / coarse - 1)),
         ("Without that of the faces too", f"{periodic:.3f}", percent(periodic / affine - 1)),
         (
-            "After the whole history: the thinning",
+            "After the whole history: the thinning of this sample",
             f"{periodic * accurate[-1] / accurate[0]:.3f}",
             percent(accurate[-1] / accurate[0] - 1),
         ),
@@ -118,11 +118,14 @@ def mesh_is_fine_enough(records: Records) -> Claim:
 
 def curves(figure: Any, records: Records) -> None:
     stress, ratio = figure.subplots(1, 2)
-    for run in [records.run("accurate"), *records.so_far("linear", "*-200")]:
-        rate, label = run.history["time"] / 12.5, HISTORIES[run.job].partition(":")[0].replace(", ", ",\n", 1)
+    accurate = records.run("accurate")
+    for run in [accurate, *records.so_far("linear", "*-200")]:
+        rate = run.history["time"] / 12.5
+        label = HISTORIES[run.job].partition(":")[0].replace(", ", ",\n", 1)
         stress.plot(rate, run.history["T_xy"], label=label, linewidth=1)
         ratio.plot(rate[1:], ratios(run), linewidth=1)
-    stress.plot(rate, run.history["matrix"], "k--", label="no bubbles", linewidth=1)
+    whole = accurate.history
+    stress.plot(whole["time"] / 12.5, whole["matrix"], "k--", label="no bubbles", linewidth=1)
     ratio.axhline(BOUND, color="k", linestyle=":", label="the bound")
     stress.set(xlabel="rate of deformation (1/s)", ylabel="mean shear stress (MPa)")
     ratio.set(xlabel="rate of deformation (1/s)", ylabel="over that of the matrix")
@@ -145,6 +148,7 @@ SUSPENSION = Example(
         "default-200",
         "affine",
         "The viscous strain in a sheared cube of rubber with 200 empty bubbles.",
+        slice(-1, None),
     ),
     columns=["T_xy", "matrix", "det_Cv_error"],
     tables=[convergence, parts, histories],

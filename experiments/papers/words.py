@@ -13,9 +13,10 @@ SMOOTH = 1.0
 
 
 def number(value: float, digits: int = 3) -> str:
-    """With so many significant digits, and as 2e-14 if it is very small."""
+    """With so many significant digits, and as 2.4e-4 or 2e-14 if it is very small."""
     if value and abs(value) < 1e-3:
-        return f"{value:.0e}".replace("e-0", "e-").replace("-", "−", int(value < 0))
+        text = f"{value:.{int(abs(value) > 1e-7 and digits > 1)}e}"
+        return text.replace("e-0", "e-").replace("-", "−", int(value < 0))
     rounded = float(f"{value:.{digits}g}")
     decimals = max(0, digits - 1 - math.floor(math.log10(abs(rounded)))) if value else 0
     return f"{rounded:,.{decimals}f}".replace("-", "−")
