@@ -6,7 +6,7 @@ Importing this package does not import Firedrake; the first mesh or problem does
 from fdsolid import _startup
 from fdsolid._simulation import Simulation
 from fdsolid._version import __version__
-from fdsolid.calibration import fit, material_point
+from fdsolid.calibration import dynamic_moduli, fit, material_point, rank
 from fdsolid.case import Case, load_case
 from fdsolid.errors import InputError, RunError
 from fdsolid.formulations import (
@@ -25,23 +25,34 @@ from fdsolid.formulations import (
 )
 from fdsolid.kernels import _pyop2_cache
 from fdsolid.materials import (
+    Active,
     ArrudaBoyce,
+    BergstromBoyce,
     CompressibleMooneyRivlin,
     DecoupledMaterial,
     Gent,
+    Guccione,
+    HolzapfelGasserOgden,
+    HolzapfelOgden,
+    Hyperfoam,
+    InelasticMaterial,
+    J2Plasticity,
     KumarLopezPamies,
     LopezPamies,
     Material,
     MooneyRivlin,
+    Mullins,
     NeoHookean,
     Ogden,
     PolyconvexMooneyRivlin,
+    Prony,
     TwoPotentialMaterial,
     Yeoh,
 )
-from fdsolid.meshes import Patch, box_mesh, nurbs_mesh, read_mesh, suspension_mesh
+from fdsolid.meshes import Patch, box_mesh, mesh_field, nurbs_mesh, read_mesh, suspension_mesh
 from fdsolid.problem import (
     Affine,
+    Axes,
     Curve,
     Displacement,
     Fixed,
@@ -51,6 +62,8 @@ from fdsolid.problem import (
     Problem,
     Region,
     Traction,
+    cylindrical_axes,
+    wall_axes,
 )
 from fdsolid.results import Result
 from fdsolid.studies import sweep, tune
@@ -59,6 +72,21 @@ _startup.when_imported("firedrake", _startup.restore_sigpipe)
 _startup.when_imported("firedrake", _pyop2_cache.safeguard)
 
 __all__ = [
+    "dynamic_moduli",
+    "rank",
+    "Axes",
+    "cylindrical_axes",
+    "wall_axes",
+    "Active",
+    "BergstromBoyce",
+    "Guccione",
+    "HolzapfelGasserOgden",
+    "HolzapfelOgden",
+    "Hyperfoam",
+    "InelasticMaterial",
+    "J2Plasticity",
+    "Mullins",
+    "Prony",
     "VMS",
     "Affine",
     "ArrudaBoyce",
@@ -105,6 +133,7 @@ __all__ = [
     "fit",
     "load_case",
     "material_point",
+    "mesh_field",
     "nurbs_mesh",
     "read_mesh",
     "suspension_mesh",

@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import inspect
 import math
 import numbers
 import types
@@ -59,6 +60,8 @@ def checked(name: str, value: Any, annotation: Any) -> Any:
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin is Annotated and isinstance(arguments[1], Range):
         return _number(name, value, *arguments[:2])
+    if origin is Annotated and inspect.isfunction(arguments[1]):
+        return arguments[1](name, value)
     if annotation in (float, int):
         return _number(name, value, annotation, Range("finite"))
     if origin is Literal:
@@ -75,10 +78,24 @@ def checked(name: str, value: Any, annotation: Any) -> Any:
     return value
 
 
+def reads_itself(annotation: Any) -> bool:
+    """Whether it brings a function of the name and the value, which `checked` calls."""
+    return any(inspect.isfunction(x) or reads_itself(x) for x in typing.get_args(annotation))
+
+
+def takes_numbers(annotation: Any) -> bool:
+    """Whether it is that of a real number, or of a list of them."""
+    return annotation is float or any(map(takes_numbers, typing.get_args(annotation)[:1]))
+
+
 def _number(name: str, value: Any, kind: type, allowed: Range) -> Any:
     if kind is float and hasattr(value, "extremes"):  # A field of a material.
         for extreme in value.extremes:
-            _number(f"every value of {name}", extreme, kind, allowed)
+            if not allowed.holds(extreme):
+                raise InputError(
+                    f"every value of {name} must be {allowed.wording}, not {extreme:g} as near "
+                    f"{value.place_of(extreme)}"
+                )
         return value
     # A Firedrake Constant stays what it is, so that its owner can assign to it later.
     constant = kind is float and hasattr(value, "dat") and hasattr(value, "count")
@@ -116,8 +133,11 @@ class Parameters:
 
     def __post_init__(self) -> None:
         hints = typing.get_type_hints(type(self), include_extras=True)
-        for name, value in self._table().items():
-            object.__setattr__(self, name, checked(name, value, hints[name]))
+        for name in self._keys():
+            object.__setattr__(self, name, self._checked(name, getattr(self, name), hints[name]))
+
+    def _checked(self, name: str, value: Any, annotation: Any) -> Any:
+        return checked(name, value, annotation)
 
     @classmethod
     def _keys(cls) -> dict[str, Any]:

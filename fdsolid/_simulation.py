@@ -15,8 +15,9 @@ from fdsolid.errors import InputError, RunError, _Interrupted, _located, _StepFa
 from fdsolid.formulations import Formulation, Saved, Settings
 from fdsolid.kernels import _background, make_backend
 from fdsolid.materials._constants import constants_in, values_of
+from fdsolid.materials._layout import INTERNAL_FIELDS
 from fdsolid.problem import Problem
-from fdsolid.problem._conditions import FIELDS, INTERNAL_FIELDS
+from fdsolid.problem._conditions import FIELDS
 from fdsolid.results import Result
 from fdsolid.results._fingerprint import fingerprint
 from fdsolid.results._history import Columns
@@ -89,7 +90,7 @@ class Simulation:
 
         Args:
             name: "displacement", "velocity", "pressure", "cauchy_stress", "von_mises_stress", "J",
-                "F", "piola_stress", or for a viscoelastic material "Cv".
+                "F", "piola_stress", or an internal variable, such as "Cv" or "plastic_strain".
         """
         self._follow_constants()
         self.problem.time.assign(self.time)

@@ -45,6 +45,7 @@ def by_volume_ratio(body: Body, state: ImplicitState) -> Volumetric:
 
     With the quadratic law, and with any law at κ = ∞, that is π itself. The potential
     κ G(θ) - p (J - θ) gives a symmetric tangent for every law, and needs none of them inverted.
+    In a material that swells, θ is the ratio to the swollen volume.
     """
     split, pi, J = body.split, state.p, det(body.deformation_gradient(state.u))
     s = pi * body.compliance
@@ -54,13 +55,14 @@ def by_volume_ratio(body: Body, state: ImplicitState) -> Volumetric:
         near, (G_over_s2, p_over_pi) = abs(s) < _SERIES_RADIUS, _series(split.G, s)
         energy = ufl.conditional(near, pi * s * G_over_s2, split.kappa * split.G(theta))
         p = ufl.conditional(near, pi * p_over_pi, -split.kappa * G_J)
+    energy, mismatch = split.swelling * energy, J - split.swelling * theta
     terms = Terms(
-        potential=(energy - p * (J - theta)) * body.dx,
+        potential=(energy - p * mismatch) * body.dx,
         stress=-p * Identity(3),
         energy=energy,
-        initial_pressure=pressure_for(body, J - 1),
+        initial_pressure=pressure_for(body, J / split.swelling - 1),
     )
-    return Volumetric(terms, split.rest, p, J - theta, slope, weight=slope)
+    return Volumetric(terms, split.rest, p, mismatch, slope, weight=slope)
 
 
 def pressure_for(body: Body, dilatation: Expr) -> Expr:
@@ -152,7 +154,8 @@ def with_gradients(body: Body, state: ImplicitState) -> tuple[Body, Terms]:
     values = body.material._internal_values
     if values is None or not stress_varies(body, state):
         return body, Terms()
-    name = f"{body.material._internal_variables().name} as polynomials"  # type: ignore[union-attr]
+    viscous = body.material._internal_variables()
+    name = f"{viscous.name if viscous else f'{len(values)} variables'} as polynomials"
     polynomials = state._fields.in_cells(name, values.ufl_shape, degree=2)
     return body._at(polynomials), Terms(_stored=(InEachIteration(polynomials, values),))
 

@@ -150,18 +150,19 @@ class VMS(ImplicitFormulation):
 def printed_pressure_equation(body: Body, state: ImplicitState) -> Volumetric:
     """p/κ + dG/dJ = 0. Eqs. 25 and 34. Under the quadratic law it is `by_volume_ratio`."""
     split, p, F = body.split, state.p, body.deformation_gradient(state.u)
-    G_J, G_JJ = split.derivatives(det(F))
+    J = det(F) / split.swelling
+    G_J, G_JJ = split.derivatives(J)
     mismatch = G_J + p * body.compliance
     # The energy is that of the volume ratio which p stands for, a Newton step away from J.
-    stored = 0 if body.material.incompressible else split.kappa * split.G(det(F) - mismatch / G_JJ)
+    stored = 0 if body.material.incompressible else split.kappa * split.G(J - mismatch / G_JJ)
     terms = Terms(
         momentum=-p * inner(ufl.cofac(F), body.grad(state.w)) * body.dx,
         mass=-state.q * mismatch * body.dx,
         stress=-p * Identity(3),
-        energy=ufl.as_ufl(stored),
+        energy=ufl.as_ufl(split.swelling * stored),
         initial_pressure=pressure_for(body, G_J),
     )
-    return Volumetric(terms, split.rest, p, mismatch, weight=G_JJ)
+    return Volumetric(terms, split.rest, p, mismatch, weight=G_JJ / split.swelling)
 
 
 def printed_adjoint(body: Body, state: ImplicitState, volumetric: Volumetric) -> Adjoint:

@@ -27,6 +27,9 @@ class ArrudaBoyce(DecoupledMaterial):
     lambda_m: Positive
 
     def isochoric_energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
-        I1, _ = _isochoric_invariants(F, H, J)
-        terms = enumerate(_SERIES, start=1)
-        return self.mu * sum(C * (I1**k - 3**k) / self.lambda_m ** (2 * k - 2) for k, C in terms)
+        return eight_chains(_isochoric_invariants(F, H, J)[0], self.mu, self.lambda_m)
+
+
+def eight_chains(I1: Expr, mu: Expr, lambda_m: Expr) -> Expr:
+    terms = enumerate(_SERIES, start=1)
+    return mu * sum(C * (I1**k - 3**k) / lambda_m ** (2 * k - 2) for k, C in terms)

@@ -1,10 +1,11 @@
 """What every material has. A subclass gives the energy; the rest comes by differentiation."""
 
 import copy
+import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -14,11 +15,12 @@ from ufl.core.expr import Expr
 from ufl.domain import extract_domains
 
 from fdsolid._numeric import evaluate, symbol
-from fdsolid._parameters import Parameters, Positive, PositiveOrInfinite, choose
+from fdsolid._parameters import Positive, PositiveOrInfinite, choose
 from fdsolid.errors import InputError
 from fdsolid.kinematics import Triple, cross, minors
 from fdsolid.materials._constants import constants_in, derived_property
-from fdsolid.materials._fields import Field, fields_in, with_fields
+from fdsolid.materials._directions import DirectionField
+from fdsolid.materials._fields import Field, Pending, WithFields
 from fdsolid.materials._internal import InternalVariables
 from fdsolid.materials._traits import Energy, Traits, traits
 from fdsolid.materials._volumetric import LAWS, Law
@@ -28,19 +30,26 @@ _GAUSS_POINTS = 8
 
 
 @dataclass(frozen=True)
-class Material(Parameters, ABC):
+class Material(WithFields, ABC):
     """A material. Its `name`, if it has one, is its `model` in a case file.
 
-    A constant may be a number, a Firedrake Constant, or a field: a Function or an expression of
-    position. The moduli of a material with fields are those of the means of the fields. The methods
-    take and return UFL, with tensors that are 3 by 3.
+    A constant may be a number, a Firedrake Constant, or a field: a Function, an expression of
+    position in UFL or as text, or {"field": NAME} for an array of the mesh's file. The moduli of a
+    material with fields are those of the means of the fields. The methods take and return UFL, with
+    tensors that are 3 by 3.
     """
 
     name: ClassVar[str] = ""
     # Whether young and poisson may stand in for constants called mu and kappa.
     _mu_is_shear_modulus: ClassVar[bool] = True
 
+    # Whether it has internal variables, and whether their evolution needs the time.
+    _has_memory: ClassVar[bool] = False
     _rate_dependent: ClassVar[bool] = False
+    # Whether it may stiffen so much that subscales and preconditioners must follow its tangent.
+    _stiffens: ClassVar[bool] = False
+    # Whether a pure change of volume leaves the `rest` of its `_split` as it is.
+    _ignores_volume: ClassVar[bool] = False
     _named_constants: ClassVar[dict[str, dict[str, Any]]] = {}
     # In a copy from `_with_constants`, the material that has the numbers.
     _original: ClassVar["Material | None"] = None
@@ -50,10 +59,6 @@ class Material(Parameters, ABC):
     def __init_subclass__(cls) -> None:
         if vars(cls).get("name"):
             MATERIALS[cls.name] = cls
-
-    def __post_init__(self) -> None:
-        vars(self).update({name: with_fields(name, x) for name, x in self._table().items()})
-        super().__post_init__()
 
     @classmethod
     def named(cls, constants: str, **changes: Any) -> Self:
@@ -65,6 +70,27 @@ class Material(Parameters, ABC):
         """
         known = cls._named_constants
         return cls(**known[choose("set of constants", constants, known)] | changes)
+
+    def adding(
+        self,
+        *,
+        prony: Any = None,
+        mullins: Any = None,
+        active: Any = None,
+        swelling: Any = None,
+        viscosity: Any = None,
+    ) -> "Material":
+        """This hyperelastic material with some additions, which combine.
+
+        Args:
+            prony, mullins, active: A Prony, a Mullins and an Active, or dictionaries of their keys.
+            swelling: The volume ratio at which it is free of stress. It may depend on the time.
+            viscosity: η. The second Piola stress gains η times the rate of the Green strain.
+        """
+        from fdsolid.materials._additions import ADDITIONS, with_additions
+
+        given = prony, mullins, active, swelling, viscosity
+        return with_additions(self, dict(zip(ADDITIONS, given, strict=True)))
 
     @abstractmethod
     def energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
@@ -124,6 +150,11 @@ class Material(Parameters, ABC):
         return evaluate(self._stiffness(np.diag([1, 0, 0]))).item() - 4 / 3 * self.shear_modulus
 
     @property
+    def _kind(self) -> str:
+        """What a scheme that cannot keep its internal variables calls it."""
+        return f"{self.name or type(self).__name__}, which has internal variables"
+
+    @property
     def _convex_part(self) -> Energy:
         """The energy, less the κ G(J) of a decoupled material, which may be infinite."""
         return self.energy
@@ -132,8 +163,17 @@ class Material(Parameters, ABC):
         """The energy with its stiff volumetric term apart, if it has one."""
         return None
 
+    def _split_with(self, kappa: Expr) -> "Split":
+        """That split, or else one whose κ is this bulk modulus."""
+        return self._split() or split_by_dilatation(self, kappa)
+
+    @property
+    def _apart(self) -> list[tuple[Any, Any]]:
+        """The pairs of directions, each with its name, that must nowhere be parallel."""
+        return []
+
     def _internal_variables(self) -> InternalVariables | None:
-        """What the material remembers, if anything. Its energy reads `_internal_values`."""
+        """The viscous strain of a two-potential material. Its energy reads `_internal_values`."""
         return None
 
     def _at(self, internal_values: Expr) -> Self:
@@ -173,11 +213,15 @@ class Material(Parameters, ABC):
     def _constants(self) -> list[Any]:
         """The Firedrake Constants among its fields, and any others that its energy reads."""
         energy = self._convex_part(symbol((3, 3)), symbol((3, 3)), symbol())
-        return constants_in([*self._table().values(), energy])
+        return constants_in([*self._leaves(), energy])
+
+    def _leaves(self) -> Iterator[Any]:
+        """Each constant, in a list or not, in the order in which `_with_each` meets them."""
+        return leaves(self._table())
 
     @property
-    def _fields(self) -> list[Field]:
-        return [field for value in self._table().values() for field in fields_in(value)]
+    def _fields(self) -> list[Any]:
+        return [x for x in self._leaves() if isinstance(x, Field | DirectionField | Pending)]
 
     @property
     def _in_numbers(self) -> "Material":
@@ -186,7 +230,17 @@ class Material(Parameters, ABC):
 
     @cached_property
     def _averaged(self) -> Self:
-        return self._with_each(lambda x: float(x) if isinstance(x, Field) else x)
+        """With the mean of each field, and the axes in turn for the directions that vary."""
+        axes = itertools.cycle(map(tuple, np.eye(3).tolist()))
+
+        def uniform(x: Any) -> Any:
+            if isinstance(x, Pending):
+                raise InputError(f"{x.name} varies in space, so it needs the mesh of a Problem")
+            if isinstance(x, DirectionField):
+                return next(axes)
+            return float(x) if isinstance(x, Field) else x
+
+        return self._with_each(uniform)
 
     def _with_constants(self, constant: Callable[[float], Expr]) -> Self:
         """A copy with `constant(x)` for each number x, so that kernels do not depend on them."""
@@ -202,9 +256,28 @@ class Material(Parameters, ABC):
     def _with_each(self, change: Callable[[Any], Any]) -> Self:
         """A copy in which each constant, in a list or not, is changed."""
         clone = copy.copy(self)
-        for name, x in self._table().items():
-            vars(clone)[name] = tuple(map(change, x)) if isinstance(x, tuple) else change(x)
+        vars(clone).update(changed(self._table(), change))
         return clone
+
+    def _remade(self, change: Callable[[Any], Any]) -> Self:
+        """The same, but checked again."""
+        return replace(self, **changed(self._table(), change))
+
+
+def leaves(value: Any) -> Iterator[Any]:
+    """What is in tables and tuples, however deep."""
+    if isinstance(value, Mapping | tuple):
+        for entry in value.values() if isinstance(value, Mapping) else value:
+            yield from leaves(entry)
+    else:
+        yield value
+
+
+def changed(value: Any, change: Callable[[Any], Any]) -> Any:
+    """The same tables and tuples, with each of their `leaves` changed."""
+    if isinstance(value, Mapping):
+        return {key: changed(entry, change) for key, entry in value.items()}
+    return tuple(changed(x, change) for x in value) if isinstance(value, tuple) else change(value)
 
 
 @dataclass(frozen=True)
@@ -216,6 +289,8 @@ class DecoupledMaterial(Material):
         volumetric: The function G: "quadratic", "simo", "simo-taylor", "miehe", "liu" or "ogden".
         volumetric_beta: The exponent β of the "ogden" function.
     """
+
+    _ignores_volume = True
 
     kappa: PositiveOrInfinite = field(kw_only=True)
     volumetric: Law = field(default="quadratic", kw_only=True)
@@ -260,13 +335,17 @@ class DecoupledMaterial(Material):
 
 @dataclass(frozen=True)
 class Part(Material):
-    """Some terms of the energy of `whole`."""
+    """Some terms of the energy of `whole`. With internal variables, `stored` is what they store."""
 
     terms: Energy
     whole: Material
+    stored: Any = None
 
     def energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
         return self.terms(F, H, J)
+
+    def strain_energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
+        return (self.stored or super().strain_energy)(F, H, J)
 
     @derived_property
     def _traits(self) -> Traits:
@@ -279,6 +358,11 @@ class Split(NamedTuple):
     rest: Material
     kappa: Any
     G: Callable[[Expr], Expr]
+
+    @property
+    def swelling(self) -> Any:
+        """The volume ratio s at which G is least."""
+        return 1
 
     def derivatives(self, J: Expr) -> tuple[Expr, Expr]:
         """G'(J) and G''(J)."""
@@ -302,6 +386,12 @@ class Split(NamedTuple):
             for t, weight in zip(points, weights, strict=True)
         ]
         return sum(terms), sum((1 - t) * term for t, term in zip(points, terms, strict=True))
+
+
+class Swollen(Split):
+    """W = `rest` + s `kappa` G(J/s), with s = `swelling`."""
+
+    swelling: Any = 1
 
 
 def split_by_dilatation(material: Material, kappa: Expr) -> Split:

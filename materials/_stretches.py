@@ -17,6 +17,7 @@ from ufl.core.expr import Expr
 _TRIPLE_RADIUS, _TRIPLE_TERMS = 0.05, 18
 _PAIR_RADIUS, _PAIR_TERMS = 0.01, 8
 _COSH_TERMS = 10
+_EXP_RADIUS, _EXP_TERMS = 0.1, 11
 
 
 def power_sums(I1: Expr, I2: Expr, exponents: Sequence[Expr]) -> list[Expr]:
@@ -30,6 +31,42 @@ def power_sums(I1: Expr, I2: Expr, exponents: Sequence[Expr]) -> list[Expr]:
     return [ufl.conditional(near, *branches) for branches in zip(series, closed, strict=True)]
 
 
+def log_squares(I1: Expr, I2: Expr) -> Expr:
+    """ln²c₁ + ln²c₂ + ln²c₃, for the same roots."""
+    mean, j2, j3 = _deviator(I1, I2)
+    near = j2 < 3 * _TRIPLE_RADIUS**2
+    # ln²(1 + x) is the sum of (-x)^k 2/k (1 + 1/2 + ... + 1/(k - 1)).
+    terms = [
+        (-1) ** k * 2 / k * sum(1 / n for n in range(1, k)) * power
+        for k, power in enumerate(_sums_of_powers(j2, j3))
+        if k > 1
+    ]
+    series = sum(reversed(terms)) - 3 * ufl.ln(mean) ** 2
+    log, t2 = _logarithms(*(ufl.conditional(near, 3.5, I) for I in (I1, I2)))
+    return ufl.conditional(near, series, 1.5 * log**2 + 2 * t2)
+
+
+def matrix_power(A: Expr, a: Expr) -> Expr:
+    """Aᵃ, for a matrix with positive eigenvalues whose product is 1. `a` must not be 0.
+
+    It follows from the derivative of tr Aᵃ by A.
+    """
+    inverse = ufl.cofac(A).T
+    I1, I2 = ufl.variable(ufl.tr(A)), ufl.variable(ufl.tr(inverse))
+    (trace,) = power_sums(I1, I2, [a])
+    deviator = ufl.diff(trace, I1) * ufl.dev(A) - ufl.diff(trace, I2) * ufl.dev(inverse)
+    return trace / 3 * ufl.Identity(3) + deviator / a
+
+
+def mean_of_exp(x: Expr, times: int = 1) -> Expr:
+    """The mean of exp between 0 and x, which is (eˣ - 1)/x. Twice, it is (eˣ - 1 - x)/x²."""
+    near = ufl.lt(abs(x), _EXP_RADIUS)
+    far = ufl.conditional(near, 1.0, x)
+    closed = reduce(lambda value, _: (value - 1) / far, range(times), ufl.exp(far))
+    coefficients = [1 / math.factorial(k + times) for k in range(_EXP_TERMS)]
+    return ufl.conditional(near, _polynomial(coefficients, ufl.conditional(near, x, 0.0)), closed)
+
+
 def _deviator(I1: Expr, I2: Expr) -> tuple[Expr, Expr, Expr]:
     """The mean root m, and j₂ and j₃ of x³ = j₂x + j₃, which x = c/m - 1 solves."""
     mean = I1 / 3
@@ -37,12 +74,17 @@ def _deviator(I1: Expr, I2: Expr) -> tuple[Expr, Expr, Expr]:
     return mean, 3 - ratio, 1 / mean**3 - ratio + 2
 
 
-def _about_the_mean(mean: Expr, j2: Expr, j3: Expr, exponents: Sequence[Expr]) -> list[Expr]:
-    """The binomial series. Newton's identities give the sums of the powers of x."""
+def _sums_of_powers(j2: Expr, j3: Expr) -> list[Expr]:
+    """x₁ᵏ + x₂ᵏ + x₃ᵏ from k = 0 on, by Newton's identities."""
     powers = [3, 0, 2 * j2]
     while len(powers) < _TRIPLE_TERMS:
         powers.append(j2 * powers[-2] + j3 * powers[-3])
-    sums = []
+    return powers
+
+
+def _about_the_mean(mean: Expr, j2: Expr, j3: Expr, exponents: Sequence[Expr]) -> list[Expr]:
+    """The binomial series."""
+    powers, sums = _sums_of_powers(j2, j3), []
     for a in exponents:
         binomials = [1]
         for k in range(1, _TRIPLE_TERMS):
@@ -53,7 +95,14 @@ def _about_the_mean(mean: Expr, j2: Expr, j3: Expr, exponents: Sequence[Expr]) -
 
 
 def _one_and_a_pair(I1: Expr, I2: Expr, exponents: Sequence[Expr]) -> list[Expr]:
-    """The root c farthest from the mean is simple. The others are e^(±t) / √c."""
+    log, t2 = _logarithms(I1, I2)
+    return [
+        ufl.exp(a * log) + 2 * ufl.exp(-a / 2 * log) * _cosh_sqrt(a * a * t2) for a in exponents
+    ]
+
+
+def _logarithms(I1: Expr, I2: Expr) -> tuple[Expr, Expr]:
+    """ln c and t². The root c farthest from the mean is simple. The others are e^(±t) / √c."""
     mean, j2, j3 = _deviator(I1, I2)
     radius = ufl.sqrt(j2 / 3)
     above = j3 > 0
@@ -64,10 +113,7 @@ def _one_and_a_pair(I1: Expr, I2: Expr, exponents: Sequence[Expr]) -> list[Expr]
     for _ in range(3):
         c = c - (((c - I1) * c + I2) * c - 1) / ((3 * c - 2 * I1) * c + I2)
     others = ufl.conditional(above, (I2 - 1 / c) / c, I1 - c)
-    t2, log = _acosh_squared(others * ufl.sqrt(c) / 2), ufl.ln(c)
-    return [
-        ufl.exp(a * log) + 2 * ufl.exp(-a / 2 * log) * _cosh_sqrt(a * a * t2) for a in exponents
-    ]
+    return ufl.ln(c), _acosh_squared(others * ufl.sqrt(c) / 2)
 
 
 def _acosh_squared(y: Expr) -> Expr:

@@ -31,7 +31,7 @@ class TwoPotentialMaterial(Material):
         kappa: κ, which is about half the bulk modulus. With `inf` the material is incompressible.
     """
 
-    _rate_dependent = True
+    _has_memory = _rate_dependent = True
     _mu_is_shear_modulus = False
 
     kappa: PositiveOrInfinite = field(kw_only=True)
@@ -94,6 +94,10 @@ class TwoPotentialMaterial(Material):
         return 2 * float(self.kappa) + evaluate(ufl.diff(ufl.diff(dilated, s), s)).item() / 9
 
     @property
+    def _kind(self) -> str:
+        return "a viscoelastic material"
+
+    @property
     def _convex_part(self) -> Energy:
         """ψ, less the term with κ."""
         values = self._internal_values
@@ -109,18 +113,15 @@ class TwoPotentialMaterial(Material):
         return terms
 
     def _split(self) -> Split:
-        rest = _Strained(self._convex_part, self)
+        def stored(F: Expr, H: Expr, J: Expr) -> Expr:
+            """Counted from the undeformed body in which Cᵛ = I, whatever Cᵛ is now."""
+            return self._convex_part(F, H, J) - self._as_new._convex_part(*undeformed())
+
+        rest = Part(self._convex_part, self, stored)
         return Split(rest, 2 * self.kappa, lambda J: LAWS["quadratic"](J, 0))
 
     def _internal_variables(self) -> ViscousStrain:
         return ViscousStrain(self.relaxation_rate, self.nonequilibrium_energy)
-
-
-@dataclass(frozen=True)
-class _Strained(Part):
-    def strain_energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
-        """Counted from the undeformed body in which Cᵛ = I, whatever Cᵛ is now."""
-        return self.terms(F, H, J) - self.whole._as_new._convex_part(*undeformed())
 
 
 def _modulus(energy: Callable[[Expr], Expr], I1: Expr) -> Expr:

@@ -6,7 +6,7 @@ from functools import reduce
 import ufl
 from ufl.core.expr import Expr
 
-from fdsolid.kinematics import cross, largest_eigenvalue
+from fdsolid.kinematics import cross, largest_eigenvalue, minors
 from fdsolid.materials._base import Material
 
 Energy = Callable[[Expr, Expr, Expr], Expr]
@@ -41,6 +41,16 @@ def fastest_wave_speed(material: Material, density: Expr, F: Expr, H: Expr, J: E
 def stiffness_at_fixed_J(material: Material, F: Expr, H: Expr, J: Expr) -> Expr:
     """ρ₀c² of the fastest wave, if waves changed F and H but not J."""
     return _greatest_stiffness(material, lambda F, H, _: material.energy(F, H, J), F, H, J)
+
+
+def tangent_shear_modulus(material: Material, F: Expr) -> Expr:
+    """The mean stiffness of the deformed material against a further shear, for an isochoric energy.
+
+    It is a tenth of the sum of ρ₀c² over three waves along each axis of the deformed body: two
+    shear waves with μ, and one with 4μ/3.
+    """
+    tensors = (_acoustic_tensor(material.energy, *minors(F), F[i, :]) for i in range(3))
+    return sum(map(ufl.tr, tensors)) / 10
 
 
 def _acoustic_tensor(W: Energy, F: Expr, H: Expr, J: Expr, N: Expr) -> Expr:

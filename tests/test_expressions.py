@@ -6,8 +6,8 @@ import pytest
 import ufl
 
 from fdsolid import InputError
+from fdsolid._expressions import check, parse
 from fdsolid._numeric import evaluate
-from fdsolid.problem._expressions import check, parse
 
 POINT = {"x": 0.3, "y": -1.2, "z": 2.0, "t": 0.7}
 

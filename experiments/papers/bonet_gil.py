@@ -142,7 +142,10 @@ CUBE = Example(
             "bonet", "p-F-H-J matches p-F and p-F-J, with no instability of the pressure (Bonet)."
         ),
         cube_claim("gil", "The two explicit schemes deform alike, with no hourglassing (Gil)."),
-        smooth("Both fractional steps run at ν = 0.5 without difficulty (Gil).", lambda records: records.runs("incompressible-paper")),
+        smooth(
+            "Both fractional steps run at ν = 0.5 without difficulty (Gil).",
+            lambda records: records.runs("incompressible-paper"),
+        ),
     ],
 )
 

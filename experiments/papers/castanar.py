@@ -259,7 +259,10 @@ def newton_is_quadratic(scheme: str) -> Any:
 
 def column_curves(figure: Any, records: Records) -> None:
     axes = figure.subplots()
-    for run in [records.run("paper-asgs-16"), *records.so_far("paper-asgs-8", "*oss-16", "default*")]:
+    for run in [
+        records.run("paper-asgs-16"),
+        *records.so_far("paper-asgs-8", "*oss-16", "default*"),
+    ]:
         axes.plot(
             run.history["time"], words.turn(run), label=f"{run.method}, {run.label}", linewidth=1
         )

@@ -119,7 +119,10 @@ def mesh_is_fine_enough(records: Records) -> Claim:
 def curves(figure: Any, records: Records) -> None:
     stress, ratio = figure.subplots(1, 2)
     for run in [records.run("accurate"), *records.so_far("linear", "*-200")]:
-        rate, label = run.history["time"] / 12.5, HISTORIES[run.job].partition(":")[0].replace(", ", ",\n", 1)
+        rate, label = (
+            run.history["time"] / 12.5,
+            HISTORIES[run.job].partition(":")[0].replace(", ", ",\n", 1),
+        )
         stress.plot(rate, run.history["T_xy"], label=label, linewidth=1)
         ratio.plot(rate[1:], ratios(run), linewidth=1)
     stress.plot(rate, run.history["matrix"], "k--", label="no bubbles", linewidth=1)

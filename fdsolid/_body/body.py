@@ -10,7 +10,7 @@ from ufl.core.expr import Expr
 from fdsolid._body.geometry import Geometry, Measure
 from fdsolid.errors import InputError
 from fdsolid.materials import Material
-from fdsolid.materials._base import Split, split_by_dilatation
+from fdsolid.materials._base import Split
 
 
 class Cells(Protocol):
@@ -35,7 +35,8 @@ class Body:
         material: The material. If it has internal variables, this is the elastic material that it
             is at their present values.
         density: The mass per reference volume.
-        mu, bulk_modulus: The shear and bulk moduli at small strain.
+        mu, bulk_modulus: The shear and bulk moduli at small strain. Under an implicit scheme,
+            the `mu` of a tissue follows its tangent, as that was at the start of the step.
     """
 
     material: Material
@@ -137,8 +138,11 @@ class Body:
 
     @cached_property
     def split(self) -> Split:
-        """W = `rest` + `kappa` G(J), by the material's own volumetric term if it has one."""
-        return self.material._split() or split_by_dilatation(self.material, self.bulk_modulus)
+        """W = `rest` + `kappa` G(J), by the material's own volumetric term if it has one.
+
+        In a material that swells to the volume ratio s = `swelling`, that term is s `kappa` G(J/s).
+        """
+        return self.material._split_with(self.bulk_modulus)
 
     @cached_property
     def compliance(self) -> Expr:

@@ -14,9 +14,9 @@ from fdsolid._body.body import Body
 from fdsolid._body.geometry import Geometry
 from fdsolid._body.loads import Loads
 from fdsolid._constant import Constant, Derived
-from fdsolid.errors import InputError
 from fdsolid.kernels import Assemble, Backend
 from fdsolid.kernels._quadrature import symmetric
+from fdsolid.materials._fields import Field
 from fdsolid.meshes._surface import owned_items
 from fdsolid.problem import Problem, Region
 
@@ -52,9 +52,8 @@ class Solid:
 
     def _body(self, region: Region, cells: Any) -> Body:
         material, follow = region.material._with_constants(Constant), self._derived.constant
-        if any(field.mesh is not self.mesh for field in material._fields):
-            raise InputError("a constant of the material is a field on another mesh")
-        density = follow(lambda: float(region.density))
+        varies = isinstance(region.density, Field)
+        density = region.density if varies else follow(lambda: float(region.density))
         if material._fields:
             mu = material._local_shear_modulus()
         else:

@@ -117,7 +117,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
                 f"the following arguments are required: {positional.metavar}. "
                 f"See fdsolid {options.command} --help"
             )
-        setattr(options, positional.dest, value)
+        setattr(options, positional.dest, [value] if positional.nargs == "+" else value)
     options.petsc = petsc
     return options
 

@@ -7,6 +7,7 @@ from typing import Any
 from fdsolid._cli.common import say
 from fdsolid._stepping.formulation import FORMULATIONS
 from fdsolid.case import shipped_cases
+from fdsolid.materials._additions import ADDITIONS, TABLES
 from fdsolid.materials._base import MATERIALS
 
 
@@ -41,4 +42,9 @@ def _catalogue() -> str:
             lines += [f"  {name:<29} {headline(kind.__doc__ or '')}", f"{'':<32}{keys(kind)}"]
             if named := getattr(kind, "_named_constants", None):
                 lines.append(f"{'':<32}or constants = {', '.join(named)}")
+        if kinds is MATERIALS:
+            lines += ["", "Additions to any hyperelastic material"]
+            lines += [
+                f"  {x:<30}{keys(TABLES[x]) if x in TABLES else ''}".rstrip() for x in ADDITIONS
+            ]
     return "\n".join(lines)

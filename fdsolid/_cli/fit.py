@@ -7,24 +7,33 @@ from typing import Any
 from fdsolid._cli.common import say
 from fdsolid._parallel import on_root
 from fdsolid._parameters import choose
-from fdsolid.calibration import MODES, fit, read_test
+from fdsolid.calibration import MODES, Ranking, fit, rank, read_test
+from fdsolid.calibration._family import Family
 from fdsolid.calibration._files.kinds import family
 from fdsolid.calibration._files.meanings import ROLES
 from fdsolid.calibration._files.questions import KEYWORDS
 from fdsolid.calibration._fit import comment
+from fdsolid.calibration._ranking import files_of
 from fdsolid.case._file import parse_setting
 from fdsolid.errors import InputError
 from fdsolid.results import _folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="a material, as `fdsolid list` names it")
+    parser.add_argument(
+        "models",
+        metavar="MODEL",
+        nargs="+",
+        help="a material, as `fdsolid list` names it, perhaps with additions, as in "
+        "ogden+mullins+prony. Several are ranked",
+    )
     for mode in MODES:
         parser.add_argument(f"--{mode}", metavar="CSV", nargs="+", action="extend", default=[])
     lists: dict[str, Any] = {"metavar": "KEY=VALUE", "action": "append", "default": []}
     parser.add_argument("--set", help="fix a constant; kappa is inf unless it is given", **lists)
     parser.add_argument("--start", help="the first guess of a constant", **lists)
     parser.add_argument("--terms", type=int, help="of a model whose constants are lists")
+    parser.add_argument("--prony-terms", type=int, help="of a Prony series (default: 2)")
     parser.add_argument("--unit", help="of the stresses in the result (default: the first file's)")
     parser.add_argument(
         "--area",
@@ -44,7 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help=f"how to read one file, or all of them. {', '.join(ROLES)} take a column's number "
         "or heading, and perhaps a unit, as in stress=3:kPa. There are also area, length, "
-        "compression=positive|negative and decimal=point|comma",
+        "compression=positive|negative, decimal=point|comma, the ratio of a biaxial test, and "
+        "along and across for the axes of the test, as in along=y or along=1,1,0",
     )
     parser.add_argument("--out", metavar="DIR", help="default: a new folder in results/")
     parser.add_argument("--overwrite", action="store_true", help="replace the fit in DIR")
@@ -63,16 +73,20 @@ def _fitted(options: argparse.Namespace, comm: Any) -> str:
         tests.append(read_test(path, mode, **keywords[path]))
         notes = [f"{path} ({mode}):", *(f"  {note}" for note in tests[-1].notes)]
         say(comm, "\n".join(map(comment, notes)))
+    (model, *others), names = options.models, [Family.named(x).name for x in options.models]
     if options.out and not options.overwrite:
-        _folder.require_absent(Path(options.out), ("material.toml", "fit.png"))
-    result = fit(
-        options.model, tests, fixed=fixed, start=start, terms=options.terms, unit=options.unit
-    )
+        written = files_of(names) if others else ("material.toml", "fit.png")
+        _folder.require_absent(Path(options.out), written)
+    settings = {key: getattr(options, key) for key in ("terms", "prony_terms", "unit")}
+    settings |= {"fixed": fixed, "start": start}
+    result = rank(options.models, tests, **settings) if others else fit(model, tests, **settings)
     if options.out:
         result.save(out := Path(options.out), overwrite=options.overwrite)
     else:
-        with _folder.fresh(Path("results", f"fit-{result.material.name}")) as out:
+        with _folder.fresh(Path("results", f"fit-{'ranking' if others else names[0]}")) as out:
             result.save(out)
+    if isinstance(result, Ranking):
+        return f"{result}{result.best}\nThe block and the plot of each are in {out.absolute()}"
     return f"{result}\nThis block and the plot are in {out.absolute()}"
 
 

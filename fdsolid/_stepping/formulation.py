@@ -191,8 +191,9 @@ class Formulation(Parameters, ABC):
     def _refusal(
         self, materials: Sequence[Material], cell: str | None, periodic: bool
     ) -> str | None:
-        if not self._takes_internal_variables and any(m._rate_dependent for m in materials):
-            return "cannot take a viscoelastic material"
+        remembering = [material for material in materials if material._has_memory]
+        if remembering and not self._takes_internal_variables:
+            return f"cannot take {remembering[0]._kind}"
         if not self._takes_fields and any(material._fields for material in materials):
             return "cannot take a material whose constants are fields"
         if periodic and not self._takes_periodic_cells:

@@ -1,16 +1,19 @@
 """Reasons not to trust a fit. Each function gives one in words, or None."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from fdsolid.calibration._data import Measurement
 from fdsolid.calibration._drucker import first_unstable_stretch
 from fdsolid.calibration._law import Law
+from fdsolid.calibration._point import law_of
 from fdsolid.materials import Material
+from fdsolid.materials._additions import WithAdditions
 
 # No test is taken to be better than this, relative to its stresses.
-_LEAST_NOISE = 0.005
+LEAST_NOISE = 0.005
 _LOOSE, _POOR = 0.5, 0.05
 
 
@@ -34,7 +37,7 @@ def undetermined(
 ) -> tuple[dict[str, float], str | None]:
     """`jacobian` has the derivatives of the `residual` by the logarithms of the constants."""
     count, size = jacobian.shape
-    variance = max(residual @ residual / max(count - size, 1), _LEAST_NOISE**2 / count)
+    variance = max(residual @ residual / max(count - size, 1), LEAST_NOISE**2 / count)
     _, values, directions = np.linalg.svd(
         np.vstack([jacobian, 1e-12 * np.eye(size)]), full_matrices=False
     )
@@ -47,8 +50,15 @@ def undetermined(
     return dict(zip(names, errors.tolist(), strict=True)), warning if loose else None
 
 
-def unstable(law: Law, material: Material, tests: Sequence[Measurement]) -> str | None:
-    """Drucker's condition, to 1.5 times the logarithmic strain of the data and a stretch of 2."""
+def unstable(law: Any, material: Material, tests: Sequence[Measurement]) -> str | None:
+    """Drucker's condition, to 1.5 times the logarithmic strain of the data and a stretch of 2.
+
+    It is judged of isotropic rubber, without its additions.
+    """
+    if isinstance(material, WithAdditions):
+        law = law_of(material := material.model)
+    if not isinstance(law, Law) or not (tests := [x for x in tests if not x._is_modulus]):
+        return None
     strains = (
         np.arcsinh(x.deformation / 2) if x.mode == "shear" else np.log(x.deformation) for x in tests
     )

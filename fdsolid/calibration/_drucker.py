@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from fdsolid.calibration._law import Law
-from fdsolid.calibration._point import _PATHS, RELAXED, free_volume
+from fdsolid.calibration._point import RELAXED, free_volume
+from fdsolid.calibration._specimen import Specimen
 
 Stresses = Callable[[Any, Any, Any], Any]
 
@@ -57,7 +58,7 @@ def _stresses(law: Law, constants: Sequence[float], relaxed: bool, a: Any, b: An
 
 def _fails(stresses: Stresses, mode: str, x: np.ndarray, incompressible: bool) -> np.ndarray:
     """At which stretches `x` of a test the Hessian surely has a negative eigenvalue."""
-    path, J = _PATHS[mode], np.ones(len(x))
+    path, J = Specimen(mode).stretches, np.ones(len(x))
     if not incompressible:
         J = free_volume(lambda J: stresses(*path(x, J)[:3])[2], J)
     a, b, *_ = path(x, J)

@@ -13,13 +13,14 @@ from fdsolid._parameters import Positive, PositiveCount, checked, choose, keyed
 from fdsolid._text import toml_lines
 from fdsolid.calibration._data import STRESS_UNITS, Measurement
 from fdsolid.calibration._doubts import misfit, mixed_units, undetermined, unstable
+from fdsolid.calibration._family import Family, flat
 from fdsolid.calibration._search import fitted_curves, search
 from fdsolid.errors import InputError, RunError
 from fdsolid.materials import Material
-from fdsolid.materials._base import MATERIALS
+from fdsolid.materials._additions import WithAdditions
 from fdsolid.results import _folder, _pictures
 
-# For an elastic and a viscoelastic material: the most points used of one test.
+# For an elastic material and one with a memory: the most points used of one test.
 _MOST_POINTS = (2000, 120)
 
 
@@ -55,8 +56,9 @@ class Fit:
         notes += [f"{test.name} ({test.mode}) is met to {error:.2%}." for test, error in pairs]
         notes += [f"{note}." for note in self.notes]
         notes += [f"Warning: {warning}." for warning in self.warnings]
-        keys, table = self.material._keys(), self.material._table()
-        constants = {key: value for key, value in table.items() if value != keys[key]}
+        model = self.material.model if isinstance(self.material, WithAdditions) else self.material
+        keys, table = model._keys(), self.material._table()
+        constants = {key: value for key, value in table.items() if value != keys.get(key)}
         lines = toml_lines({"model": self.material.name, "density": self.density or 1, **constants})
         lines[1] += "  # Not fitted: give the true one." * (self.density is None)
         return "\n".join([*map(comment, notes), "[[material]]", *lines]) + "\n"
@@ -76,19 +78,31 @@ class Fit:
         _pictures.save(self._figure(), folder / "fit.png")
 
     def _figure(self) -> Any:
-        timed = self.material._rate_dependent
-        figure = _pictures.new_figure(7 + 5 * timed, 5)
-        for by_time, axes in enumerate(figure.subplots(1, 1 + timed, squeeze=False)[0]):
-            for test, curve in zip(self.tests, self.curves, strict=True):
-                x = test.time if by_time else test.deformation
+        pairs = list(zip(self.tests, self.curves, strict=True))
+        strained = [pair for pair in pairs if not pair[0]._is_modulus]
+        panels = {
+            "stretch or shear": strained,
+            "time": strained if self.material._rate_dependent else [],
+            "angular frequency": [pair for pair in pairs if pair[0]._is_modulus],
+        }
+        panels = {label: shown for label, shown in panels.items() if shown}
+        figure, lines = _pictures.new_figure(2 + 5 * len(panels), 5), {}
+        for label, axes in zip(
+            panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True
+        ):
+            for test, curve in panels[label]:
+                x = test.time if label == "time" else test.deformation
+                colour = f"C{next(k for k, other in enumerate(self.tests) if other is test)}"
                 name = f"{test.name}, {test.mode}{', true stress' * test.true_stress}"
-                (line,) = axes.plot(x, curve, label=_pictures.literal(name))
-                axes.plot(x, test.stress, "o", color=line.get_color(), markersize=3, alpha=0.5)
+                (lines[colour],) = axes.plot(x, curve, colour, label=_pictures.literal(name))
+                axes.plot(x, test.stress, "o", color=colour, markersize=3, alpha=0.5)
+            what, scale = ("shear modulus", "log") if test._is_modulus else ("stress", "linear")
             unit = f" ({test.unit})" if test.unit else ""
-            axes.set(xlabel="time" if by_time else "stretch or shear", ylabel=f"stress{unit}")
+            axes.set(xlabel=label, ylabel=f"{what}{unit}", xscale=scale)
             axes.grid(alpha=0.3)
-        labelled = axes.get_legend_handles_labels()
-        figure.legend(*labelled, loc="outside lower center", ncols=2, fontsize="small")
+        figure.legend(
+            handles=[*lines.values()], loc="outside lower center", ncols=2, fontsize="small"
+        )
         figure.suptitle(_pictures.literal(self.material.name or type(self.material).__name__))
         return figure
 
@@ -100,33 +114,37 @@ def fit(
     fixed: Mapping[str, Any] | None = None,
     start: Mapping[str, Any] | None = None,
     terms: int | None = None,
+    prony_terms: int | None = None,
     unit: str | None = None,
 ) -> Fit:
     """Find the constants with which a model best meets some tests. It warns if they are doubtful.
 
     Args:
-        model: The name of a material, such as "ogden", or its class.
+        model: The name of a material, such as "ogden", or its class. The name may go on with
+            additions, as in "yeoh+mullins+prony", whose constants have keys such as "prony.g".
         tests: The Measurements to meet.
         fixed: Constants that are not varied. It may also give the `density`.
         start: First guesses. `kappa` is varied only if it has one, and is otherwise `inf` or fixed.
-        terms: The length of the constants that are lists.
+        terms: The length of the model's constants that are lists.
+        prony_terms: The length of a Prony series, by default 2.
         unit: The unit of stress of the result, such as "MPa". By default it is the first test's.
     """
-    kind = MATERIALS[choose("model", model, MATERIALS)] if isinstance(model, str) else model
-    fixed = keyed(fixed or {}, [*kind._keys(), "density"])
+    family = Family.named(model)
+    fixed = keyed(flat(fixed or {}), [*family.keys, "density"])
     density = checked("density", fixed.pop("density", None), Positive | None)
-    whole = _prepared(tests, kind, unit)
-    tests = [
-        _thinned(test, _MOST_POINTS[kind._rate_dependent], kind._rate_dependent) for test in whole
-    ]
+    whole = _prepared(tests, family, unit)
+    tests = [_thinned(test, _MOST_POINTS[family.has_memory], family.timed) for test in whole]
     notes = tuple(
         f"{test.name} is thinned to {len(test.stress)} of its {len(full.stress)} points"
         for test, full in zip(tests, whole, strict=True)
         if test is not full
     )
-    start = keyed(start or {}, kind._keys())
+    start = keyed(flat(start or {}), family.keys)
     terms = checked("terms", terms, PositiveCount | None)
-    law, unknowns, best = search(kind, tests, fixed, start, terms)
+    prony_terms = checked("prony_terms", prony_terms, PositiveCount | None)
+    if prony_terms and "prony" not in family.added:
+        raise InputError(f"{family.name} has no Prony series; fit {family.name}+prony")
+    law, unknowns, best = search(family, tests, fixed, start, terms, prony_terms)
     material = unknowns.material(best.x)
     curves = fitted_curves(law, material, tests)
     if not np.isfinite(np.hstack(curves)).all():
@@ -150,9 +168,7 @@ def comment(text: str) -> str:
     return "# " + "".join(c if c.isprintable() else "?" for c in text)
 
 
-def _prepared(
-    tests: Sequence[Measurement], kind: type[Material], unit: str | None
-) -> list[Measurement]:
+def _prepared(tests: Sequence[Measurement], family: Family, unit: str | None) -> list[Measurement]:
     if not tests:
         raise InputError("give at least one test: uniaxial, biaxial, planar or shear")
     if unit and (bare := [test.name for test in tests if test.unit is None]):
@@ -165,13 +181,15 @@ def _prepared(
         if unit
         else next((x.unit for x in tests if x.unit), None)
     )
-    for test in tests:
-        if kind._rate_dependent and test._time_fault and test.time is None:
+    if any(test._is_modulus for test in tests) and not (family.added and family.timed):
+        raise InputError("storage and loss moduli need a Prony series, as in neo-hookean+prony")
+    for test in (test for test in tests if not test._is_modulus):
+        if family.timed and test._time_fault and test.time is None:
             raise InputError(
                 f"{test.name}: {test._time_fault}, and a viscoelastic material needs the time. "
                 "Mend the file, or give time=N to --read for the column with the number N"
             )
-        if kind._rate_dependent and test.time is None:
+        if family.timed and test.time is None:
             raise InputError(
                 f"{test.name} has no column of time, which a viscoelastic material needs"
             )
@@ -183,7 +201,7 @@ def _thinned(test: Measurement, most: int, timed: bool) -> Measurement:
     count = len(test.stress)
     if count <= most:
         return test
-    t = test.time if timed else np.arange(count)
+    t = test.time if timed and not test._is_modulus else np.arange(count)
     kept = set(np.linspace(0, count - 1, most // 2).astype(int).tolist())
     for curve in [test.deformation, test.stress] * (most // 4):
         rows = sorted(kept)

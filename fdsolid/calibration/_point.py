@@ -8,19 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from fdsolid._parameters import choose
+from fdsolid.calibration._general_law import GeneralLaw
+from fdsolid.calibration._history import Rig, nominal_stress, true_stress
 from fdsolid.calibration._law import Law
+from fdsolid.calibration._specimen import Specimen
 from fdsolid.errors import InputError, RunError
-from fdsolid.materials import Material
+from fdsolid.materials import InelasticMaterial, Material
 
-# The three stretches and the shear, from what is driven and from J.
-_PATHS: dict[str, Callable[[Any, Any], tuple[Any, ...]]] = {
-    "uniaxial": lambda x, J: (x, (J / x) ** 0.5, (J / x) ** 0.5, 0.0),
-    "biaxial": lambda x, J: (x, x, J / x**2, 0.0),
-    "planar": lambda x, J: (x, 1.0, J / x, 0.0),
-    "shear": lambda x, J: (1.0, 1.0, 1.0, x),
-}
-MODES = tuple(_PATHS)
 RELAXED = (1.0, 1.0, 1.0, 0.0)
 _MOST_ITERATIONS = 200
 
@@ -34,6 +28,8 @@ class Response:
         nominal_stress, true_stress: The stress in the driven direction, per reference area and per
             current area.
         J: The volume ratio.
+        second_stress: The nominal stress along the second axis of a biaxial or a planar test.
+        dissipation: The energy lost so far, per reference volume.
     """
 
     time: np.ndarray
@@ -41,9 +37,21 @@ class Response:
     nominal_stress: np.ndarray
     true_stress: np.ndarray
     J: np.ndarray
+    second_stress: Any = None
+    dissipation: Any = None
 
 
-def material_point(material: Material, mode: str, deformation: Any, time: Any = None) -> Response:
+def material_point(
+    material: Material,
+    mode: str,
+    deformation: Any = None,
+    time: Any = None,
+    *,
+    stress: Any = None,
+    ratio: float = 1.0,
+    along: Any = None,
+    across: Any = None,
+) -> Response:
     """The Response of a material to a uniform deformation, with no mesh.
 
     The history is straight between its points. It jumps to the first, and wherever a time is
@@ -51,26 +59,48 @@ def material_point(material: Material, mode: str, deformation: Any, time: Any = 
 
     Args:
         material: Any material.
-        mode: "uniaxial"; "biaxial", which stretches two directions alike; "planar", which holds the
+        mode: "uniaxial"; "biaxial", which stretches two directions; "planar", which holds the
             second; or "shear".
         deformation: The stretch at each point of the history, or the amount of simple shear.
-        time: The time of each point. Only a viscoelastic material needs it.
+        time: The time of each point. Only a material that depends on the time needs it.
+        stress: In place of `deformation`, the nominal stress at each point, as in a creep test.
+        ratio: In a biaxial test, the strain of the second axis over that of the first.
+        along, across: The first two axes of the test in those of the material, such as "y" or
+            [1, 1, 0]. By default they are x, and the direction across it in the plane of x and y.
     """
-    mode = choose("mode", mode, MODES)
+    specimen = Specimen(mode, ratio, along, across)
     if not isinstance(material, Material):
         raise InputError(f"expected a material, such as NeoHookean(...), not {material!r}")
-    x, t = checked_history(mode, deformation, time, material._rate_dependent)
-    result, sideways = respond(Law(material), Law.constants(material), mode, x, t)
+    if (by_stress := stress is not None) == (deformation is not None):
+        raise InputError("give either the deformation or the stress")
+    law = law_of(material, general=by_stress)
+    kind = "stress" if by_stress else specimen.mode
+    x, t = checked_history(kind, stress if by_stress else deformation, time, law.timed)
+    if not by_stress and specimen.mode == "biaxial" and min(specimen.stretches(x, 1)[1]) <= 0:
+        raise InputError(f"with the ratio {ratio:g} the second stretch is not positive")
+    if isinstance(law, GeneralLaw):
+        result = followed(Rig(law, Law.constants(material), specimen, by_stress), x, t, False)
+    else:
+        result = respond(law, Law.constants(material), specimen, x, t)
     if not (sound := np.isfinite(result.true_stress)).all():
         k = np.argmin(sound)
-        raise RunError(
-            f"the material has no finite stress at {x[k]:g}, point {k + 1} of the history"
-        )
-    if mode == "uniaxial" and sideways > 1e-8 * max(
-        material.shear_modulus, *abs(result.true_stress)
-    ):
-        raise InputError("a uniaxial test needs a material that is the same in y and z")
+        fault = "cannot bear the stress" if by_stress else "has no finite stress at"
+        raise RunError(f"the material {fault} {x[k]:g}, point {k + 1} of the history")
     return result
+
+
+def law_of(material: Material, general: bool = False) -> Law | GeneralLaw:
+    """The first kind is faster, but is only for isotropic rubber."""
+    general = general or isinstance(material, InelasticMaterial) or bool(material._fields)
+    return GeneralLaw(material) if general or not material._traits.isotropic else Law(material)
+
+
+def followed(rig: Rig, x: np.ndarray, t: np.ndarray, coarse: bool) -> Response:
+    path, specimen, ones = rig.follow(x, t, coarse), rig.specimen, np.ones(len(x))
+    shear, second = specimen.mode == "shear", specimen.stretches(path.x, path.J, path.skew)[1]
+    found = nominal_stress(path, shear), true_stress(path, shear), path.J
+    others = path.stress[1] * path.J / second, path.dissipation
+    return Response(t, path.x, *(ones * column for column in (*found, *others)))
 
 
 def checked_history(mode: str, deformation: Any, time: Any, timed: bool) -> list[np.ndarray]:
@@ -87,7 +117,7 @@ def checked_history(mode: str, deformation: Any, time: Any, timed: bool) -> list
         raise InputError("the deformation and the time must be lists of numbers") from None
     if x.ndim != 1 or not len(x) or x.shape != t.shape or not np.isfinite([x, t]).all():
         raise InputError("the deformation and the time must be finite, and lists of one length")
-    if mode != "shear" and x.min() <= 0:
+    if mode not in ("shear", "stress") and x.min() <= 0:
         raise InputError(f"a stretch must be positive, not {x.min():g}; undeformed is 1")
     if len(back := np.flatnonzero(np.diff(t) < 0)):
         raise InputError(f"the time must not fall, but {t[back[0] + 1]:g} follows {t[back[0]]:g}")
@@ -95,10 +125,12 @@ def checked_history(mode: str, deformation: Any, time: Any, timed: bool) -> list
 
 
 def respond(
-    law: Law, constants: Sequence[float], mode: str, x: np.ndarray, t: np.ndarray
-) -> tuple[Response, float]:
-    """NaN where there is no solution. Also the largest difference of the two lateral stresses."""
-    path = _PATHS[mode]
+    law: Any, constants: Sequence[float], specimen: Specimen, x: np.ndarray, t: np.ndarray
+) -> Response:
+    """NaN where there is no solution. It is smooth in the constants, as a fit needs."""
+    if isinstance(law, GeneralLaw):
+        return followed(Rig(law, constants, specimen, by_stress=False), x, t, coarse=True)
+    path, mode = specimen.stretches, specimen.mode
 
     def volume(stress: Callable[..., Any], x: Any, Cv: Any, J: Any) -> Any:
         if law.incompressible or mode == "shear":
@@ -107,19 +139,21 @@ def respond(
 
     with np.errstate(all="ignore"):
         Cv: Any = RELAXED
+        lost = np.zeros(len(x))
         if law.viscous:
             last = [1.0]
 
-            def rate(x: float, Cv: list[float]) -> Any:
+            def rate(x: float, state: list[float]) -> Any:
+                Cv = state[:4]
                 last[0] = J = float(volume(law.stress, x, Cv, last[0] if last[0] > 0 else 1.0))
                 return law.rate(*path(x, J), *Cv, *constants)
 
-            Cv = _relaxation(rate, x, t).T
+            *Cv, lost = _relaxation(rate, x, t).T
         J = volume(law.stresses, x, Cv, np.ones(len(x)))
         normal, sideways, shear, _ = law.stresses(*path(x, J), *Cv, *constants)
     true = (shear if mode == "shear" else normal) + 0 * x
     nominal = true if mode == "shear" else true * J / x
-    return Response(t, x, nominal, true, J), float(np.abs(sideways).max())
+    return Response(t, x, nominal, true, J, sideways * J / path(x, J)[1], lost)
 
 
 def free_volume(normal_stress: Callable[[Any], Any], J: Any) -> Any:
@@ -135,13 +169,14 @@ def free_volume(normal_stress: Callable[[Any], Any], J: Any) -> Any:
 
 
 def _relaxation(rate: Callable[[float, list[float]], Any], x: np.ndarray, t: np.ndarray) -> Any:
+    """Cᵛ at each point of the history, and the energy lost so far."""
     from scipy.integrate import odeint
 
     times, values, slopes = t.tolist(), x.tolist(), (np.diff(x) / np.diff(t)).tolist()
-    path = np.full((len(t), 4), np.nan)
+    path = np.full((len(t), 5), np.nan)
     edges = [0, *(np.flatnonzero(np.diff(t) == 0) + 1).tolist(), len(t)]
     for first, end in zip(edges, edges[1:], strict=False):
-        path[first] = path[first - 1] if first else RELAXED
+        path[first] = path[first - 1] if first else (*RELAXED, 0.0)
 
         def slope(Cv: np.ndarray, time: float, first: int = first, end: int = end) -> Any:
             k = bisect(times, time, first + 1, end - 1) - 1
@@ -151,8 +186,8 @@ def _relaxation(rate: Callable[[float, list[float]], Any], x: np.ndarray, t: np.
             span = t[first:end]
             with warnings.catch_warnings(record=True) as failed:
                 warnings.simplefilter("always")
-                found = odeint(
-                    slope, path[first], span, tcrit=span, rtol=1e-9, atol=1e-11, mxstep=5000
-                )
+                # The energy has a unit of its own, and takes the steps that Cᵛ needs.
+                errors = {"rtol": 1e-9, "atol": [1e-11] * 4 + [1e100]}
+                found = odeint(slope, path[first], span, tcrit=span, mxstep=5000, **errors)
             path[first:end] = np.nan if failed else found
     return path

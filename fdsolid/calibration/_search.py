@@ -1,6 +1,5 @@
 """Least squares from several starts, and with either sign of each term."""
 
-import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -8,12 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdsolid.calibration._data import Measurement
+from fdsolid.calibration._family import Family
+from fdsolid.calibration._general_law import GeneralLaw
+from fdsolid.calibration._guesses import DIRECTIONS, completed_guess, of_additions, scales_of
 from fdsolid.calibration._law import Law
-from fdsolid.calibration._point import respond
+from fdsolid.calibration._moduli import MODULI, moduli_of
+from fdsolid.calibration._point import law_of, respond
 from fdsolid.calibration._terms import TERMS, scanned_terms
-from fdsolid.calibration._unknowns import Unknowns, completed_guess
+from fdsolid.calibration._unknowns import Unknowns
 from fdsolid.errors import InputError
-from fdsolid.materials import Material, NeoHookean
+from fdsolid.materials import Hyperfoam, Material
 
 # The number of starts, for an elastic and a viscoelastic material.
 _STARTS = (12, 4)
@@ -31,28 +34,37 @@ _EXACT, _NEARLY_EXACT = 1e-20, 1e-12
 class Solution(NamedTuple):
     """`result` is SciPy's, in terms of `unknowns`."""
 
-    law: Law
+    law: Law | GeneralLaw
     unknowns: Unknowns
     result: Any
 
 
 def search(
-    kind: type[Material],
+    family: Family,
     tests: Sequence[Measurement],
     fixed: Mapping[str, Any],
     start: Mapping[str, Any],
     terms: int | None,
+    prony_terms: int | None = None,
 ) -> Solution:
     """The best constants that are found. Of equally good ones, those nearest to `start` win."""
-    guess = completed_guess(kind, _scales(tests), terms, fixed, start)
-    first = Unknowns(kind, guess, fixed)
+    kind, scales = family.kind, scales_of(tests)
+    own = [{key: x for key, x in given.items() if key in kind._keys()} for given in (fixed, start)]
+    guess = completed_guess(kind, scales, terms, *own)
+    if family.added:
+        guess = _without_additions(kind, tests, *own, terms) or guess
+        guess |= of_additions(family, scales, prony_terms, {**start, **fixed}) | dict(start)
+    fixed = {**_usually_fixed(kind, guess | dict(fixed)), **fixed}
+    first = Unknowns(family, guess, fixed)
     material = first.material(np.zeros(len(first.names)))
-    law = Law(material)
+    law = law_of(material, general=bool(DIRECTIONS.keys() & family.keys))
 
     def solve(unknowns: Unknowns, starts: int) -> Solution:
         return Solution(law, unknowns, _least_squares(law, unknowns, tests, starts))
 
-    if kind in TERMS:
+    if family.has_memory and isinstance(law, GeneralLaw):
+        return solve(first, 1)
+    if kind in TERMS and isinstance(law, Law) and not any(test._is_modulus for test in tests):
         scanned = _scanned(law, material, tests, guess, fixed)
         guesses = [first, *scanned] if start or not scanned else scanned
         best = solve(guesses[0], 1)
@@ -65,17 +77,44 @@ def search(
         # The moduli may now pass through zero: from the best so far, and from the first guess.
         for table in (best.unknowns.table(best.result.x), guess):
             if _can_gain(best.result.fun):
-                best = _better(best, solve(Unknowns(kind, table, fixed, keep_signs=False), 1))
+                best = _better(best, solve(Unknowns(family, table, fixed, keep_signs=False), 1))
     return best
 
 
-def fitted_curves(law: Law, material: Material, tests: Sequence[Measurement]) -> list[np.ndarray]:
+def _without_additions(
+    kind: type[Material],
+    tests: Sequence[Measurement],
+    fixed: Mapping[str, Any],
+    start: Mapping[str, Any],
+    terms: int | None,
+) -> dict[str, Any] | None:
+    """The constants with which the model alone comes nearest, if it has any to vary."""
+    if strained := [test for test in tests if not test._is_modulus]:
+        with suppress(InputError):
+            _, unknowns, best = search(Family(kind), strained, fixed, start, terms)
+            return unknowns.table(best.x)
+    return None
+
+
+def _usually_fixed(kind: type[Material], given: Mapping[str, Any]) -> dict[str, Any]:
+    """What tests of the stress alone cannot tell: the axes, and how a foam spreads sideways."""
+    found: dict[str, Any] = {key: x for key, x in DIRECTIONS.items() if key in kind._keys()}
+    if kind is Hyperfoam and "poisson" not in given:
+        found["poisson"] = [0.0] * np.size(given["mu"])
+    return found
+
+
+def fitted_curves(law: Any, material: Material, tests: Sequence[Measurement]) -> list[np.ndarray]:
     """The stress of `material` in each test, in the measure of that test."""
-    found = (respond(law, Law.constants(material), x.mode, x.deformation, x.time)[0] for x in tests)
-    return [
-        y.true_stress if x.true_stress else y.nominal_stress
-        for x, y in zip(tests, found, strict=True)
-    ]
+    constants = Law.constants(material)
+
+    def curve(test: Measurement) -> np.ndarray:
+        if test._is_modulus:
+            return moduli_of(material, test.deformation)[MODULI.index(test.mode)]
+        time = np.arange(float(len(test.stress))) if test.time is None else test.time
+        return test._in_its_measure(respond(law, constants, test._specimen, test.deformation, time))
+
+    return list(map(curve, tests))
 
 
 def _scanned(
@@ -91,12 +130,12 @@ def _scanned(
     for _ in range(1 if material.incompressible else _SCANS):
         if starts:
             constants = Law.constants(starts[-1].material(np.zeros(len(starts[-1].names))))
-            found = (respond(law, constants, x.mode, x.deformation, x.time)[0] for x in tests)
+            found = (respond(law, constants, x._specimen, x.deformation, x.time) for x in tests)
             volumes = [np.nan_to_num(response.J, nan=1.0) for response in found]
         starts = []
         for terms in scanned_terms(kind, tests, volumes, _weights(tests), material, fixed):
             with suppress(InputError):  # Their shear modulus may be negative.
-                starts.append(Unknowns(kind, {**guess, **terms}, fixed))
+                starts.append(Unknowns(Family(kind), {**guess, **terms}, fixed))
     return starts
 
 
@@ -116,7 +155,7 @@ def _has_negative_term(solution: Solution) -> bool:
     """Whether a term takes away from the shear modulus."""
     table = solution.unknowns.material(solution.result.x)._table()
     moduli = [np.array(table[key]) for key in ("mu", "m") if isinstance(table.get(key), tuple)]
-    if solution.unknowns.kind.name == "ogden":
+    if solution.unknowns.family.name == "ogden":
         moduli = [moduli[0] * table["alpha"]]
     return any((terms < 0).any() for terms in moduli)
 
@@ -128,31 +167,7 @@ def _weights(tests: Sequence[Measurement]) -> np.ndarray:
     )
 
 
-def _scales(tests: Sequence[Measurement]) -> tuple[float, float, float]:
-    """A typical shear modulus, the largest I₁ - 3, and the longest time."""
-    unit = NeoHookean(1.0, kappa=math.inf)
-    curves, stresses = (
-        np.hstack(fitted_curves(Law(unit), unit, tests)),
-        np.hstack([x.stress for x in tests]),
-    )
-    modulus = float(np.median(stresses[curves != 0] / curves[curves != 0]))
-    if not modulus > 0:
-        raise InputError("the stress opposes the deformation; in compression both must be negative")
-    invariants = {
-        "uniaxial": lambda x: x**2 + 2 / x - 3,
-        "biaxial": lambda x: 2 * x**2 + x**-4 - 3,
-        "planar": lambda x: x**2 + x**-2 - 2,
-        "shear": lambda x: x**2,
-    }
-    excess = max(invariants[test.mode](test.deformation).max() for test in tests)
-    return (
-        modulus,
-        float(excess),
-        max(1.0 if x.time is None else float(np.ptp(x.time)) for x in tests),
-    )
-
-
-def _least_squares(law: Law, unknowns: Unknowns, tests: Sequence[Measurement], starts: int) -> Any:
+def _least_squares(law: Any, unknowns: Unknowns, tests: Sequence[Measurement], starts: int) -> Any:
     """A short descent from each start, and a long one from the best of them."""
     from scipy.optimize import least_squares
 
@@ -177,7 +192,7 @@ def _least_squares(law: Law, unknowns: Unknowns, tests: Sequence[Measurement], s
         )
 
     if starts == 1:
-        return descend(np.zeros(size), 25 if law.viscous else 100)
+        return descend(np.zeros(size), 25 if unknowns.family.has_memory else 100)
     random = np.random.default_rng(0)
     found = [descend(random.normal(size=size) * bool(k), 25) for k in range(starts)]
     return descend(min(found, key=lambda one: one.cost).x, 25 * starts)

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from fdsolid.calibration._data import Measurement
-from fdsolid.calibration._point import _PATHS
 from fdsolid.materials import LopezPamies, Material, Ogden
 
 # The exponents of each sign in the grid, the most choices of them tried, and the most descents.
@@ -109,7 +108,7 @@ def _principal(test: Measurement, J: np.ndarray) -> tuple[np.ndarray, np.ndarray
     if test.mode == "shear":
         largest = np.exp(np.arcsinh(x / 2))
         return np.array([largest, np.ones_like(x), 1 / largest]), 1 / (largest + 1 / largest)
-    stretches = np.array(np.broadcast_arrays(*_PATHS[test.mode](x, J)[:3]))
+    stretches = np.array(np.broadcast_arrays(*test._specimen.stretches(x, J)[:3]))
     return stretches / np.cbrt(J), 1 / J if test.true_stress else 1 / x
 
 

@@ -51,7 +51,7 @@ class Case:
         with _located(path.name):
             self._tables = keyed(tables, _REQUIRED + _OPTIONAL, _REQUIRED)
             self._mesh = self._one("mesh", _sections.read_mesh_section, self._files)
-            self._regions = self._each("material", _sections.read_material)
+            self._regions = self._each("material", _sections.read_material, self._files)
             self.formulation = self._one("formulation", _sections.read_formulation)
             self._time = self._one("time", _sections.Time._from_table)
             self._initial = self._one(

@@ -6,11 +6,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
+from fdsolid._expressions import check
 from fdsolid._parameters import Parameters, Positive, Range, checked, choose, keyed
 from fdsolid._stepping.formulation import FORMULATIONS
 from fdsolid._timeline import read_step
 from fdsolid.errors import InputError, _located
 from fdsolid.formulations import Formulation, named
+from fdsolid.materials import Active
+from fdsolid.materials._additions import ADDITIONS, with_additions
 from fdsolid.materials._base import MATERIALS
 from fdsolid.meshes._box import Box
 from fdsolid.meshes._files import MeshFile
@@ -19,7 +22,6 @@ from fdsolid.meshes._patch import Patch
 from fdsolid.meshes._suspension import Suspension
 from fdsolid.problem import Affine, Curve, Displacement, Periodic, Pressure, Probe, Region, Traction
 from fdsolid.problem._conditions import FIELDS, Boundary, is_free
-from fdsolid.problem._expressions import check
 
 _Poisson = Annotated[float, Range("above -1 and at most 0.5", -1, 0.5, closed_high=True)]
 # Each kind of boundary, with the rank of its value.
@@ -107,13 +109,14 @@ def _read_patch(number: int, table: Any) -> Patch:
         return Patch.ring(**keyed(table, keys, keys[:2]))
 
 
-def read_material(table: Any) -> Region:
+def read_material(table: Any, files: Files) -> Region:
     kind = MATERIALS[choose("model", _selector(table, "model", MATERIALS), MATERIALS)]
     keys = list(kind._keys())
     has_moduli = kind._mu_is_shear_modulus and {"mu", "kappa"} <= set(keys)
     engineering = ["young", "poisson"] if has_moduli else []
     others = ["model", "region", "density"] + ["constants"] * bool(kind._named_constants)
-    table = keyed(table, [*others, *keys, *engineering], ["density"])
+    additions = [key for key in ADDITIONS if key not in keys]
+    table = keyed(table, [*others, *keys, *engineering, *additions], ["density"])
     constants = {key: table[key] for key in keys if key in table}
     if any(key in table for key in engineering):
         if "mu" in table or "kappa" in table or not all(key in table for key in engineering):
@@ -130,7 +133,22 @@ def read_material(table: Any) -> Region:
         material = kind.named(table["constants"], **constants)
     else:
         material = kind._from_table(constants)
-    return Region(table.get("region"), material, table["density"])
+    added = {key: _read_addition(key, table[key], files) for key in additions if key in table}
+    return Region(table.get("region"), with_additions(material, added), table["density"])
+
+
+def _read_addition(key: str, value: Any, files: Files) -> Any:
+    """`value` as it is, but with a Curve for a swelling or a tension that is given as one."""
+
+    def timed(value: Any) -> Any:
+        is_curve = isinstance(value, dict) and "curve" in map(str.lower, value)
+        return _read_value(value, 0, files) if is_curve else value
+
+    with _located(key):
+        if key == "active":
+            value = keyed(value, Active._keys())
+            return {name: timed(x) if name == "tension" else x for name, x in value.items()}
+        return timed(value) if key == "swelling" else value
 
 
 def read_formulation(table: Any) -> Formulation:

@@ -9,7 +9,7 @@ import numpy as np
 from fdsolid._parallel import on_root
 from fdsolid._text import point_text
 from fdsolid.errors import InputError
-from fdsolid.meshes import _curved
+from fdsolid.meshes import _curved, _file_arrays
 from fdsolid.meshes._cells import Cells, Group, Shape, row_keys
 from fdsolid.meshes._leftovers import account_for
 from fdsolid.meshes._limits import require_memory
@@ -40,12 +40,12 @@ def distribute(
     from firedrake.mesh import plex_from_cell_list
 
     comm = comm or fd.COMM_WORLD
-    clean = _Clean(np.empty((0, 0)), np.empty((0, 0)))
+    clean, arrays = _Clean(np.empty((0, 0)), np.empty((0, 0))), None
 
     def prepare() -> tuple[int, bool, Sequence[str], dict[int | str, list[int]]]:
-        nonlocal clean
+        nonlocal clean, arrays
         found = read()
-        clean = _clean(found, curved or refine > 0)
+        clean, arrays = _clean(found, curved or refine > 0), _file_arrays.arrays_of(found)
         return clean.points.shape[1], clean.bulges is not None, clean.notes, found.former
 
     dimension, bulging, notes, former_numbers = on_root(comm, prepare)
@@ -57,6 +57,7 @@ def distribute(
     mesh = _curved.bent(mesh, clean.bulges, curved, refine) if bulging else refined(mesh, refine)
     give_names(mesh, faces, regions, notes)
     former(mesh).update(former_numbers)
+    _file_arrays.keep(mesh, arrays)
     return mesh
 
 

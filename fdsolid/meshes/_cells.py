@@ -1,7 +1,7 @@
 """The cells and named sets that a file lists, as arrays."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -96,6 +96,9 @@ class Cells:
     `notes` are sentences for `fdsolid check`, on what else the file holds. `unplaced` has the
     names of sets with neither cells nor faces. `former` maps the number of a group of faces, or the
     name of a side, to the numbers that stand for it in a checkpoint, where those are others.
+
+    `on_points` and `on_cells` have the file's arrays by name, the second by block too. `unread`
+    says of others why they are not there. `corners_in_file` are the rows of the arrays on points.
     """
 
     def __init__(self, points: np.ndarray, blocks: Sequence[Block], source: str) -> None:
@@ -104,6 +107,9 @@ class Cells:
         self.notes: list[str] = []
         self.unplaced: list[str] = []
         self.former: dict[int | str, list[int]] = {}
+        self.on_points: dict[str, np.ndarray] = {}
+        self.on_cells: dict[str, dict[int, np.ndarray]] = {}
+        self.unread: dict[str, str] = {}
         self.dimension = max((b.dimension for b in blocks if len(b.nodes)), default=0)
         if self.dimension < 2:
             raise InputError(f"{source} has no surface or volume cells; mesh it in 2D or 3D")
@@ -119,6 +125,7 @@ class Cells:
             )
         self.shape = SHAPES[kinds[0]]
         self.corners = np.concatenate([blocks[k].corners for k in self.solid])
+        self.corners_in_file = self.corners
         for block in (block for block in blocks if block.kind in SHAPES and len(block.nodes)):
             if block.nodes.min() < 0 or block.nodes.max() >= len(self.points):
                 raise InputError(f"{source} has a cell that uses a node which it does not list")
@@ -126,6 +133,10 @@ class Cells:
     def warn(self, text: str) -> None:
         """For what is left out or is open to doubt, and so could change the answer."""
         warnings.warn(f"{self.source}: {text}", stacklevel=1)
+
+    def note_arrays(self, names: Iterable[str]) -> None:
+        if listed := ", ".join(map(repr, names)):
+            self.notes.append(f"arrays that a material may name, and are else not used: {listed}")
 
     def add_cells(self, name: str | None, number: int | None, rows: Sequence[Any]) -> None:
         """`rows` picks from each block. Cells of two dimensions make two groups."""

@@ -5,28 +5,19 @@ the reference position and the time that returns one of these. A vector is a lis
 load, text may use the displacement `ux uy uz`, and a function may take the current position too.
 """
 
+from collections import ChainMap
 from dataclasses import dataclass
 from typing import Any
 
 from fdsolid._parameters import Parameters, Positive, choose
 from fdsolid.errors import InputError
 from fdsolid.materials import Material
+from fdsolid.materials._fields import WithFields
+from fdsolid.materials._layout import INTERNAL_FIELDS, USUAL_FIELDS
 from fdsolid.meshes._names import Place, entries
 
-# Only a material that has these internal variables has their fields.
-INTERNAL_FIELDS = {"Cv": 2}
 # The rank of each field.
-FIELDS = {
-    "displacement": 1,
-    "velocity": 1,
-    "pressure": 0,
-    "cauchy_stress": 2,
-    "von_mises_stress": 0,
-    "J": 0,
-    "F": 2,
-    "piola_stress": 2,
-    **INTERNAL_FIELDS,
-}
+FIELDS = ChainMap(INTERNAL_FIELDS, USUAL_FIELDS)
 MEANS = ("mean_piola_stress", "mean_cauchy_stress")
 
 
@@ -106,13 +97,13 @@ class Periodic(Parameters):
 
 
 @dataclass(frozen=True)
-class Region(Parameters):
+class Region(WithFields):
     """A part of the body that is of one material.
 
     Args:
         name: Its cells: a name, a number, a condition, or a list of them. None is the whole body.
         material: The material of those cells.
-        density: Their mass per reference volume.
+        density: Their mass per reference volume. It may vary as a material's constant may.
     """
 
     name: Place | None

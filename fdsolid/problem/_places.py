@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import ufl
 
+from fdsolid._expressions import parse
 from fdsolid._numeric import evaluate, symbol
 from fdsolid.errors import InputError
 from fdsolid.meshes import _marking, _names, _sides
 from fdsolid.meshes._surface import bounds, extent
-from fdsolid.problem._expressions import parse
 
 
 class Places:

@@ -25,6 +25,7 @@ from fdsolid.problem._conditions import (
     Region,
     Traction,
 )
+from fdsolid.problem._material_fields import on_the_mesh
 from fdsolid.problem._places import Places
 from fdsolid.problem._values import Values
 
@@ -63,7 +64,7 @@ class Problem:
         self,
         mesh: Any,
         material: Material | Sequence[Region],
-        density: float | None = None,
+        density: Any = None,
         *,
         boundaries: Iterable[Boundary | Periodic] = (),
         body_force: Any = None,
@@ -85,7 +86,8 @@ class Problem:
         self._values = Values(mesh, time)
         self.time = self._values.time
         self._faces = Places(mesh, "exterior_facet")
-        self.regions = self._regions(material, density)
+        regions = self._regions(material, density)
+        self.regions = tuple(self._on_the_mesh(k, region) for k, region in enumerate(regions))
 
         self.boundaries = tuple(boundaries)
         self.supports: list[Support] = []
@@ -163,6 +165,11 @@ class Problem:
                 regions = ", ".join(map(str, [*places.names, *places.numbers])) or "none"
                 raise InputError(f"{count} cells have {what}. Give each region one: {regions}")
         return tuple(material)
+
+    def _on_the_mesh(self, index: int, region: Region) -> Region:
+        with _located(f"material {index + 1}"):
+            cells = owned_items(self.mesh, "cell", self._cells[index])
+            return on_the_mesh(region, self.mesh, cells, self._values)
 
     def _add(self, boundary: Boundary | Periodic) -> None:
         values = self._values

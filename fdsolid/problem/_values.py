@@ -10,11 +10,11 @@ from ufl.algorithms import extract_coefficients
 from ufl.core.expr import Expr
 from ufl.domain import extract_domains
 
+from fdsolid._expressions import VARIABLES, parse
 from fdsolid._parameters import checked
 from fdsolid.errors import InputError
 from fdsolid.problem._conditions import is_free
 from fdsolid.problem._curves import Curve, Window
-from fdsolid.problem._expressions import VARIABLES, parse
 
 
 class Values:

@@ -12,6 +12,11 @@ import ufl
 from ufl.core.expr import Expr
 
 from fdsolid.formulations import Formulation
+from fdsolid.materials._active import Timed
+from fdsolid.materials._additions import WithAdditions
+from fdsolid.materials._base import changed
+from fdsolid.materials._directions import DirectionField
+from fdsolid.materials._fields import Field
 from fdsolid.meshes._marking import recorded
 from fdsolid.problem import Problem
 from fdsolid.results._summary import formulation_table, material_table, plain
@@ -32,7 +37,10 @@ def fingerprint(problem: Problem, formulation: Formulation) -> dict[str, Any]:
 
     found: dict[str, Any] = {"mesh": mesh.ufl_cell().cellname}
     for k, (region, cells) in enumerate(zip(problem.regions, problem._cells, strict=True), start=1):
-        table = material_table(region) | {"region": places("cell", cells)}
+        table = changed(material_table(region), digest.of_constant)
+        table["region"] = places("cell", cells)
+        if isinstance(region.material, WithAdditions):
+            table["model"] = region.material._kind
         found |= {f"{key} of material {k}": value for key, value in table.items()}
     options = formulation_table(formulation).items()
     found |= {f"formulation {key}": value for key, value in options if key not in _FREE}
@@ -108,6 +116,15 @@ class _Digest:
         if node not in self._known:
             self._known[node] = _hashed(self._text(node))
         return self._known[node]
+
+    def of_constant(self, value: Any) -> Any:
+        """What a summary does not show in full, and otherwise the value itself."""
+        if isinstance(value, Timed):
+            return self(value.value)
+        if isinstance(value, DirectionField):
+            return self(value.given)
+        from_text_or_file = isinstance(value, Field) and value.source is not None
+        return self(value.ufl_operands[0]) if from_text_or_file else value
 
     def _text(self, node: Expr) -> str:
         if isinstance(node, ufl.classes.MultiIndex):

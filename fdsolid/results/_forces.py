@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import ufl
 
+from fdsolid._expressions import parse
 from fdsolid._numeric import evaluate, symbol
 from fdsolid.errors import InputError
-from fdsolid.problem._expressions import parse
 from fdsolid.results._charts import Chart
 
 _MOST_CHARTS = 6

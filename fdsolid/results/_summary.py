@@ -11,6 +11,8 @@ import numpy as np
 
 from fdsolid._version import __version__
 from fdsolid.formulations import Formulation, Settings
+from fdsolid.materials._active import Timed
+from fdsolid.materials._directions import DirectionField
 from fdsolid.materials._fields import Field
 from fdsolid.problem import Affine, Curve, Periodic, Problem, Region
 from fdsolid.problem._conditions import Boundary
@@ -69,9 +71,13 @@ def plain(value: Any) -> Any:
     """`value` as strict JSON can hold it. Infinity becomes "inf", and UFL its text."""
     if isinstance(value, Curve):
         return plain({"curve": value.points, "scale": value.scale})
+    if isinstance(value, Field | DirectionField | Timed) and value.source is not None:
+        return plain(value.source)
     if isinstance(value, Field):
         least, greatest = value.extremes
         return f"a field from {least:.8g} to {greatest:.8g}, with the mean {value.mean:.8g}"
+    if isinstance(value, DirectionField):
+        return "a field of directions"
     if isinstance(value, Mapping):
         return {str(key): plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):

@@ -23,9 +23,9 @@ _SOFTENING = 1e-7
 class Conditioning:
     """`moduli` and `densities` are those of each of this rank's cells."""
 
-    def __init__(self, unknowns: Unknowns, terms: Sequence[Terms]) -> None:
+    def __init__(self, unknowns: Unknowns, bodies: Sequence[Body], terms: Sequence[Terms]) -> None:
         self._unknowns, self._solid, self.dynamic = unknowns, unknowns.solid, unknowns.dynamic
-        self._terms = terms
+        self._bodies, self._terms = bodies, terms
         self._u, self._p = fd.Function(unknowns.V.V), fd.Function(unknowns.Q.V)
         self._augmentation, self._softening = Constant(0.0), Constant(0.0)
         self._subscale_compliance = self._of_subscales()
@@ -56,7 +56,7 @@ class Conditioning:
             softer = unknowns.p**2 / (body.mu + body.density * unknowns.da_du * length_squared)
             return (self._augmentation * stiffer - self._softening * softer) / 2
 
-        return solid.integral([integrand(body) for body in solid.bodies])
+        return solid.integral([integrand(body) for body in self._bodies])
 
     @contextmanager
     def regularised(self, blockwise: bool) -> Iterator[None]:
@@ -76,7 +76,7 @@ class Conditioning:
         per_step = self._unknowns.dv_du / self._unknowns.integrator.balanced_at
         stiffnesses = (
             2 * body.mu + self._bulk(body) + terms._bulk_viscosity * per_step
-            for body, terms in zip(self._solid.bodies, self._terms, strict=True)
+            for body, terms in zip(self._bodies, self._terms, strict=True)
         )
         return self._solid.integral([f / stiffness for stiffness in stiffnesses], fine=True)
 
@@ -119,6 +119,6 @@ class Conditioning:
         if not self.dynamic or all(isinstance(tau, int) for tau in taus):
             return 0.0
         means = [
-            body.mu * tau / solid.dimension for body, tau in zip(solid.bodies, taus, strict=True)
+            body.mu * tau / solid.dimension for body, tau in zip(self._bodies, taus, strict=True)
         ]
         return solid.cell_integrals(means) / solid.cell_volumes

@@ -40,12 +40,12 @@ class Fields:
         self._unknowns, self._solid, self._options = unknowns, unknowns.solid, options
         F, stresses = unknowns.F, [terms.stress for terms in model.terms]
         everywhere = {"J": ufl.det(F), "F": F}
-        everywhere |= {state.name: kind.output(state.new) for kind, state in model.internal.items()}
         self._sources: dict[str, ByBody] = {
             "pressure": [-ufl.tr(stress) / 3 for stress in stresses],
             "cauchy_stress": stresses,
             "piola_stress": [stress * ufl.cofac(F) for stress in stresses],
             **{name: [value] * len(stresses) for name, value in everywhere.items()},
+            **model.variables(),
         }
         self._made: dict[str, tuple[fd.Function, Program]] = {}
         self._current: set[str] = set()

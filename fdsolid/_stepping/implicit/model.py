@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from operator import add
 from typing import Any
@@ -11,17 +12,22 @@ import ufl
 from ufl.core.expr import Expr
 
 from fdsolid._body.body import Body
+from fdsolid._stepping.implicit.evolving import Explicit, evolving
 from fdsolid._stepping.implicit.formulation import MixedFormulation
 from fdsolid._stepping.implicit.integrators import Midpoint
 from fdsolid._stepping.implicit.internal import InternalState, internal_state
 from fdsolid._stepping.implicit.memory import Memory
 from fdsolid._stepping.implicit.midpoint import EndPressure
-from fdsolid._stepping.implicit.state import ImplicitState, InEachIteration, Terms
+from fdsolid._stepping.implicit.state import AtStartOfStep, ImplicitState, InEachIteration, Terms
 from fdsolid._stepping.implicit.stored import Inertial, StoredFields
 from fdsolid._stepping.implicit.unknowns import Unknowns
 from fdsolid._stepping.totals import densities_of_motion
+from fdsolid.errors import InputError
 from fdsolid.kernels._sweeps import Equations, in_order
 from fdsolid.kinematics import minors
+from fdsolid.materials import InelasticMaterial
+from fdsolid.materials._layout import INTERNAL_FIELDS
+from fdsolid.materials._waves import tangent_shear_modulus
 from fdsolid.solvers import Options
 
 # An integrand for each body.
@@ -29,25 +35,46 @@ ByBody = Sequence[Expr]
 
 
 class Model:
-    """`terms` has those of each body. `stagger` updates whatever a solve takes as given."""
+    """`terms` has those of each of the `bodies`. `stagger` updates what a solve takes as given.
+
+    `internal` has the viscous strain of the two-potential materials, and `evolving` the variables
+    of each other region that has some, by its index.
+    """
 
     def __init__(self, scheme: MixedFormulation, unknowns: Unknowns, options: Options) -> None:
         self._unknowns, self._solid = unknowns, unknowns.solid
         self._consistent = scheme._evolution is not None and scheme._evolution.consistent
         self.internal = self._internal_states(scheme)
+        self.evolving = {
+            k: evolving(unknowns, body, f"variables of material {k + 1}")
+            for k, body in enumerate(self._solid.bodies)
+            if isinstance(body.material, InelasticMaterial)
+        }
         ends = EndPressure(unknowns) if isinstance(unknowns.integrator, Midpoint) else None
         fields = StoredFields(unknowns, options)
         self.state = state = _symbolic_state(unknowns, ends, fields)
-        self.terms = [self._terms_of(scheme, body) for body in self._solid.bodies]
+        self.bodies = [
+            replace(body, mu=fields.in_cells("shear modulus", (), 0))
+            if body.material._stiffens
+            else body
+            for body in self._solid.bodies
+        ]
+        self.terms = [
+            self._stiffening(k) + self._terms_of(scheme, k) for k in range(len(self.bodies))
+        ]
         self.loads = unknowns.load_factor * self._solid.loads.form(state.u_balanced, state.w)
 
         self._stored = fields.memories([terms._stored for terms in self.terms])
-        self.memories: list[Memory] = [*self.internal.values(), *self._stored]
-        self.memories += [ends] if ends else []
-        self._update_internal = in_order([internal.update for internal in self.internal.values()])
+        self.memories: list[Memory] = [*self.internal.values(), *self.evolving.values()]
+        self.memories += [*self._stored, *([ends] if ends else [])]
+        viscous = [internal.update for internal in self.internal.values()]
+        self._refresh = [x.update for x in self.evolving.values() if isinstance(x, Explicit)]
+        self._refresh += viscous if self._consistent else []
         lagging = [memory.update for memory in self._stored if memory.kind is InEachIteration]
         staggered = lagging or (self.internal and not self._consistent)
-        self.stagger = in_order([self._update_internal, *lagging]) if staggered else None
+        self.stagger = in_order([*viscous, *lagging]) if staggered else None
+        # Once the unknowns solve a step.
+        self.conclude = in_order([state.conclude for state in self.evolving.values()])
 
     def forms(self) -> dict[str, ufl.Form]:
         names = {"potential": "potential", "momentum": "momentum", "mass": "mass"}
@@ -65,7 +92,7 @@ class Model:
             functions,
             forms.get("potential", ufl.Form([])) + for_solver,
             {function: forms[name] for function, name in pairs if name in forms},
-            refresh=self._update_internal if self.internal and self._consistent else None,
+            refresh=in_order(self._refresh) if self._refresh else None,
         )
 
     def totals(self) -> dict[str, ByBody]:
@@ -75,6 +102,9 @@ class Model:
             "strain_energy": [terms.energy for terms in self.terms],
             "volume": [ufl.det(unknowns.F)] * len(bodies),
         }
+        swelling = [self._present(k).split.swelling for k in self.evolving]
+        if any(isinstance(ratio, Expr) for ratio in swelling):
+            found["swollen_volume"] = [self._present(k).split.swelling for k in range(len(bodies))]
         if not unknowns.dynamic:
             return found
         x, v = self._solid.geometry.X + unknowns.u, unknowns.vector(unknowns.v)
@@ -92,6 +122,27 @@ class Model:
         if all(rate is None for rate in rates):
             return None
         return [0 if rate is None else rate for rate in rates]
+
+    def supplied_power(self) -> ByBody | None:
+        """That of an active tension."""
+        power = [
+            self.evolving[k].power[1] if k in self.evolving else 0 for k in range(len(self.bodies))
+        ]
+        return power if self.evolving else None
+
+    def variables(self) -> dict[str, ByBody]:
+        """Those that are fields of the results. Other regions show their first values."""
+        count, found = len(self.bodies), {}
+        for kind, viscous in self.internal.items():
+            found[viscous.name] = [kind.output(viscous.new)] * count
+        for k, own in self.evolving.items():
+            now, first = (own.material._at(own.new).state, own.material.state)
+            for name in own.material._layout.fields:
+                found.setdefault(name, [getattr(first, name)] * count)[k] = getattr(now, name)
+        for name, values in found.items():
+            if any(len(x.ufl_shape) != INTERNAL_FIELDS[name] for x in values):
+                raise InputError(f"two laws have a variable {name} of different shapes; rename one")
+        return found
 
     def _internal_states(self, scheme: MixedFormulation) -> dict[Any, InternalState]:
         """One for each kind of variables, however many regions have it."""
@@ -112,16 +163,42 @@ class Model:
             if scheme._evolution
         }
 
-    def _terms_of(self, scheme: MixedFormulation, body: Body) -> Terms:
-        """To the scheme, a material with a memory is the elastic one of its present state."""
-        if (law := body.material._internal_variables()) is None:
-            return scheme.weak_form(body, self.state)
-        internal = self.internal[type(law)]
-        terms = scheme.weak_form(body._at(internal.new), self.state)
-        terms += Terms(dissipation=internal.dissipation(law))
-        return terms + self._coupling(body, internal) if self._consistent else terms
+    def _present(self, k: int) -> Body:
+        """The body whose material is the elastic one of its present internal variables."""
+        body = self.bodies[k]
+        if law := body.material._internal_variables():
+            return body._at(self.internal[type(law)].new)
+        return body._at(self.evolving[k].new) if k in self.evolving else body
 
-    def _coupling(self, body: Body, internal: InternalState) -> Terms:
+    def _stiffening(self, k: int) -> Terms:
+        """Subscales and preconditioners follow the tangent of a material that stiffens."""
+        body, present = self._solid.bodies[k], self._present(k)
+        if not body.material._stiffens:
+            return Terms()
+        F = body.deformation_gradient(self.state.u_old)
+        mu = ufl.max_value(tangent_shear_modulus(present.split.rest, F), body.mu)
+        return Terms(_stored=(AtStartOfStep(present.mu, mu),))
+
+    def _terms_of(self, scheme: MixedFormulation, k: int) -> Terms:
+        """To the scheme, a material with a memory is an elastic one."""
+        body, terms = self.bodies[k], scheme.weak_form(self._present(k), self.state)
+        if law := body.material._internal_variables():
+            internal = self.internal[type(law)]
+            terms += Terms(dissipation=internal.dissipation(law))
+            return terms + self._coupling(body, internal) if self._consistent else terms
+        if (own := self.evolving.get(k)) is None:
+            return terms
+        loss = Terms(dissipation=own.power[0])
+        if isinstance(own, Explicit):
+            return terms + loss + self._coupling(body, own)
+        # The step's potential gives the equations, and the present variables all else.
+        in_step = replace(body, material=own.material._in_step(own.old, own.step))
+        equations = scheme.weak_form(in_step, self.state)
+        rules = zip(terms._stored, equations._stored, strict=True)
+        stored = tuple(old if isinstance(old, AtStartOfStep) else new for old, new in rules)
+        return replace(equations, stress=terms.stress, energy=terms.energy, _stored=stored) + loss
+
+    def _coupling(self, body: Body, internal: InternalState | Explicit) -> Terms:
         """Zero, but its derivative is that of the stress through the internal variables."""
         F, s = ufl.variable(self._unknowns.F), ufl.variable(ufl.as_ufl(0.0))
         material = body._at(internal.new + s * internal.linear_change()).split.rest

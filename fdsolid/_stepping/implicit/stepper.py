@@ -59,13 +59,13 @@ class ImplicitStepper(Stepper):
         self._integrals = Integrals(self._solid, model.totals())
         self._norms, dissipation = model.norms(), model.dissipation()
         self._dissipates_by_balance = unknowns.dynamic and dissipation is None
-        lost = {"dissipation": dissipation} if dissipation else {}
-        self._rates = Integrals(self._solid, self._norms | lost)
+        powers = {"dissipation": dissipation, "supplied": model.supplied_power()}
+        self._rates = Integrals(self._solid, self._norms | {k: x for k, x in powers.items() if x})
         self._errors = dict.fromkeys(scheme._columns, lambda: 0.0) | {
             kind.constraint_column: state.constraint_error for kind, state in model.internal.items()
         }
         self.columns = (*self._norms, *self._errors)
-        self._internal_fields = [state.name for state in model.internal.values()]
+        self._internal_fields = list(model.variables())
         projected = scheme._projects_initial_values
         level = initial_level(unknowns, model, self._system, supports, settings.petsc, projected)
         self._go_to(level._replace(rates=self._rates()))
@@ -76,7 +76,7 @@ class ImplicitStepper(Stepper):
 
     def _set_up_solver(self, scheme: MixedFormulation, settings: Settings) -> None:
         unknowns, model = self._unknowns, self._model
-        self._conditioning = conditioning = Conditioning(unknowns, model.terms)
+        self._conditioning = conditioning = Conditioning(unknowns, model.bodies, model.terms)
         equations = model.equations(conditioning.guard())
         self._system = system = System(
             settings.backend, unknowns.spaces, equations, model.loads, conditioning.regularisation()
@@ -218,7 +218,8 @@ class ImplicitStepper(Stepper):
                 ) from None
             self._go_to(new)
             if self._newton.tangent.undetermined:
-                enclosure.require_volume(self._measured()["volume"] / self._solid.volume)
+                free = self._measured().get("swollen_volume", self._solid.volume)
+                enclosure.require_volume(self._measured()["volume"] / free)
             progress.accept()
             predicts = True
 
@@ -234,6 +235,7 @@ class ImplicitStepper(Stepper):
         du, at_rest = solution[self._u], solution.copy()
         at_rest[self._u] = 0
         reactions = np.where(held, system.residual(solution)[self._u], 0)
+        self._model.conclude()
         forces, rates = system.loads() + reactions, self._rates()
         mean = (level.forces + forces) / 2 if self._integrator.balanced_at == 1 else forces
         change = solution - level.unknowns
@@ -246,7 +248,7 @@ class ImplicitStepper(Stepper):
             reactions,
             tuple(memory.after(past, step) for memory, past in self._pasts()),
             rates,
-            level.work + comm.allreduce(mean @ du),
+            level.work + comm.allreduce(mean @ du) + step * rates.get("supplied", 0.0),
             level.dissipation + step * rates.get("dissipation", 0.0),
             level.steps + 1,
         )

@@ -8,7 +8,7 @@ from typing import Any
 from fdsolid.errors import InputError
 
 # The keys of --read that are keywords of `read_test`. The others are keys of its `columns`.
-KEYWORDS = ("area", "length", "compression", "decimal")
+KEYWORDS = ("area", "length", "compression", "decimal", "ratio", "along", "across")
 
 
 class Question(InputError):

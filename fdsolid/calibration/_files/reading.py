@@ -3,7 +3,9 @@
 import os
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +35,7 @@ from fdsolid.calibration._files.specimen import (
     stress_from,
 )
 from fdsolid.calibration._files.values import Columns, time_of
-from fdsolid.calibration._point import MODES
+from fdsolid.calibration._specimen import MODES
 from fdsolid.errors import InputError, _located
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -48,6 +50,9 @@ def read_test(
     columns: Mapping[str, int | str] | None = None,
     compression: str | None = None,
     decimal: str | None = None,
+    ratio: float | str = 1.0,
+    along: Any = None,
+    across: Any = None,
 ) -> Measurement:
     """A test from a CSV file. Its `notes` say how each column was read.
 
@@ -64,6 +69,7 @@ def read_test(
             a number that counts from 1 or a heading, and may have a unit after a colon.
         compression: The sign that compression has in the file, "positive" or "negative".
         decimal: The decimal mark, "point" or "comma".
+        ratio, along, across: As in `material_point`. Each may be text, such as "0.5" or "1,1,0".
     """
     mode = choose("mode", mode, MODES)
     sizes = size_from("area", area), size_from("length", length)
@@ -78,7 +84,18 @@ def read_test(
         test, doubts = _test(Columns(sheet, mark), meanings, Path(path), mode, *sizes, compression)
     for doubt in doubts:
         warnings.warn(f"{path}: {doubt}", stacklevel=2)
-    return test
+    with _located(str(path)):
+        ratio, along, across = map(_numbers_in, (ratio, along, across))
+        return replace(test, ratio=ratio, along=along, across=across)
+
+
+def _numbers_in(value: Any) -> Any:
+    """A number or a list for text that is one, and otherwise the value."""
+    try:
+        found = [float(part) for part in value.strip("[] ").split(",")]
+    except (AttributeError, ValueError):
+        return value
+    return found if len(found) > 1 else found[0]
 
 
 def _test(

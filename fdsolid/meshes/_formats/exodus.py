@@ -1,5 +1,6 @@
 """Exodus II, from its netCDF arrays. meshio leaves out the side sets and the names of blocks."""
 
+import itertools
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -92,7 +93,31 @@ class _Reader:
         for kind, prefix in _UNREAD.items():
             for one in _listed(self._arrays, kind, prefix):
                 found.warn(f"{one.title} is not read; make it a side set or a node set")
+        self._add_variables()
         return found
+
+    def _add_variables(self) -> None:
+        """Those of the nodes and of the elements, at the last time."""
+        arrays, found = self._arrays, self._found
+        on_points, on_cells = {}, {}
+        for number, name in enumerate(_texts(arrays, "name_nod_var"), start=1):
+            if len(values := arrays.get(f"vals_nod_var{number}", ())):
+                on_points[name] = values[-1]
+            elif len(values := arrays.get("vals_nod_var", ())):
+                on_points[name] = values[-1, number - 1]
+        for number, name in enumerate(_texts(arrays, "name_elem_var"), start=1):
+            parts = (
+                arrays.get(f"vals_elem_var{number}eb{x.place}", ()) for x in self._sets("block")
+            )
+            # A block that lacks a variable may well be of a material that does not read it.
+            sizes = np.diff(self._starts)
+            on_cells[name] = np.concatenate(
+                [x[-1] if len(x) else np.full(n, np.nan) for x, n in zip(parts, sizes, strict=True)]
+            )
+        found.on_points = _with_vectors(on_points)
+        for name, values in _with_vectors(on_cells).items():
+            found.on_cells[name] = dict(enumerate(np.split(values, self._starts[1:-1])))
+        found.note_arrays([*found.on_points, *found.on_cells])
 
     def _has_members(self, one: _Set) -> bool:
         array = self._arrays.get(f"{_ARRAYS[one.kind][1]}{one.place}")
@@ -218,10 +243,23 @@ def _listed(arrays: Any, kind: str, prefix: str) -> list[_Set]:
         stem = _ARRAYS[kind][1]
         places = [int(key[len(stem) :]) for key in arrays if key.rstrip("0123456789") == stem]
         numbers = list(range(1, max(places, default=0) + 1))
-    names = arrays[f"{prefix}_names"][:] if f"{prefix}_names" in arrays else []
-    texts = [decode(name.tobytes().split(b"\0")[0]).strip() for name in names]
-    texts += [""] * len(numbers)
+    texts = _texts(arrays, f"{prefix}_names") + [""] * len(numbers)
     return [_Set(kind, k + 1, texts[k] or None, int(n)) for k, n in enumerate(numbers)]
+
+
+def _texts(arrays: Any, key: str) -> list[str]:
+    names = arrays[key][:] if key in arrays else []
+    return [decode(name.tobytes().split(b"\0")[0]).strip() for name in names]
+
+
+def _with_vectors(variables: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Exodus has a variable for each component, such as fibre_x, fibre_y and fibre_z."""
+    vectors = {}
+    for stem, axes in itertools.product((name[:-1] for name in variables), ("xyz", "XYZ")):
+        if stem.strip("_") and {stem + axes[0], stem + axes[1]} <= variables.keys():
+            parts = [variables[stem + axis] for axis in axes if stem + axis in variables]
+            vectors[stem.rstrip("_")] = np.column_stack(parts)
+    return vectors | variables
 
 
 def _settle_numbers(found: Cells, origins: list[_Set], every: list[_Set]) -> None:

@@ -71,9 +71,30 @@ def _cells(bodies: dict[str, list[bytes]], layout: sections.Layout, source: str)
         _check_partitions(found, lists, {n for x in solids for n in x.partitions})
     if bodies["Periodic"]:
         found.notes.append("its $Periodic section ties no nodes; a periodic boundary does that")
-    if any(bodies[name] for name in _VIEWS):
-        found.notes.append("its post-processing views are not used")
+    _add_views(found, bodies, layout, numbers)
     return found
+
+
+def _add_views(
+    found: Cells, bodies: dict[str, list[bytes]], layout: sections.Layout, numbers: np.ndarray
+) -> None:
+    """Of several steps of a view, the last counts. Nodes that it leaves out have NaN."""
+    for kind in _VIEWS:
+        for body in bodies[kind]:
+            name = decode(body.split(b"\n", 2)[1]).strip().strip('"')
+            if kind != "NodeData":
+                found.unread[name] = "save it on the nodes, or save the mesh as VTK or XDMF"
+                continue
+            try:
+                nodes, values = sections.node_data(body, layout)
+                rows = places_of(nodes, numbers, found.source)
+            except (ValueError, IndexError, InputError):  # The mesh is sound without it.
+                found.unread[name] = "it is damaged, or is of another mesh"
+                continue
+            empty = np.full((len(numbers), values.shape[1]), np.nan)
+            found.on_points.setdefault(name, empty)[rows] = values
+    if any(bodies[name] for name in _VIEWS):
+        found.notes.append("its post-processing views are not used, unless a material names them")
 
 
 def _nodes(

@@ -121,6 +121,19 @@ def _declined_nodes(file: IO[bytes], layout: Layout) -> tuple[np.ndarray, np.nda
     return np.concatenate(points), np.concatenate(numbers)
 
 
+def node_data(body: bytes, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers of the nodes of a view, and a row of values for each."""
+    with _opened(body) as file:
+        for _ in ("text", "real", "whole"):
+            tags = [file.readline() for _ in range(int(file.readline()))]
+        width, count = int(tags[1]), int(tags[2])
+        if layout.text:
+            table = _take(file, layout, "real", count * (1 + width)).reshape(count, -1)
+            return table[:, 0].astype(int), table[:, 1:]
+        rows = np.fromfile(file, [("number", "i4"), ("values", "f8", (width,))], count)
+        return rows["number"].reshape(count), rows["values"]
+
+
 def elements(
     body: bytes, layout: Layout, numbers: np.ndarray, known: dict[tuple[int, int], Entity]
 ) -> list[Elements]:

@@ -43,6 +43,7 @@ def add_sets(
 
     The `declared` arrays are known to be tags, whatever their names and types.
     """
+    found.on_cells, found.on_points = dict(on_cells), dict(on_points)
     arrays = {
         name: {k: x.ravel().astype(int) for k, x in parts.items()}
         for name, parts in on_cells.items()
@@ -61,7 +62,7 @@ def add_sets(
         if not (_is_whole(name, values) and _add_node_sets(found, name, values.ravel())):
             unused.append(name)
     if unused := [name for name in dict.fromkeys(unused) if not name.lower().startswith("vtk")]:
-        found.notes.append(f"arrays that are not used: {', '.join(map(repr, unused))}")
+        found.note_arrays(unused)
 
 
 def _all(parts: OnCells) -> np.ndarray:

@@ -174,7 +174,9 @@ def _assembled(pieces: list[_Piece], source: str) -> Cells:
         first = (
             merged(points) if apart else tagged.joined(points, np.repeat(range(len(sizes)), sizes))
         )
+        in_file = found.corners
         found = Cells(points, [x._replace(nodes=first[x.nodes]) for x in blocks], source)
+        found.corners_in_file = in_file
         what = "cells each have their own points" if apart else f"{len(pieces)} pieces are apart"
         found.notes.append(f"its {what} in the file, and are joined where points coincide")
     for doubt in dict.fromkeys(doubt for piece in pieces for doubt in piece.doubts):

@@ -10,6 +10,7 @@ from typing import Any
 
 import ufl
 from ufl.core.expr import Expr
+from ufl.corealg.traversal import traverse_unique_terminals
 
 from fdsolid._parameters import choose
 from fdsolid.errors import InputError
@@ -65,13 +66,19 @@ def parse(text: str, variables: Mapping[str, Expr], constant: Callable[[float], 
         raise InputError(f"an expression is nested more than {DEEPEST} deep") from None
 
 
-def check(text: str) -> None:
-    """Raise what `parse` would, with no mesh at hand."""
+def variables_in(text: str) -> set[str]:
+    """Those that `text` uses. It raises what `parse` would, with no mesh at hand."""
 
     def symbol(_: object) -> Expr:
         return ufl.variable(ufl.as_ufl(1.0))
 
-    parse(text, {name: symbol(name) for name in VARIABLES}, symbol)
+    symbols = {name: symbol(name) for name in VARIABLES}
+    labels = set(traverse_unique_terminals(parse(text, symbols, symbol)))
+    return {name for name, x in symbols.items() if x.label() in labels}
+
+
+def check(text: str) -> None:
+    variables_in(text)
 
 
 class _Builder:
