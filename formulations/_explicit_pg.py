@@ -12,6 +12,7 @@ from ufl.core.expr import Expr
 from fdsolid._body.body import Body
 from fdsolid._stepping.explicit.formulation import Assignment, ExtendedEquations
 from fdsolid._stepping.explicit.state import ExplicitState
+from fdsolid.formulations._any_material import variables_of_any_material
 from fdsolid.formulations._first_order import (
     FirstOrderSystem,
     Relaxation,
@@ -40,6 +41,10 @@ class _Explicit(PetrovGalerkin):
             )
         return super().objection(materials, cell)
 
+    @property
+    def _takes_regions(self) -> bool:
+        return self.mass != "consistent"
+
 
 @dataclass(frozen=True, kw_only=True)
 class ConservationPG(_Explicit):
@@ -52,12 +57,21 @@ class ConservationPG(_Explicit):
     """
 
     name = "conservation-pg"
+    _takes_internal_variables = True
 
     system: Literal["p-F-H-J", "p-F-J", "p-F"] = "p-F-H-J"
 
+    def objection(self, materials: Sequence[Material], cell: str | None) -> str | None:
+        if self.system == "p-F" and any(map(self._is_beyond_the_papers, materials)):
+            return 'has system = "p-F" only for polyconvex rubber. Leave system out'
+        return super().objection(materials, cell)
+
     def equations(self, body: Body, state: ExplicitState) -> ExtendedEquations:
         """Gil's eqs. 59 and 60, which are Bonet's 102 and 105."""
-        variables = conservation_variables(state, body.material, self.system)
+        if self._is_beyond_the_papers(body.material):
+            variables = variables_of_any_material(body, state, self.system, False)
+        else:
+            variables = conservation_variables(state, body.material, self.system)
         system = FirstOrderSystem(self, body, state, variables)
         rates, relaxation = galerkin_rates(system), volume_relaxation(system)
         a, subscale = momentum(system, variables.stresses, rates)
@@ -111,18 +125,23 @@ def explicit_equations(
     system: FirstOrderSystem, rates: Assignment, relaxation: Relaxation
 ) -> ExtendedEquations:
     scheme, _, _, variables = system
+    if variables.moduli:
+        energy = variables.material.strain_energy(*variables.strain_fields)
+    else:
+        energy = strain_energy(variables.material, variables.strain_fields)
     return ExtendedEquations(
         rates=rates,
         strains=variables.strain_fields,
         stresses=variables.stresses,
-        energy=strain_energy(variables.material, variables.strain_fields),
+        energy=energy,
+        wave_speed=variables.wave_speed,
         cell_energy=subscale_energy(system),
         initial=[*variables.initial, *relaxation.initial],
         closure=variables.closure,
         limiting_speed=partial(limiting_speed, system),
         unknowns=variables.unknowns,
         conserve_angular_momentum=scheme.conserve_angular_momentum and not is_confined(system),
-        measured=relaxation.measured,
+        measured={**relaxation.measured, **variables.measured},
         with_new_constants=variables.from_strains,
         kept_constants=relaxation.kept_constants,
     )

@@ -20,7 +20,7 @@ from fdsolid._body.geometry import Measure
 from fdsolid._stepping.explicit.formulation import Assignment
 from fdsolid._stepping.explicit.state import ExplicitState
 from fdsolid.formulations._petrov_galerkin import PetrovGalerkin
-from fdsolid.formulations._variables import Variables
+from fdsolid.formulations._variables import Moduli, Variables
 from fdsolid.kinematics import Triple, cross, embed
 from fdsolid.materials import Material
 from fdsolid.materials._base import cauchy_from, piola_from, undeformed
@@ -210,10 +210,22 @@ def stress_residuals(system: FirstOrderSystem, rates: Rates) -> Triple:
     return tau * R_F, tau * R_H, tau * R_J if variables.has_pressure else ufl.zero()
 
 
+def geometric_stresses(system: FirstOrderSystem, moduli: Moduli) -> tuple[Expr, Expr]:
+    """What ζ adds to Σ_F and ζ_J to Σ_J, for any material."""
+    scheme, body, _, _ = system
+    R_F, _, R_J = geometric_residuals(system)
+    zeta = body.constant(scheme.zeta) if scheme.zeta else 0
+    of_volume = moduli.lasting / ufl.max_value(body.mu * body.compliance, 1)
+    return zeta * moduli.lasting * R_F, body.constant(scheme.zeta_j) * of_volume * R_J
+
+
 def subscale_stress(system: FirstOrderSystem, rates: Rates) -> Expr:
     """P^st - P. Eq. 53, with eq. 58, with eq. 80, or with the diagonal of their linearisation."""
     scheme, _, _, variables = system
     (F, H, J), geometric = variables.strains, geometric_subscales(system)
+    if moduli := variables.moduli:
+        S_F, S_J = geometric_stresses(system, moduli)
+        return moduli.shear_field * residual_subscales(system, rates)[0] + S_F + S_J * H
     if scheme._stabilises_stresses:
         of_geometry = linearised(variables.part, variables.strains, geometric)
         S_F, S_H, S_J = _added(stress_residuals(system, rates), of_geometry)
@@ -227,9 +239,12 @@ def subscale_stress(system: FirstOrderSystem, rates: Rates) -> Expr:
 def subscale_energy(system: FirstOrderSystem) -> Expr:
     """What the ζ terms store, at the undeformed stiffness."""
     scheme, _, _, variables = system
+    R_F, R_H, R_J = geometric_residuals(system)
+    if variables.moduli:
+        S_F, S_J = geometric_stresses(system, variables.moduli)
+        return (inner(S_F, R_F) + S_J * R_J) / 2
     material = variables.part if scheme._stabilises_stresses else variables.material
     S_F, S_H, S_J = linearised(material, undeformed(), geometric_subscales(system))
-    R_F, R_H, R_J = geometric_residuals(system)
     of_volume = (S_J + pressure_subscale(system, undeformed()[2])) * R_J
     return (of_volume + (inner(S_F, R_F) + inner(S_H, R_H) if scheme.zeta else 0)) / 2
 
@@ -297,7 +312,9 @@ def limiting_speed(system: FirstOrderSystem, c: Expr) -> Expr:
         body.constant, (scheme.tau, scheme.tau_p, scheme.zeta, scheme.zeta_j)
     )
     of_subscales = c**2
-    if variables.steps_J and not scheme._stabilises_stresses:
+    if variables.moduli:
+        of_subscales = variables.moduli.shear / body.density
+    elif variables.steps_J and not scheme._stabilises_stresses:
         stiffness = stiffness_at_fixed_J(variables.material, *variables.strain_fields)
         of_subscales = stiffness / body.density
     if not scheme._pressure_solver:

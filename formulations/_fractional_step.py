@@ -24,6 +24,7 @@ from fdsolid._stepping.explicit.formulation import (
 )
 from fdsolid._stepping.explicit.state import ExplicitState
 from fdsolid.errors import InputError
+from fdsolid.formulations._any_material import variables_of_any_material
 from fdsolid.formulations._first_order import (
     FirstOrderSystem,
     Relaxation,
@@ -77,6 +78,8 @@ class FractionalStep(PetrovGalerkin):
     def objection(self, materials: Sequence[Material], cell: str | None) -> str | None:
         if any(material._split() is None for material in materials):
             return "needs a material with a volumetric term of its own: a kappa, or a positive lam"
+        if any(material._swells for material in materials):
+            return "cannot take swelling"
         return super().objection(materials, cell)
 
     @property
@@ -99,10 +102,15 @@ class ConservationFractionalStep(FractionalStep):
     """
 
     name = "conservation-fractional-step"
+    _takes_internal_variables = True
 
     system: Literal["p-F-H-J", "p-F-J"] = "p-F-H-J"
 
     def equations(self, body: Body, state: ExplicitState) -> ExtendedEquations:
+        if self._is_beyond_the_papers(body.material):
+            return self._with(
+                body, state, variables_of_any_material(body, state, self.system, True)
+            )
         return self._with(body, state, conservation_variables(state, body.split.rest, self.system))
 
 
@@ -322,7 +330,8 @@ def fractional_step(
         limiting_speed=partial(limiting_speed, system),
         unknowns=variables.unknowns,
         conserve_angular_momentum=scheme.conserve_angular_momentum and not is_confined(system),
-        measured=relaxation.measured,
+        measured={**relaxation.measured, **variables.measured},
+        wave_speed=variables.wave_speed,
         with_new_constants=[*pressure, *variables.from_strains],
         kept_constants=relaxation.kept_constants,
         pressure_problem=problem,

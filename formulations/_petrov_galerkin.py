@@ -8,7 +8,7 @@ from fdsolid._parameters import Fraction, NonNegative, Positive
 from fdsolid._stepping.explicit.formulation import USUAL_CFL, ExplicitFormulation
 from fdsolid.errors import InputError
 from fdsolid.formulations._variables import has_printed_reverse_law
-from fdsolid.materials import Material
+from fdsolid.materials import InelasticMaterial, Material
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,10 +32,12 @@ class PetrovGalerkin(ExplicitFormulation):
         confinement: Whether the mean pressure in an enclosed body acts on the cofactor of ∇₀x, so
             that it moves nothing.
         conserve_angular_momentum: Whether the torque of the internal forces is removed.
-        require_polyconvex: Whether a material that is not polyconvex is refused. The entropy
-            schemes always refuse one.
+        require_polyconvex: Left out, the conservation schemes take any stable material, and give
+            one that is not polyconvex a simpler stabilisation. With True it is refused, and with
+            False it has the usual stabilisation. The entropy schemes always refuse it.
     """
 
+    _takes_fields = True
     _entropy: ClassVar[bool] = False
     _paper: ClassVar[Mapping[str, Any]] = {
         "cfl": USUAL_CFL,
@@ -45,11 +47,13 @@ class PetrovGalerkin(ExplicitFormulation):
         "stabilised_stress": "paper",
         "volume_relaxation": 0.0,
         "confinement": False,
+        "require_polyconvex": True,
     }
     _former_defaults: ClassVar[Mapping[str, Any]] = {
         "cfl": USUAL_CFL,
         "mass": "lumped",
         "zeta_j": 0.5,
+        "require_polyconvex": True,
     }
 
     cfl: Positive | None = None
@@ -64,7 +68,7 @@ class PetrovGalerkin(ExplicitFormulation):
     stabilised_stress: Literal["linearised", "paper"] = "linearised"
     confinement: bool = True
     conserve_angular_momentum: bool = True
-    require_polyconvex: bool = True
+    require_polyconvex: bool | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -72,10 +76,12 @@ class PetrovGalerkin(ExplicitFormulation):
             vars(self)["zeta_j"] = 0.5
 
     def objection(self, materials: Sequence[Material], cell: str | None) -> str | None:
-        if len(materials) > 1:
-            return "takes one material per body, since its strains are continuous"
-        (material,) = materials
+        return next(filter(None, map(self._objection_to, materials)), None)
+
+    def _objection_to(self, material: Material) -> str | None:
         name, traits = material.name or type(material).__name__, material._traits
+        if isinstance(material, InelasticMaterial) and material._is_solved:
+            return f"needs the evolution of {name} in closed form, and not as a residual"
         if self._entropy and not traits.invariant_based:
             return (
                 f"cannot recover the strains of {name}, whose energy is not one of F:F, H:H and J"
@@ -98,7 +104,15 @@ class PetrovGalerkin(ExplicitFormulation):
                 "their stresses in closed form: compressible-mooney-rivlin, and neo-hookean or "
                 'polyconvex-mooney-rivlin with the quadratic law. Set fluxes = "integrated"'
             )
+        if self.fluxes != "nodal" and self._is_beyond_the_papers(material):
+            return f'needs fluxes = "nodal" for {name}, which is not a polyconvex rubber'
         return None
+
+    def _is_beyond_the_papers(self, material: Material) -> bool:
+        """Whether it takes the terms of _any_material.py."""
+        if material._has_memory or material._stiffens:
+            return True
+        return self.require_polyconvex is None and bool(material._traits.convexity_limit)
 
     @property
     def _mass(self) -> Literal["lumped", "corrected", "consistent"]:
@@ -119,6 +133,11 @@ class PetrovGalerkin(ExplicitFormulation):
         return self.integrator == "verlet"
 
     def _require_same_unknowns(self, before: Any, now: Any) -> None:
+        if self.require_polyconvex is None and not before.convexity_limit and now.convexity_limit:
+            raise InputError(
+                "with its new constants the material is not polyconvex, which changes its "
+                "stabilisation; make a new Simulation"
+            )
         if self._entropy and before.depends_on != now.depends_on:
             raise InputError(
                 "the material's new constants add or remove a term in F or H, and with it an "

@@ -5,6 +5,7 @@ Gil et al. 2016, sections 4 and 7.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import ufl
 from ufl import inner, sqrt
@@ -27,6 +28,19 @@ from fdsolid.materials._reverse import reverse_step
 # The strains are stepped too, and are the first guess. They are off by about the square of the
 # strain in one step, so that three Newton steps reach rounding.
 _NEWTON_STEPS = 3
+
+
+class Moduli(NamedTuple):
+    """What the step and the subscales take of a material whose Hessian they cannot use.
+
+    The nodal field `shear_field` takes the value `shear` after each step. `lasting` is the shear
+    modulus against a deformation that stays.
+    """
+
+    wave_speed: Expr
+    shear: Expr
+    shear_field: Expr
+    lasting: Expr
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +66,15 @@ class Variables:
     has_pressure: bool = False
     pressure: tuple[Expr, Split] | None = None
     from_strains: Sequence[Assignment] = ()
+    moduli: Moduli | None = None
+
+    @property
+    def measured(self) -> Assignment:
+        return {self.moduli.shear_field: self.moduli.shear} if self.moduli else {}
+
+    @property
+    def wave_speed(self) -> Expr | None:
+        return self.moduli.wave_speed if self.moduli else None
 
     @property
     def steps_J(self) -> bool:
@@ -73,9 +96,9 @@ class Variables:
 def conservation_variables(state: ExplicitState, material: Material, system: str) -> Variables:
     """`system` names those of F, H and J that have a law of their own. The rest follow from F."""
     strains = state.field("F", (3, 3)), state.field("H", (3, 3)), state.field("J")
-    stepped = [U for U in strains if U.name() in system]
-    implied = zip(strains, minors(strains[0]), strict=True)
-    derived = {U: value for U, value in implied if U.name() not in system}
+    stepped = [U for name, U in zip("FHJ", strains, strict=True) if name in system]
+    implied = zip("FHJ", strains, minors(strains[0]), strict=True)
+    derived = {U: value for name, U, value in implied if name not in system}
     return Variables(
         material=material,
         part=material,

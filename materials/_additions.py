@@ -113,6 +113,28 @@ class WithAdditions(InelasticMaterial):
             supplied = (before._tension + after._tension) / 2 * shortening
         return ufl.as_vector([lost, supplied])
 
+    def _supplied(
+        self, last: tuple[Expr, Expr], present: tuple[Expr, Expr], old: Expr, new: Expr
+    ) -> Expr:
+        """The work of the tension and of the swelling over a step, between two pairs of F and J."""
+        work = self._exchanged(last[0], present[0], old, new, ufl.zero())[1]
+        if self.swelling is None:
+            return work
+        swollen = self._layout.unpacked(old) | {"_swelling": self._named(new)._swelling}
+        before, after = self._at(old), self._at(self._layout.packed(swollen, "swelling"))
+        for F, J in (last, present):
+            strains = F, ufl.cofac(F), J
+            work += (after.strain_energy(*strains) - before.strain_energy(*strains)) / 2
+        return work
+
+    @property
+    def _is_driven(self) -> bool:
+        return self.active is not None or self._swells
+
+    @property
+    def _swells(self) -> bool:
+        return self.swelling is not None
+
     @property
     def _tension(self) -> Expr:
         return self._ramp * now(self.active.tension)
@@ -123,6 +145,9 @@ class WithAdditions(InelasticMaterial):
         return 1 if self.swelling is None else 1 + self._ramp * (now(self.swelling) - 1)
 
     # The energies.
+
+    def _split(self) -> Split | None:
+        return self._split_with(1.0) if self.model._split() else None
 
     def _split_with(self, kappa: Expr) -> Split:
         own, state = self.model._split_with(kappa), self.state
@@ -217,6 +242,19 @@ class WithAdditions(InelasticMaterial):
 
     def _local_shear_modulus(self) -> Expr:
         return self.model._local_shear_modulus()
+
+    def _wave_stiffness(self, F: Expr) -> Expr:
+        """That of the model in a sudden deformation, and what the frozen stresses add."""
+        state = self.state
+        s = getattr(state, "_swelling", 1)
+        stiffness = self.model._wave_stiffness(self._elastic(F, s))
+        for term in self.prony._terms(state) if self.prony else ():
+            stiffness += 2 * ufl.sqrt(inner(term.Q, term.Q))
+        return s ** (1 / 3) * stiffness + (ufl.max_value(state._tension, 0) if self.active else 0)
+
+    @property
+    def _viscosity(self) -> Expr | None:
+        return self.viscosity
 
     # Its constants are those of the model and of the additions.
 

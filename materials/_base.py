@@ -193,6 +193,25 @@ class Material(WithFields, ABC):
     def _local_shear_modulus(self) -> Expr:
         return self._stiffness(np.outer([1, 0, 0], [0, 1, 0]))
 
+    def _wave_stiffness(self, F: Expr) -> Expr:
+        """A bound on ρ₀c² of the waves that the energy would have without its κ G(J)."""
+        from fdsolid.materials._waves import greatest_stiffness
+
+        isotropic = not self._has_memory and self._traits.isotropic
+        return greatest_stiffness(isotropic, self._split_with(1.0).rest.energy, *minors(F))
+
+    def _lasting_modulus(self, mu: Expr) -> Expr:
+        """What a term that must not lock may take for the shear modulus `mu`."""
+        return mu
+
+    @property
+    def _viscosity(self) -> Expr | None:
+        return None
+
+    @property
+    def _swells(self) -> bool:
+        return False
+
     def _stiffness(self, direction: np.ndarray) -> Expr:
         s = ufl.variable(ufl.as_ufl(0.0))
         F = ufl.Identity(3) + s * ufl.as_matrix(direction.tolist())

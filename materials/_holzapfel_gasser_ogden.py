@@ -41,7 +41,9 @@ class HolzapfelGasserOgden(DecoupledMaterial):
         for a in map(along, self.fibres):
             I4 = J ** (-2 / 3) * inner(F * a, F * a)
             E = d * (I1 - 3) + (1 - 3 * d) * (I4 - 1)
-            W += self.k1 / (2 * self.k2) * (exp(self.k2 * conditional(gt(E, _SLACK), E, 0) ** 2) - 1)
+            W += (
+                self.k1 / (2 * self.k2) * (exp(self.k2 * conditional(gt(E, _SLACK), E, 0) ** 2) - 1)
+            )
         return W
 
     def _local_shear_modulus(self) -> Expr:

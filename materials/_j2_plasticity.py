@@ -13,6 +13,7 @@ from ufl.core.expr import Expr
 
 from fdsolid._parameters import NonNegative, Positive
 from fdsolid.errors import InputError
+from fdsolid.kinematics import largest_eigenvalue
 from fdsolid.materials._base import DecoupledMaterial
 from fdsolid.materials._inelastic import InelasticMaterial, State, Values
 from fdsolid.materials._stretches import log_squares, matrix_power, mean_of_exp
@@ -21,6 +22,8 @@ from fdsolid.materials._stretches import log_squares, matrix_power, mean_of_exp
 _ON_THE_SURFACE = 1e-9
 # The hardening is concave, and its slope under 3μ. So these bring the return to rounding.
 _NEWTON_STEPS = 5
+# In yield stresses.
+_LASTING = 4
 
 
 @dataclass(frozen=True)
@@ -65,14 +68,13 @@ class J2Plasticity(InelasticMaterial, DecoupledMaterial):
 
     def isochoric_energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
         if self._step is not None:
-            return self._potential(F, H, J, self.state)
-        return self.mu * _strain_squared(F, H, J, self.state._Cp_inverse)
+            return self._potential(F, self.state)
+        return self.mu * _strain_squared(F, self.state._Cp_inverse)
 
     def evolution(self, F: Expr, old: State, dt: Expr) -> Values:
         """The trial state's elastic strain shrinks by a factor θ, so that bᵉ goes to bᵉ^θ."""
-        J = ufl.det(F)
-        trial, flow = self._flow(_strain_squared(F, ufl.cofac(F), J, old._Cp_inverse), old)
-        C = J ** (-2 / 3) * F.T * F
+        trial, flow = self._flow(_strain_squared(F, old._Cp_inverse), old)
+        C = ufl.det(F) ** (-2 / 3) * F.T * F
         new = matrix_power(old._Cp_inverse * C, 1 - 3 * self.mu * flow / trial) * inv(C)
         new = ufl.sym(new) * ufl.det(new) ** (-1 / 3)
         return {
@@ -80,9 +82,9 @@ class J2Plasticity(InelasticMaterial, DecoupledMaterial):
             "_Cp_inverse": conditional(flow > 0, new, old._Cp_inverse),
         }
 
-    def _potential(self, F: Expr, H: Expr, J: Expr, old: State) -> Expr:
+    def _potential(self, F: Expr, old: State) -> Expr:
         """The elastic energy after the return, and the plastic work."""
-        squared = _strain_squared(F, H, J, old._Cp_inverse)
+        squared = _strain_squared(F, old._Cp_inverse)
         trial, flow = self._flow(squared, old)
         freed = flow * (trial - 1.5 * self.mu * flow)
         return self.mu * squared - freed + self._plastic_work(old.plastic_strain, flow)
@@ -121,9 +123,16 @@ class J2Plasticity(InelasticMaterial, DecoupledMaterial):
     def _local_shear_modulus(self) -> Expr:
         return ufl.as_ufl(self.mu)
 
+    def _wave_stiffness(self, F: Expr) -> Expr:
+        """That of elastic waves in the deformed metal, with its stress on top."""
+        modulus = 4 / 3 * self.mu + 2 * self._yield(self.state.plastic_strain)[0]
+        return modulus * largest_eigenvalue(ufl.cofac(F).T * ufl.cofac(F)) / ufl.det(F) ** 2
 
-def _strain_squared(F: Expr, H: Expr, J: Expr, Cp_inverse: Expr) -> Expr:
-    """|dev ln Vᵉ|², from the invariants of bᵉ = F Cᵖ⁻¹ Fᵀ."""
-    I1 = J ** (-2 / 3) * inner(F * Cp_inverse, F)
-    I2 = J ** (-4 / 3) * inner(H * ufl.cofac(Cp_inverse), H)
-    return log_squares(I1, I2) / 4
+    def _lasting_modulus(self, mu: Expr) -> Expr:
+        """A stiffer one would hold a metal that flows."""
+        return ufl.min_value(mu, _LASTING * self.yield_stress)
+
+
+def _strain_squared(F: Expr, Cp_inverse: Expr) -> Expr:
+    """|dev ln Vᵉ|², where Vᵉ is the root of bᵉ = F Cᵖ⁻¹ Fᵀ."""
+    return log_squares(F * Cp_inverse * F.T) / 4

@@ -31,9 +31,13 @@ def power_sums(I1: Expr, I2: Expr, exponents: Sequence[Expr]) -> list[Expr]:
     return [ufl.conditional(near, *branches) for branches in zip(series, closed, strict=True)]
 
 
-def log_squares(I1: Expr, I2: Expr) -> Expr:
-    """ln²c₁ + ln²c₂ + ln²c₃, for the same roots."""
-    mean, j2, j3 = _deviator(I1, I2)
+def log_squares(A: Expr) -> Expr:
+    """|dev ln A|², for a matrix that is similar to a symmetric positive one.
+
+    It comes from the deviator of A, so that it keeps its digits at small strains.
+    """
+    D = ufl.dev(A) / (ufl.tr(A) / 3)
+    j2, j3 = ufl.tr(D * D) / 2, ufl.det(D)
     near = j2 < 3 * _TRIPLE_RADIUS**2
     # ln²(1 + x) is the sum of (-x)^k 2/k (1 + 1/2 + ... + 1/(k - 1)).
     terms = [
@@ -41,8 +45,9 @@ def log_squares(I1: Expr, I2: Expr) -> Expr:
         for k, power in enumerate(_sums_of_powers(j2, j3))
         if k > 1
     ]
-    series = sum(reversed(terms)) - 3 * ufl.ln(mean) ** 2
-    log, t2 = _logarithms(*(ufl.conditional(near, 3.5, I) for I in (I1, I2)))
+    series = sum(reversed(terms)) - ufl.ln(1 - j2 + j3) ** 2 / 3
+    mean = (1 - j2 + j3) ** (-1 / 3)
+    log, t2 = _logarithms(*(ufl.conditional(near, 3.5, I) for I in (3 * mean, (3 - j2) * mean**2)))
     return ufl.conditional(near, series, 1.5 * log**2 + 2 * t2)
 
 

@@ -35,12 +35,14 @@ def fastest_wave_speed(material: Material, density: Expr, F: Expr, H: Expr, J: E
         density: The mass per reference volume.
         F, H, J: The deformation gradient, its cofactor and its determinant, in UFL.
     """
-    return ufl.sqrt(_greatest_stiffness(material, material.energy, F, H, J) / density)
+    stiffness = greatest_stiffness(material._traits.isotropic, material.energy, F, H, J)
+    return ufl.sqrt(stiffness / density)
 
 
 def stiffness_at_fixed_J(material: Material, F: Expr, H: Expr, J: Expr) -> Expr:
     """ρ₀c² of the fastest wave, if waves changed F and H but not J."""
-    return _greatest_stiffness(material, lambda F, H, _: material.energy(F, H, J), F, H, J)
+    isotropic = material._traits.isotropic
+    return greatest_stiffness(isotropic, lambda F, H, _: material.energy(F, H, J), F, H, J)
 
 
 def tangent_shear_modulus(material: Material, F: Expr) -> Expr:
@@ -59,8 +61,8 @@ def _acoustic_tensor(W: Energy, F: Expr, H: Expr, J: Expr, N: Expr) -> Expr:
     return ufl.diff(ufl.diff(W(F + dF, H + cross(F, dF), J + ufl.inner(H, dF)), a), a)
 
 
-def _greatest_stiffness(material: Material, W: Energy, F: Expr, H: Expr, J: Expr) -> Expr:
-    if material._traits.isotropic:
+def greatest_stiffness(isotropic: bool, W: Energy, F: Expr, H: Expr, J: Expr) -> Expr:
+    if isotropic:
         return reduce(ufl.max_value, _principal_stiffnesses(W, F, H, J))
     Q = [_acoustic_tensor(W, F, H, J, ufl.unit_vector(I, 3)) for I in range(3)]
     return largest_eigenvalue(Q[0] + Q[1] + Q[2])

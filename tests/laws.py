@@ -11,7 +11,8 @@ PRONY = {"g": [0.3, 0.2], "tau": [0.1, 10]}
 MULLINS = {"r": 3, "m": 1, "beta": 0.1}
 STEEL = {"mu": 80, "yield_stress": 0.45, "hardening": 0.13}
 SATURATION = {"saturation_stress": 0.715, "saturation_rate": 16.93}
-HEART = dict(a=0.059, b=8.023, a_f=18.472, b_f=16.026, a_s=2.481, b_s=11.12, a_fs=0.216, b_fs=11.436)
+HEART = {"a": 0.059, "b": 8.023, "a_f": 18.472, "b_f": 16.026}
+HEART |= {"a_s": 2.481, "b_s": 11.12, "a_fs": 0.216, "b_fs": 11.436}
 
 
 @dataclass(frozen=True)

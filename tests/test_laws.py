@@ -31,7 +31,10 @@ def unit(vector):
 
 def artery(F):
     C = np.linalg.det(F) ** (-2 / 3) * F.T @ F
-    strains = [0.1 * (np.trace(C) - 3) + 0.7 * (a @ C @ a - 1) for a in map(unit, ([1, 0.6, 0], [1, -0.6, 0.2]))]
+    strains = [
+        0.1 * (np.trace(C) - 3) + 0.7 * (a @ C @ a - 1)
+        for a in map(unit, ([1, 0.6, 0], [1, -0.6, 0.2]))
+    ]
     return (np.trace(C) - 3) / 2 + 2 / 1.4 * sum(np.expm1(0.7 * max(E, 0) ** 2) for E in strains)
 
 
@@ -77,7 +80,7 @@ def test_foam_has_its_moduli_and_its_poissons_ratio_at_any_strain():
     material = fdsolid.Hyperfoam([0.7, 0.3], [5, -1], [0.2, 0.2])
     assert (material.shear_modulus, material.bulk_modulus) == approx((1, 2 * (1 / 3 + 1 / 3)))
     stretch = np.array([0.3, 0.8, 1.5])
-    assert material_point(material, "uniaxial", stretch).J == approx(stretch**0.6)
+    assert approx(stretch**0.6) == material_point(material, "uniaxial", stretch).J
 
 
 def test_guccione_has_the_mean_of_its_shear_moduli():
@@ -123,7 +126,9 @@ def test_the_mullins_effect_unloads_as_published_and_loses_the_loop():
 def test_a_prony_series_relaxes_a_sudden_stretch_and_loses_its_energy():
     t = np.array([0, 0.05, 1, 30, 1000])
     found = material_point(RUBBER.adding(prony=PRONY), "uniaxial", [2] * 5, t)
-    assert found.nominal_stress == approx(1.75 * (0.5 + 0.3 * np.exp(-10 * t) + 0.2 * np.exp(-t / 10)))
+    assert found.nominal_stress == approx(
+        1.75 * (0.5 + 0.3 * np.exp(-10 * t) + 0.2 * np.exp(-t / 10))
+    )
     assert found.dissipation == approx(0.5 - 0.3 * np.exp(-20 * t) - 0.2 * np.exp(-t / 5))
 
 
@@ -299,15 +304,21 @@ def test_the_potential_of_a_step_has_the_stress_of_the_evolved_variables(name):
     material = (with_memory(20) | {"fixed": fixed})[name]
     law, constants = GeneralLaw(material), Law.constants(material)
     entries, y = [symbol() for _ in range(9)], [symbol() for _ in law.initial]
-    F, dt = ufl.variable(ufl.as_matrix(np.reshape(np.array(entries, object), (3, 3)).tolist())), ufl.as_ufl(0.3)
+    F, dt = (
+        ufl.variable(ufl.as_matrix(np.reshape(np.array(entries, object), (3, 3)).tolist())),
+        ufl.as_ufl(0.3),
+    )
 
     def stress(state):
         return ufl.diff(state._split_with(1.0).rest.energy(*minors(F)), F)
 
-    frozen, in_step = (stress(x) for x in (material._at(ufl.as_vector(y)), material._in_step(ufl.as_vector(y), dt)))
+    frozen, in_step = (
+        stress(x) for x in (material._at(ufl.as_vector(y)), material._in_step(ufl.as_vector(y), dt))
+    )
     tangent = ufl.diff(in_step, F)[:, :, 0, 1]
     after, during, slope = (
-        functions([*entries, *y], [A[i] for i in np.ndindex(3, 3)])[0] for A in (frozen, in_step, tangent)
+        functions([*entries, *y], [A[i] for i in np.ndindex(3, 3)])[0]
+        for A in (frozen, in_step, tangent)
     )
     old, nudge = law.initial, 1e-6 * np.eye(9)[1]
     for A in deformations(5, 0.15).reshape(-1, 9):
@@ -347,7 +358,9 @@ def test_bad_constants_are_refused_by_name(make, message):
 
 def test_a_stress_beyond_what_a_metal_can_bear_is_a_fault():
     with pytest.raises(fdsolid.RunError, match="cannot bear the stress 0.6, point 2"):
-        material_point(fdsolid.J2Plasticity(80, 0.45, kappa=math.inf), "uniaxial", stress=[0.1, 0.6])
+        material_point(
+            fdsolid.J2Plasticity(80, 0.45, kappa=math.inf), "uniaxial", stress=[0.1, 0.6]
+        )
 
 
 def test_a_users_law_that_is_not_whole_is_refused():

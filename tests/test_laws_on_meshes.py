@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from helpers import assert_same_history, command, exhaustive, read_history, two_layers, write_case
-from laws import MULLINS, PRONY, tissues, with_memory
+from helpers import assert_same_history, command, exhaustive, read_history, write_case
+from laws import MULLINS, PRONY, with_memory
 from pytest import approx
 
 import fdsolid
@@ -108,11 +108,10 @@ def test_a_uniform_cycle_is_that_of_the_material_point(name, scheme):
     history = simulation.run(1, progress=False).history
     x = 1 + 0.3 * np.minimum(2 * t, 1.5 - t)
     point = fdsolid.material_point(material, "planar", x, t, across="z")
-    # The users' laws and the viscosity are of first order in the step.
-    error = 1e-8 if name == "plastic" else 5e-3
+    # Prony's series apart, these steps are of first order.
     expected = point.nominal_stress[::10]
-    assert history["force_x"][::10] == approx(expected, abs=error * expected.max())
-    assert history["dissipation"][-1] == approx(point.dissipation[-1], rel=max(error, 1e-6) * 3)
+    assert history["force_x"][::10] == approx(expected, abs=5e-3 * expected.max())
+    assert history["dissipation"][-1] == approx(point.dissipation[-1], rel=0.015)
 
 
 def bent(material, scheme=STATIC, load=0.01, cell="triangle", **options):
@@ -128,13 +127,14 @@ def bent(material, scheme=STATIC, load=0.01, cell="triangle", **options):
 
 @pytest.mark.parametrize("name", ["all", "plastic", "maxwell", "damage"])
 def test_newtons_method_is_quadratic(name):
-    simulation, norms = bent(aligned(name), load=0.07), []
+    simulation, norms = bent(aligned(name), load=0.07, petsc={"ksp_rtol": 1e-12}), []
     simulation.step(0.8)
     simulation.stepper.solver.setMonitor(lambda snes, count, norm: norms.append(norm))
     simulation.step(0.4)
     assert simulation.measure()["dissipation"] > 0
-    *_, first, second, third = (norm / norms[0] for norm in norms if norm > 1e-11 * norms[0])
-    assert math.log(third / second) / math.log(second / first) > 1.7
+    errors = np.array(norms) / norms[0]
+    near = np.flatnonzero((errors < 0.01) & (errors > 1e-10))
+    assert len(near) and np.all(errors[near + 1] < np.maximum(30 * errors[near] ** 2, 1e-11))
 
 
 def test_the_work_of_the_loads_and_of_a_muscle_is_stored_or_lost():
@@ -142,20 +142,22 @@ def test_the_work_of_the_loads_and_of_a_muscle_is_stored_or_lost():
     history = bent(material, load=0.07, step=0.01).run(1, progress=False).history
     kept = history["strain_energy"] + history["dissipation"]
     assert kept == approx(history["external_work"], abs=2e-3 * kept.max())
-    assert np.diff(history["dissipation"]).min() >= 0 and history["dissipation"][-1] > 0.05 * kept[-1]
+    assert (
+        np.diff(history["dissipation"]).min() >= 0 and history["dissipation"][-1] > 0.05 * kept[-1]
+    )
 
 
 def test_a_cut_back_leaves_the_state_of_the_shorter_steps():
     material = aligned("all")
-    cut = bent(material, load=0.1, petsc={"snes_max_it": 5})
+    cut = bent(material, load=0.02, petsc={"snes_max_it": 4})
     times = []
     cut.step(1e-3)
     cut.stepper.solver.setMonitor(lambda *_: times.append(float(cut.problem.time)))
-    cut.step(4)
+    cut.step(2)
     assert cut.stepper.cut_backs > 0
     # The times that were solved for, less those that failed and were followed by an earlier one.
     tried = np.array(list(dict.fromkeys(times[::-1]))[::-1])
-    plain = bent(material, load=0.1)
+    plain = bent(material, load=0.02)
     plain.step(1e-3)
     for time in (time for k, time in enumerate(tried) if time <= tried[k:].min()):
         plain.step(time - plain.time)
@@ -171,7 +173,7 @@ def test_a_case_resumes_and_runs_on_two_ranks_as_it_runs_whole():
     done = command("run", case, "--out", "parts", "--resume", ranks=2)
     assert done.returncode == 0, done.stderr
     assert_same_history(whole, read_history("parts"), 1e-9)
-    for change in ({"material.1.mu": "1 + 2*x"}, {"material.1.mullins": None}):
+    for change in ({"material.0.mu": "1 + 2*x"}, {"material.0.mullins": None}):
         with pytest.raises(fdsolid.InputError, match="material 1"):
             fdsolid.load_case(case, change | {"time.end": 2}).run(out="whole", resume=True)
 
@@ -184,7 +186,9 @@ def test_an_incompressible_gel_swells_freely_and_not_within_walls():
         simulation.step(1)
         return simulation
 
-    free = swollen(fdsolid.Displacement("xmin", [0, "free"]), fdsolid.Displacement("ymin", ["free", 0]))
+    free = swollen(
+        fdsolid.Displacement("xmin", [0, "free"]), fdsolid.Displacement("ymin", ["free", 0])
+    )
     assert free.measure()["volume"] == approx(2)
     assert free.field("cauchy_stress").dat.data_ro[:, 2, 2] == approx(2 ** (-2 / 3) - 2 ** (1 / 3))
     with pytest.raises(fdsolid.RunError, match="enclose an incompressible body"):

@@ -52,8 +52,11 @@ class Solid:
 
     def _body(self, region: Region, cells: Any) -> Body:
         material, follow = region.material._with_constants(Constant), self._derived.constant
-        varies = isinstance(region.density, Field)
-        density = region.density if varies else follow(lambda: float(region.density))
+        density: Any = region.density
+        if not isinstance(density, Field):
+            density = follow(lambda: float(region.density))
+        elif self.quadrature == 1:  # The weight must see the density that the inertia sees.
+            density = fd.Function(self._constants).interpolate(density)
         if material._fields:
             mu = material._local_shear_modulus()
         else:

@@ -11,6 +11,7 @@ from fdsolid._parameters import Parameters, choose
 from fdsolid.errors import InputError
 from fdsolid.kernels import Backend
 from fdsolid.materials import Material
+from fdsolid.materials._fields import Pending
 from fdsolid.problem import Problem
 from fdsolid.solvers import Options
 
@@ -203,6 +204,8 @@ class Formulation(Parameters, ABC):
     def _require(
         self, materials: Sequence[Material], cell: str | None, periodic: bool = False
     ) -> None:
+        if any(isinstance(x, Pending) for material in materials for x in material._fields):
+            return  # The Simulation asks again, once there is a mesh.
         objection = self._refusal(materials, cell, periodic)
         if objection is None:
             return

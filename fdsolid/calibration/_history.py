@@ -58,7 +58,11 @@ class Rig:
             points, shares = [], _shares(times, times[0]) + _shares(targets, start)
             finest = np.minimum(_OF_HISTORY / shares, _OF_INTERVAL)
             for step in zip(targets.tolist(), times.tolist(), finest.tolist(), strict=True):
-                last = self._in_equal_steps(last, *step[:2]) if coarse else self._to_tolerance(last, *step)
+                last = (
+                    self._in_equal_steps(last, *step[:2])
+                    if coarse
+                    else self._to_tolerance(last, *step)
+                )
                 points.append(last)
         return Point(*(np.array(column).T for column in zip(*points, strict=True)))
 

@@ -85,7 +85,8 @@ class Balance:
 
     def _error_of_work(self, work: float) -> float:
         """A part of the last step's `work`, rounding, and what a load does as it sets in."""
-        rounding = _ROUNDING * self._nodes.body.material.shear_modulus * self._monitor.volume
+        mu = max(part.body.material.shear_modulus for part in self._nodes.parts)
+        rounding = _ROUNDING * mu * self._monitor.volume
         return abs(work) / 4 + rounding + get(self._uncounted)
 
     @cached_property

@@ -5,7 +5,8 @@ With δ = 1 - M_L⁻¹M, whose eigenvalues lie between 0 and 1, the inverse of M
 
 The accelerations take both terms. That is the exact inverse of a symmetric matrix which is not
 sparse, so the nodal momenta p are stepped beside the velocity. Σ p, Σ x × p and ½ Σ p · v are the
-totals that the scheme conserves.
+totals that the scheme conserves. Their M has the density in it, and that of the strains is over one
+region.
 
 With nodal fluxes the strains take half of the correction, 1 + δ/2, and the stress that they give
 takes the other half on its way into the forces. The forces are then exactly the derivative of the
@@ -65,14 +66,15 @@ class CorrectedMass(LumpedMass):
         exact, moments = nodes.field(F.ufl_shape), nodes.field(F.ufl_shape)
         nodes.run(Update({exact: F - averaged, F: F - averaged}))
         if self._shared:
-            self._solving(F + self._delta(F, moments) / 2, exact, F, moments, {})()
+            measure = {moments: self._mass_form(F)}
+            self._solving(F + self._delta(F, moments) / 2, exact, F, measure, {})()
         corrected = averaged + self._share * self._delta(averaged, moments)
         nodes.run(Assemble({moments: self._mass_form(averaged)}), Update({F: F + corrected}))
 
     def refine(self, a: fd.Function, force: fd.Function) -> Steps:
         corrected, inertia = self._refined(a)
         return [
-            Assemble({self._moments: self._mass_form(a)}),
+            Assemble({self._moments: self._inertia_form(a)}),
             Update({a: corrected, self.inertia(a): inertia}),
         ]
 
@@ -82,7 +84,7 @@ class CorrectedMass(LumpedMass):
         return self._inertias[a]
 
     def total(self, density: Expr) -> Integral | NodalSum:
-        body = self._nodes.body
+        body = self._part.body
         return super().total(density) if self._shared else Integral(density * body.fine_dx)
 
     def totals_of_motion(self) -> Mapping[str, Integral | NodalSum]:
@@ -107,19 +109,24 @@ class CorrectedMass(LumpedMass):
         """`refine` backwards: the lumped velocity w that v is the correction of, and then p."""
         nodes, w = self._nodes, self._lumped_velocity
         v, p = self._refined(w)
-        return self._solving(v, nodes.v, w, self._moments, {self.momentum: p})
+        return self._solving(
+            v, nodes.v, w, {self._moments: self._inertia_form(w)}, {self.momentum: p}
+        )
 
     def _refined(self, lumped: fd.Function) -> tuple[Expr, Expr]:
         """The corrected velocity and its momenta, or their rates. What is held stays as it is."""
-        where, change = self._supports.where, self._delta(lumped, self._moments)
-        return where(lumped, lumped + change), self._nodes.mass * where(lumped - change, lumped)
+        nodes, where = self._nodes, self._supports.where
+        change = self._weight * (
+            lumped - self._moments / (nodes.volume if nodes.uniform else nodes.mass)
+        )
+        return where(lumped, lumped + change), nodes.mass * where(lumped - change, lumped)
 
     def _solving(
-        self, corrected: Expr, given: Expr, x: fd.Function, moments: fd.Function, also: Assignment
+        self, corrected: Expr, given: Expr, x: fd.Function, measure: Assignment, also: Assignment
     ) -> Program:
         """Changes `x` until its `corrected` value is the `given` one, and sets `also` from it."""
         one_pass = self._nodes.compile(
-            Assemble({moments: self._mass_form(x)}),
+            Assemble(measure),
             Update({x: x + 2 / 3 * (given - corrected), **also}),
         )
         return in_order([one_pass] * _PASSES)
@@ -129,8 +136,12 @@ class CorrectedMass(LumpedMass):
         return field + share * self._weight * (field - super().solved(self._mass_form(field)))
 
     def _mass_form(self, field: Expr) -> ufl.Form:
-        return self._nodes.tested(field) * self._nodes.body.dx
+        return self._nodes.tested(field) * self._part.body.dx
+
+    def _inertia_form(self, field: Expr) -> ufl.Form:
+        """A uniform density cancels."""
+        return self._mass_form(field) if self._nodes.uniform else self._nodes.with_density(field)
 
     def _delta(self, field: Expr, moments: fd.Function) -> Expr:
         """δ times a field, from the `moments` that its `_mass_form` gave."""
-        return self._weight * (field - moments / self._nodes.volume)
+        return self._weight * self._part.masked(field - moments / self._part.divisor)

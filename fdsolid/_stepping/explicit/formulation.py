@@ -13,8 +13,10 @@ from fdsolid._parameters import Positive
 from fdsolid._stepping.explicit.state import ExplicitState
 from fdsolid._stepping.formulation import Settings, Stepper
 from fdsolid._stepping.variants import WithVariants
+from fdsolid.errors import InputError
 from fdsolid.kinematics import Triple
 from fdsolid.materials import Material
+from fdsolid.materials._fields import Field
 from fdsolid.problem import Problem
 from fdsolid.solvers._presets import FACTORISED, prefixed
 
@@ -74,6 +76,8 @@ class ExtendedEquations(ExplicitEquations):
 
     # The part of the material whose waves limit the step, if it is not the whole.
     explicit_material: Material | None = None
+    # The speed of those waves at the nodes, if it is not to be found from that material.
+    wave_speed: Expr | None = None
     # From the speed of those waves to the one at which the stabilisation too allows the step.
     limiting_speed: Callable[[Expr], Expr] = lambda speed: speed
     # The fields that count as unknowns beside u and v, if not all those that have a rate.
@@ -83,6 +87,12 @@ class ExtendedEquations(ExplicitEquations):
     in_first_stage: Assignment = field(default_factory=dict)
     on_boundary: Assignment = field(default_factory=dict)
     after_step: Sequence[Assignment] = ()
+    # Set once a step that failed has been taken back.
+    after_failure: Assignment = field(default_factory=dict)
+    # The internal variables that are in the results, each with its present and its first value.
+    variables: Mapping[str, tuple[Expr, Expr]] = field(default_factory=dict)
+    # At the nodes, the density of all the work that an active tension and swelling have done.
+    supplied: Expr | None = None
     # Set whenever the totals are measured, which is after each step and on resuming.
     measured: Assignment = field(default_factory=dict)
     # Run once a constant of the material has a new value.
@@ -127,6 +137,12 @@ class ExplicitFormulation(WithVariants):
     def discretise(self, problem: Problem, settings: Settings) -> Stepper:
         from fdsolid._stepping.explicit.stepper import ExplicitStepper
 
+        if not self._takes_regions and isinstance(problem.regions[0].density, Field):
+            raise InputError(
+                f"{self.name or type(self).__name__} takes only a uniform density"
+                f"{self._with_this_mass}. By default conservation-pg, entropy-pg and the implicit "
+                "schemes take one that varies"
+            )
         return ExplicitStepper(self, problem, settings)
 
     @property
@@ -136,6 +152,11 @@ class ExplicitFormulation(WithVariants):
     @property
     def _has_nodal_fluxes(self) -> bool:
         """Whether the forces come from a stress at the nodes, through `state._completed`."""
+        return False
+
+    @property
+    def _takes_regions(self) -> bool:
+        """Whether it takes several materials, and a density that varies."""
         return False
 
     def _uses_verlet(self, fixed_step: bool) -> bool:
@@ -154,11 +175,15 @@ class ExplicitFormulation(WithVariants):
     ) -> str | None:
         if refusal := super()._refusal(materials, cell, periodic):
             return refusal
-        if len(materials) > 1:
-            return "takes one material per body"
-        if materials[0].incompressible and not self._pressure_solver:
+        if len(materials) > 1 and not self._takes_regions:
+            return f"takes one material per body{self._with_this_mass}"
+        if any(material.incompressible for material in materials) and not self._pressure_solver:
             return "cannot take kappa = inf, since its step follows the pressure wave"
         return None
+
+    @property
+    def _with_this_mass(self) -> str:
+        return ' with mass = "consistent"' * (self._mass == "consistent")
 
     def _solver_choices(self) -> dict[str, dict[str, Any]]:
         if not self._pressure_solver:

@@ -1,8 +1,9 @@
 """From integrals against the shape functions to nodal values."""
 
+import copy
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import firedrake as fd
 import numpy as np
@@ -12,6 +13,7 @@ from ufl.core.expr import Expr
 
 from fdsolid._stepping.explicit.formulation import Assignment
 from fdsolid._stepping.explicit.nodes import Nodes, Steps
+from fdsolid._stepping.explicit.parts import Part
 from fdsolid._stepping.explicit.state import AtNodes, Integral, NodalSum, Solved, defined
 from fdsolid._stepping.explicit.supports import NodalSupports
 from fdsolid._stepping.totals import densities_of_motion
@@ -29,12 +31,19 @@ class LumpedMass:
     quickening = 1.0
 
     def __init__(self, nodes: Nodes) -> None:
-        self._nodes = nodes
+        self._nodes, self._part = nodes, nodes.parts[0]
         self.solvers: dict[tuple[int, ...], LinearSolver] = {}
+
+    def of(self, part: Part) -> Self:
+        """The same for the motion, but with the matrix of one region for its strains."""
+        own = copy.copy(self)
+        own._part = part
+        return own
 
     def solved(self, form: ufl.Form, name: str | None = None) -> Expr:
         """The quantity whose product with the mass matrix is `form`."""
-        return defined(self._nodes.field(form.arguments()[0].ufl_shape), Solved(form, name))
+        field = self._nodes.field(form.arguments()[0].ufl_shape)
+        return defined(field, Solved(form, name, self._part.divisor))
 
     def solved_at_free_nodes(self, form: ufl.Form, free_part: Callable[[Expr], Expr]) -> Expr:
         """The same for a force, of which the supports take what acts on them."""
@@ -49,7 +58,7 @@ class LumpedMass:
 
     def divide(self, moments: fd.Function) -> tuple[Steps, Expr]:
         """What to run, and then the nodal values of the field whose integrals are `moments`."""
-        return [], moments / self._nodes.volume
+        return [], moments / moments.definition.divisor
 
     def refine(self, a: fd.Function, force: fd.Function) -> Steps:
         """Turn the lumped acceleration of the nodes that are free into the true one."""
@@ -60,14 +69,17 @@ class LumpedMass:
         return self._nodes.mass * a
 
     def total(self, density: Expr) -> Integral | NodalSum:
-        """The integral of a density, in the quadrature that the mass matrix has."""
-        return NodalSum(self._nodes.volume * density)
+        """The integral of a density over the region, in the quadrature of the mass matrix."""
+        return NodalSum(self._part.volume * self._part.masked(density))
 
     def totals_of_motion(self) -> Mapping[str, Integral | NodalSum]:
         """The kinetic energy and both momenta."""
         nodes = self._nodes
         densities = densities_of_motion(nodes.body.density, nodes.x, nodes.v)
-        return {name: self.total(density) for name, density in densities.items()}
+        return {name: self._over_the_body(density) for name, density in densities.items()}
+
+    def _over_the_body(self, density: Expr) -> Integral | NodalSum:
+        return NodalSum(self._nodes.volume * density)
 
     def with_momentum(self, values: Assignment) -> Assignment:
         """New values or rates, and those of the nodal momenta if these are stepped too."""
@@ -119,6 +131,8 @@ class ConsistentMass(LumpedMass):
 
     def total(self, density: Expr) -> Integral | NodalSum:
         return Integral(density * self._nodes.body.fine_dx)
+
+    _over_the_body = total
 
     def _solver(self, shape: tuple[int, ...], supported: bool) -> LinearSolver:
         if (key := (*shape, supported)) not in self.solvers:

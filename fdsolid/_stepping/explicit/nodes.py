@@ -1,5 +1,6 @@
 """Linear fields on a solid: the motion, the nodal volumes, and the constants of a step."""
 
+from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
 from typing import Any
@@ -14,6 +15,7 @@ from ufl.domain import extract_domains
 from fdsolid._body.geometry import Geometry
 from fdsolid._body.solid import Solid, exact_quadrature
 from fdsolid._constant import Constant
+from fdsolid._stepping.explicit.parts import Part
 from fdsolid.kernels import Assemble, Backend, Program, Sweep, Update
 from fdsolid.kernels._sweeps import in_order
 from fdsolid.kinematics import Triple, embed, minors
@@ -25,13 +27,16 @@ Steps = list[Sweep | Program]
 
 
 class Nodes:
-    """`step` is the step being taken, which ends at `arrival`. `volume` is ∫N_a dV."""
+    """`step` is the step being taken, which ends at `arrival`. `volume` is ∫N_a dV.
+
+    `body` covers all the `parts`. Its material is that of the first.
+    """
 
     def __init__(self, problem: Problem, backend: Backend) -> None:
         self.problem, self.mesh, self.vector = problem, problem.mesh, (problem.dimension,)
         quadrature = exact_quadrature(self.mesh, 1)
         self.solid = Solid(problem, backend, Geometry(self.mesh), quadrature, one_point=True)
-        (self.body,) = self.solid.bodies
+        self.body = replace(self.solid.bodies[0], _cells="everywhere")
         self.body._require_straight_edges()
         self.step, self.usual_step, self.last_step = Constant(0.0), Constant(0.0), Constant(0.0)
         self.arrival, self.stage = Constant(0.0), Constant(0.0)
@@ -41,7 +46,26 @@ class Nodes:
         self.x = embed(self.solid.geometry.X + self.u)
         self.volume = self.field()
         self.run(Assemble({self.volume: self.test() * self.body.dx}))
-        self.mass = self.body.density * self.volume
+        self.parts = [Part(self, index) for index in range(len(self.solid.bodies))]
+        self.uniform = len(self.parts) == 1 and isinstance(self.body.density, fd.Constant)
+        self.mass = self.body.density * self.volume if self.uniform else self.field()
+        self._weigh()
+        if not self.uniform:
+            self.body = replace(self.body, density=self.mass / self.volume)
+
+    def follow_constants(self) -> None:
+        self.solid.follow_constants()
+        for part in self.parts:
+            part.follow_constants()
+        self._weigh()
+
+    def _weigh(self) -> None:
+        if not self.uniform:
+            self.run(Assemble({self.mass: self.with_density(ufl.as_ufl(1.0))}))
+
+    def with_density(self, value: Expr) -> ufl.Form:
+        """∫ ρ₀ N_a `value` dV."""
+        return self.solid.integral([self.tested(x.density * value) for x in self.solid.bodies])
 
     def field(self, shape: tuple[int, ...] = (), name: str | None = None) -> fd.Function:
         return fd.Function(self.space(shape), name=name)
@@ -70,10 +94,6 @@ class Nodes:
         self.compile(*steps)()
 
     @cached_property
-    def total_volume(self) -> Constant:
-        return Constant(self.mesh.comm.allreduce(self.volume.dat.data_ro.sum()))
-
-    @cached_property
     def mesh_strains(self) -> Triple:
         F, H, J = minors(self.body.deformation_gradient(self.u))
         return F, H, _volume_ratio(self.u) if self.mesh.ufl_cell().cellname == "tetrahedron" else J
@@ -91,8 +111,10 @@ class Nodes:
         heights = self.field().assign(np.finfo(float).max)
         return heights.interpolate(1 / ufl.sqrt(steepest), access=fd.MIN)
 
-    def start(self, supports: Steps) -> tuple[fd.Function, fd.Function]:
-        """Set the initial motion, which `supports` overrule. Return F, and its averaged part.
+    def start(self, supports: Steps) -> list[tuple[fd.Function, fd.Function]]:
+        """Set the initial motion, which `supports` overrule.
+
+        For each region it returns F, and the averaged part of F.
 
         A displacement given as a formula brings its exact gradient. What is left of the nodal
         displacement brings the averaged gradient that the scheme itself would produce.
@@ -104,14 +126,20 @@ class Nodes:
         )
         formula = u0 if extract_domains(u0) and not extract_coefficients(u0) else zero
         exact = ufl.zero(3, 3) if formula is zero else expand_derivatives(body.grad(formula))
-        smooth, F, averaged = self.field(self.vector), self.field((3, 3)), self.field((3, 3))
-        self.run(
-            Update({self.u: u0, self.v: v0, smooth: formula}),
-            *supports,
-            Assemble({F: self.tested(body.grad(self.u - smooth)) * body.dx}),
-            Update({F: ufl.Identity(3) + exact + F / self.volume, averaged: F / self.volume}),
-        )
-        return F, averaged
+        smooth = self.field(self.vector)
+        self.run(Update({self.u: u0, self.v: v0, smooth: formula}), *supports)
+        strains = [(self.field((3, 3)), self.field((3, 3))) for _ in self.parts]
+        for part, (F, averaged) in zip(self.parts, strains, strict=True):
+            self.run(
+                Assemble({F: self.tested(body.grad(self.u - smooth)) * part.body.dx}),
+                Update(
+                    {
+                        F: ufl.Identity(3) + part.masked(exact) + F / part.divisor,
+                        averaged: F / part.divisor,
+                    }
+                ),
+            )
+        return strains
 
 
 def _volume_ratio(u: fd.Function) -> Expr:

@@ -17,10 +17,11 @@ from fdsolid.problem._problem import Load
 
 
 class Solved(NamedTuple):
-    """The mass matrix times this field is `form`."""
+    """The mass matrix times this field is `form`. `divisor` is the diagonal of the lumped one."""
 
     form: ufl.Form
     name: str | None
+    divisor: Any
 
 
 class AtNodes(NamedTuple):
@@ -73,6 +74,9 @@ class ExplicitState:
     _nodes: Any
     _supports: Any
     _mass: Any
+    _part: Any
+    # Shared by the states of all the regions.
+    _accelerations: list[Any]
 
     @property
     def mesh_strains(self) -> Triple:
@@ -96,7 +100,7 @@ class ExplicitState:
             name: A checkpoint keeps it under this name.
             shape: () for a scalar, or such as (3, 3) for a tensor.
         """
-        return self._nodes.field(shape, name)
+        return self._nodes.field(shape, name + self._part.suffix)
 
     def test(self, shape: tuple[int, ...] = ()) -> Expr:
         """The test function N_a of a nodal field.
@@ -136,9 +140,16 @@ class ExplicitState:
     # The rest serves the shipped schemes.
 
     def _acceleration(self, internal_force: ufl.Form, of_free_nodes: Expr | None) -> Expr:
-        """With `of_free_nodes`, the force gives only the reactions."""
-        definition = Acceleration(internal_force, of_free_nodes)
-        return defined(self._nodes.field(self.v.ufl_shape), definition)
+        """With `of_free_nodes`, the force gives only the reactions.
+
+        Each further region adds its force to the acceleration of the first.
+        """
+        if not self._part.index:
+            self._accelerations.append(self._nodes.field(self.v.ufl_shape))
+        a = self._accelerations[-1]
+        if self._part.index:
+            internal_force += a.definition.internal_force
+        return defined(a, Acceleration(internal_force, of_free_nodes))
 
     def _correction(self, force: ufl.Form) -> Expr:
         """The further acceleration that an internal force gives to the nodes that are free."""
@@ -153,14 +164,14 @@ class ExplicitState:
         return defined(self._nodes.field(), PressureSolution(source, guess))
 
     def _mean(self, value: Expr) -> Expr:
-        """Of an expression at the nodes, over the body."""
+        """Of an expression at the nodes, over the region."""
         total = defined(self._nodes.body.constant(0.0), NodalSum(self._volume * value))
-        return total / self._nodes.total_volume
+        return total / self._part.total_volume
 
     def _cell_mean(self, value: Expr) -> Expr:
-        """Of an expression in the cells, over the body."""
-        total = defined(self._nodes.body.constant(0.0), Integral(value * self._nodes.body.dx))
-        return total / self._nodes.total_volume
+        """Of an expression in the cells, over the region."""
+        total = defined(self._nodes.body.constant(0.0), Integral(value * self._part.body.dx))
+        return total / self._part.total_volume
 
     def _solve_at_free_nodes(self, force: ufl.Form) -> Expr:
         """As `solve`, with zero in the components that the supports hold."""
@@ -184,7 +195,7 @@ class ExplicitState:
     @property
     def _volume(self) -> Expr:
         """∫N_a dV."""
-        return self._nodes.volume
+        return self._part.volume
 
     @property
     def _stage(self) -> Expr:

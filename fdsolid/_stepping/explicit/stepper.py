@@ -11,12 +11,13 @@ from fdsolid._constant import Constant, get, put
 from fdsolid._stepping.explicit import incompressible
 from fdsolid._stepping.explicit.balance import Account, Balance, Unstable
 from fdsolid._stepping.explicit.corrected_mass import CorrectedMass
-from fdsolid._stepping.explicit.formulation import USUAL_CFL, ExplicitFormulation, ExtendedEquations
+from fdsolid._stepping.explicit.formulation import USUAL_CFL, ExplicitFormulation
 from fdsolid._stepping.explicit.mass import ConsistentMass, LumpedMass
 from fdsolid._stepping.explicit.monitor import Monitor
 from fdsolid._stepping.explicit.nodes import Nodes
 from fdsolid._stepping.explicit.poisson import Poisson
 from fdsolid._stepping.explicit.programs import Programs
+from fdsolid._stepping.explicit.regions import Posed, posed, together
 from fdsolid._stepping.explicit.state import ExplicitState
 from fdsolid._stepping.explicit.supports import NodalSupports
 from fdsolid._stepping.formulation import Saved, Settings, Stepper, Totals
@@ -37,22 +38,18 @@ class ExplicitStepper(Stepper):
         self._supports = supports = NodalSupports(nodes)
         self._mass = mass = self._mass_matrix()
         self._verlet = scheme._uses_verlet(fixed_step=bool(settings.step))
-        material, (F, averaged) = nodes.body.material, nodes.start(supports.start())
-        if material.incompressible:
-            incompressible.require_unit_volume(nodes, F)
-        mass.correct_initial_strain(F, averaged)
-        mass.follow_velocity()
-        self._traits = material._traits
-        self._volume_is_held = material.incompressible and supports.enclose
-        state = ExplicitState(
-            nodes.u, nodes.v, nodes.step, nodes.usual_step, F, nodes, supports, mass
-        )
-        self._equations = equations = ExtendedEquations(**vars(scheme.equations(nodes.body, state)))
+        regions = self._pose(nodes.start(supports.start()))
+        self._traits = [part.body.material._traits for part in nodes.parts]
+        self._volume_is_held = nodes.body.material.incompressible and supports.enclose
+        self._equations = equations = together(regions)
         self._programs = programs = Programs(nodes, supports, mass, equations)
         self._kept = self._kept_fields()
         programs.assigning(equations.initial)()
 
-        self._monitor = monitor = Monitor(nodes, mass, equations, programs.schedule, self._verlet)
+        self._monitor = monitor = Monitor(
+            nodes, mass, regions, equations.measured, programs.schedule, self._verlet
+        )
+        self._internal_fields = list(monitor.fields.variables)
         monitor.measure()
         if fault := monitor.fault():
             raise InputError(f"in the initial state {fault}; check the initial values and supports")
@@ -65,10 +62,23 @@ class ExplicitStepper(Stepper):
         self._reactions: dict[tuple[int, ...], tuple[Program, Constant]] = {}
         self._compile_step()
 
-        own = equations.rates if equations.unknowns is None else equations.unknowns
+        own = equations.unknowns or ()
         self.unknowns = sum(U.function_space().dim() for U in {nodes.u, nodes.v, *own})
         self.solver = next((solver.ksp for solver in self._solvers), None)
         self.forms = programs.forms
+
+    def _pose(self, strains: list[tuple[fd.Function, fd.Function]]) -> list[Posed]:
+        """From the initial strains of the regions."""
+        nodes, regions = self._nodes, []
+        self._mass.follow_velocity()
+        motion, accelerations = (nodes.u, nodes.v, nodes.step, nodes.usual_step), list[Expr]()
+        for part, (F, averaged) in zip(nodes.parts, strains, strict=True):
+            if part.body.material.incompressible:
+                incompressible.require_unit_volume(nodes, F)
+            (mass := self._mass.of(part)).correct_initial_strain(F, averaged)
+            state = ExplicitState(*motion, F, nodes, self._supports, mass, part, accelerations)
+            regions.append(posed(self._scheme, part, state))
+        return regions
 
     def _mass_matrix(self) -> LumpedMass:
         if self._scheme._mass == "corrected":
@@ -152,8 +162,9 @@ class ExplicitStepper(Stepper):
         put(nodes.arrival, time + step)
         self._moved = False
         try:
-            work = self._take(time, step)
+            work = self._take(time, step) - monitor.supplied
             monitor.measure()
+            work += monitor.supplied
             if fault := self._fault():
                 raise RunError(fault)
             if self._scheme.check_stability:
@@ -198,6 +209,8 @@ class ExplicitStepper(Stepper):
             for field, before in self._programs.old.items():
                 field.assign(before)
             self._programs.assigning(self._equations.closure)()
+            for field, before in self._equations.after_failure.items():
+                field.assign(before)
         put(self._nodes.problem.time, time)
         self._measured_at = []
         with suppress(RunError):
@@ -207,14 +220,15 @@ class ExplicitStepper(Stepper):
         return [field.dat.dat_version for field in self._kept.values()]
 
     def _follow_constants(self) -> None:
-        traits = self._nodes.body.material._traits
-        if self._traits.isotropic and not traits.isotropic:
-            raise InputError(
-                "the material's new constants make it anisotropic, which changes how its wave "
-                "speeds are found; make a new Simulation"
-            )
-        self._scheme._require_same_unknowns(self._traits, traits)
-        self._nodes.solid.follow_constants()
+        for before, part in zip(self._traits, self._nodes.parts, strict=True):
+            traits = part.body.material._traits
+            if before.isotropic and not traits.isotropic:
+                raise InputError(
+                    "the material's new constants make it anisotropic, which changes how its wave "
+                    "speeds are found; make a new Simulation"
+                )
+            self._scheme._require_same_unknowns(before, traits)
+        self._nodes.follow_constants()
         self._programs.assigning(self._equations.with_new_constants)()
         self._mass.follow_velocity()
         self._monitor.measure()
@@ -244,7 +258,7 @@ class ExplicitStepper(Stepper):
         return self._monitor.totals(self._work, lost)
 
     def field(self, name: str) -> fd.Function:
-        return self._monitor.field(name)
+        return self._monitor.fields[name]
 
     def reaction(self, faces: tuple[int, ...]) -> Sequence[float]:
         if faces not in self._reactions:

@@ -35,19 +35,23 @@ def torque_correction(nodes: Nodes, wanted: bool) -> TorqueCorrection:
     return _OfPieces(nodes) if nodes.problem._pieces.several else _OfOneBody(nodes)
 
 
-class _OfOneBody:
-    """The density is uniform and cancels, so nodal volumes stand for the masses."""
+def _weights(nodes: Nodes) -> Expr:
+    """The first nodal masses. A uniform density cancels, so that volumes can stand for them."""
+    return nodes.volume if nodes.uniform else nodes.field().assign(nodes.mass)
 
+
+class _OfOneBody:
     def __init__(self, nodes: Nodes) -> None:
         self._nodes, self._volume = nodes, Constant(0.0)
         self._first, self._torque = Constant(np.zeros(3)), Constant(np.zeros(3))
         self._second = Constant(np.zeros((3, 3)))
-        nodes.run(Update(sums={self._volume: nodes.volume, self._first: nodes.volume * nodes.x}))
+        self._weights = weights = _weights(nodes)
+        nodes.run(Update(sums={self._volume: weights, self._first: weights * nodes.x}))
         # Moments about a point in the body lose no digits if it is far from the origin.
         self._origin = Constant(self._first.values() / float(self._volume))
 
     def __call__(self, force: Expr, position: Expr) -> tuple[Steps, Expr]:
-        r, volume = position - self._origin, self._nodes.volume
+        r, volume = position - self._origin, self._weights
         sums = {
             self._first: volume * r,
             self._second: volume * ufl.outer(r, r),
@@ -70,14 +74,15 @@ class _OfPieces:
         self._summation = csr_array(
             (np.ones(len(numbers)), (self._piece, numbers)), (count, len(numbers))
         )
-        self._volumes = nodes.volume.dat.data_ro[:, None].copy()
+        self._weights = _weights(nodes)
+        self._volumes = self._weights.dat.data_ro[:, None].copy()
         self._piece_volumes = self._by_piece(self._volumes)
         self._x, self._force = nodes.field((3,)), nodes.field((3,))
         self._turning = nodes.field((3,))
 
     def __call__(self, force: Expr, position: Expr) -> tuple[Steps, Expr]:
         steps: Steps = [Update({self._x: position, self._force: embed(force)}), self._find_turning]
-        return steps, force - self._nodes.volume * self._nodes.body.in_plane(self._turning)
+        return steps, force - self._weights * self._nodes.body.in_plane(self._turning)
 
     def _find_turning(self) -> None:
         x, volumes = self._x.dat.data_ro, self._volumes
