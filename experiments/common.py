@@ -6,6 +6,7 @@ import json
 import math
 import os
 import sys
+import tempfile
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -109,6 +110,13 @@ def netgen_mesh(solid: Any, size: float) -> Any:
 
     mine = occ.OCCGeometry(solid).GenerateMesh(maxh=size) if WORLD.rank == 0 else meshing.Mesh(3)
     return fd.Mesh(mine)
+
+
+def solid_mesh(solid: Any, size: float, curved: bool = False) -> Any:
+    """The same by way of a STEP file, so that its cells may be curved."""
+    with tempfile.TemporaryDirectory() as folder:
+        solid.WriteStep(path := f"{folder}/solid.step")
+        return fdsolid.read_mesh(path, size=size, curved=curved)
 
 
 def moduli(young: float, poisson: float) -> tuple[float, float]:

@@ -13,15 +13,19 @@ import fdsolid
 INTEGRATORS = ["bdf1", "bdf2", "newmark"]
 
 
-def film(
-    scheme: str, integrator: str, n: int, end: float, petsc: Any = None, **settings: Any
-) -> common.Film:
-    mesh = fdsolid.box_mesh([1, 1], [n, n])
+def panel(n: int, cell: str = "triangle") -> Any:
+    mesh = fdsolid.box_mesh([1, 1], [n, n], cell=cell)
     x, y = mesh.coordinates.dat.data_with_halos.T
     y[:] = 44 * x + y * (44 - 28 * x)
     x *= 48
+    return mesh
+
+
+def film(
+    scheme: str, integrator: str, n: int, end: float, petsc: Any = None, **settings: Any
+) -> common.Film:
     problem = fdsolid.Problem(
-        mesh,
+        panel(n),
         fdsolid.NeoHookean(250 / 3, kappa=math.inf),
         density=1,
         boundaries=[fdsolid.Fixed("xmin"), fdsolid.Traction("xmax", [0, 6.25])],

@@ -170,12 +170,12 @@ def test_a_case_resumes_and_runs_on_two_ranks_as_it_runs_whole():
     whole = fdsolid.load_case(case).run(out="whole", progress=False).history
     assert whole["yielded"][-1] > 0
     fdsolid.load_case(case).run(out="parts", steps=3, progress=False)
+    for change in ({"material.0.mu": "1 + 2*x"}, {"material.0.mullins": None}):
+        with pytest.raises(fdsolid.InputError, match="material 1"):
+            fdsolid.load_case(case, change).run(out="parts", resume=True)
     done = command("run", case, "--out", "parts", "--resume", ranks=2)
     assert done.returncode == 0, done.stderr
     assert_same_history(whole, read_history("parts"), 1e-9)
-    for change in ({"material.0.mu": "1 + 2*x"}, {"material.0.mullins": None}):
-        with pytest.raises(fdsolid.InputError, match="material 1"):
-            fdsolid.load_case(case, change | {"time.end": 2}).run(out="whole", resume=True)
 
 
 def test_an_incompressible_gel_swells_freely_and_not_within_walls():
