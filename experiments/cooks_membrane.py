@@ -13,7 +13,7 @@ import fdsolid
 INTEGRATORS = ["bdf1", "bdf2", "newmark"]
 
 
-def panel(n: int, cell: str = "triangle") -> Any:
+def panel(n: int, cell: Any = "triangle") -> Any:
     mesh = fdsolid.box_mesh([1, 1], [n, n], cell=cell)
     x, y = mesh.coordinates.dat.data_with_halos.T
     y[:] = 44 * x + y * (44 - 28 * x)

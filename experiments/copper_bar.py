@@ -37,7 +37,9 @@ def main(arguments: list[str]) -> dict[str, Any]:
     options = common.parser(__doc__, [4, 6], 80, ["conservation-pg"]).parse_args(arguments)
     films, measures = {}, {}
     for n in options.cells:
-        simulation = fdsolid.Simulation(problem(n), fdsolid.ConservationPG(**common.chosen(options)))
+        simulation = fdsolid.Simulation(
+            problem(n), fdsolid.ConservationPG(**common.chosen(options))
+        )
         films[f"{n} cells"] = film = common.Film(simulation, options.end, 4, ("plastic_strain",))
         measures[f"{n} cells"] = film.measures | {
             "radius": RADIUS + film.history["foot_x"][-1],

@@ -77,7 +77,10 @@ def ventricle(mesh: Any, contracts: bool, laplace: bool = False) -> fdsolid.Prob
         mesh,
         material,
         density=1,
-        boundaries=[fdsolid.Fixed("base"), fdsolid.Pressure("inner", f"{15 if contracts else 10}*t")],
+        boundaries=[
+            fdsolid.Fixed("base"),
+            fdsolid.Pressure("inner", f"{15 if contracts else 10}*t"),
+        ],
         probes=[fdsolid.Probe(name, "displacement", (0, 0, z)) for name, z in apices.items()],
     )
 
@@ -96,8 +99,10 @@ def main(arguments: list[str]) -> dict[str, Any]:
     parser.add_argument("--problem", nargs="+", choices=PROBLEMS, default=PROBLEMS)
     parser.add_argument("--laplace", action="store_true", help="for the depth in the wall")
     options = parser.parse_args(arguments)
-    films, measures = {}, {}
-    for name, scheme, n in itertools.product(options.problem, options.scheme or ["taylor-hood"], options.cells):
+    films, measures = {}, dict[str, Any]()
+    for name, scheme, n in itertools.product(
+        options.problem, options.scheme or ["taylor-hood"], options.cells
+    ):
         formulation = common.scheme_object(scheme, **common.chosen(options, integrator="static"))
         if name == "beam":
             problem = beam(n)
@@ -109,7 +114,8 @@ def main(arguments: list[str]) -> dict[str, Any]:
         films[label] = common.Film(simulation, options.end, 2, ("von_mises_stress",))
         measures[label] = {"unknowns": simulation.stepper.unknowns, "stopped": films[label].stopped}
         for probe in problem.probes:
-            measures[label][probe.name] = probe.point[2] + simulation.measure()[f"{probe.name}_z"]  # type: ignore[index]
+            height = (probe.point or ())[-1]
+            measures[label][probe.name] = height + films[label].history[f"{probe.name}_z"][-1]
         if name != "beam":
             measures[label]["cavity"] = cavity(problem, simulation.field("displacement"))
     common.draw_films(figure := common.new_figure(9, 3 * len(films)), films)

@@ -24,8 +24,12 @@ def main(arguments: list[str]) -> dict[str, Any]:
                 probes=[fdsolid.Probe("A", "displacement", (48, 60))],
             )
             settings = common.chosen(options, integrator="static")
-            simulation = fdsolid.Simulation(problem, common.scheme_object(scheme, **settings), step=0.05)
-            films[f"{scheme}\n{n} cells"] = common.Film(simulation, options.end, 1, ("plastic_strain",))
+            simulation = fdsolid.Simulation(
+                problem, common.scheme_object(scheme, **settings), step=0.05
+            )
+            films[f"{scheme}\n{n} cells"] = common.Film(
+                simulation, options.end, 1, ("plastic_strain",)
+            )
     return common.compare(films, "A_y", options.out, "plastic-membrane")
 
 

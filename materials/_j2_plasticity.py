@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import ufl
-from ufl import conditional, exp, inner, inv, sqrt
+from ufl import conditional, exp, inv, sqrt
 from ufl.core.expr import Expr
 
 from fdsolid._parameters import NonNegative, Positive

@@ -9,6 +9,7 @@ import fieldsplit
 import fractional_step
 import headline
 import implicit_runs
+import material_cost
 import numpy as np
 import peers
 import pytest
@@ -16,6 +17,7 @@ import reese_block
 import release
 import stability
 import suspension
+import ventricle
 from helpers import ROOT
 from needs import needs_netgen
 from plain_firedrake import PlainColumn
@@ -109,3 +111,15 @@ def test_the_energy_momentum_benchmark_runs():
 @needs_netgen
 def test_the_suspension_benchmark_runs():
     assert len(suspension.main(["--bubbles", "2", "--resolution", "1.5", "--steps", "1"])) == 3
+
+
+@pytest.mark.exhaustive
+def test_the_cost_of_materials_runs():
+    ratios = material_cost.main(["--cells", "2", "--rounds", "1"])
+    assert list(ratios) == ["neo-hookean", "fibres", "prony"]
+
+
+@pytest.mark.exhaustive
+@needs_netgen
+def test_plain_firedrake_contracts_the_ventricle_as_far():
+    assert ventricle.main(["--size", "5", "--steps", "1"])["gap"] < 1e-6

@@ -1,13 +1,14 @@
 """Calibrate a material's constants to test data in CSV files."""
 
 import argparse
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from fdsolid._cli.common import say
 from fdsolid._parallel import on_root
 from fdsolid._parameters import choose
-from fdsolid.calibration import MODES, Ranking, fit, rank, read_test
+from fdsolid.calibration import MODES, Ranking, fit, rank, read_moduli, read_test
 from fdsolid.calibration._family import Family
 from fdsolid.calibration._files.kinds import family
 from fdsolid.calibration._files.meanings import ROLES
@@ -29,6 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     for mode in MODES:
         parser.add_argument(f"--{mode}", metavar="CSV", nargs="+", action="extend", default=[])
+    parser.add_argument(
+        "--moduli", metavar="CSV", nargs="+", action="extend", default=[], help="frequency sweeps"
+    )
     lists: dict[str, Any] = {"metavar": "KEY=VALUE", "action": "append", "default": []}
     parser.add_argument("--set", help="fix a constant; kappa is inf unless it is given", **lists)
     parser.add_argument("--start", help="the first guess of a constant", **lists)
@@ -69,9 +73,13 @@ def _fitted(options: argparse.Namespace, comm: Any) -> str:
     files = [(path, mode) for mode in MODES for path in getattr(options, mode)]
     keywords = _keywords(options, [path for path, _ in files])
     tests = []
-    for path, mode in files:
-        tests.append(read_test(path, mode, **keywords[path]))
-        notes = [f"{path} ({mode}):", *(f"  {note}" for note in tests[-1].notes)]
+    readers = chain(
+        ((path, read_test(path, mode, **keywords[path])) for path, mode in files),
+        ((path, test) for path in options.moduli for test in read_moduli(path)),
+    )
+    for path, test in readers:
+        tests.append(test)
+        notes = [f"{path} ({test.mode}):", *(f"  {note}" for note in test.notes)]
         say(comm, "\n".join(map(comment, notes)))
     (model, *others), names = options.models, [Family.named(x).name for x in options.models]
     if options.out and not options.overwrite:

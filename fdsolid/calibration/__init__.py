@@ -2,6 +2,7 @@
 
 from fdsolid.calibration._data import Measurement
 from fdsolid.calibration._files import read_test
+from fdsolid.calibration._files.moduli import read_moduli
 from fdsolid.calibration._fit import Fit, fit
 from fdsolid.calibration._moduli import dynamic_moduli
 from fdsolid.calibration._point import Response, material_point
@@ -18,5 +19,6 @@ __all__ = [
     "Response",
     "fit",
     "material_point",
+    "read_moduli",
     "read_test",
 ]

@@ -63,7 +63,7 @@ class Family:
         ]
 
     def material(self, table: Mapping[str, Any]) -> Material:
-        own, additions = {}, dict[str, Any]()
+        own, additions = dict[str, Any](), dict[str, Any]()
         for key, value in keyed(table, self.keys).items():
             name, dot, inner = key.partition(".")
             if dot:
@@ -75,7 +75,7 @@ class Family:
 
 def flat(table: Mapping[str, Any]) -> dict[str, Any]:
     """With the tables of the additions spread out."""
-    found = {}
+    found: dict[str, Any] = {}
     for name, value in table.items():
         found |= _dotted(name, value) if name in TABLES else {name: value}
     return found

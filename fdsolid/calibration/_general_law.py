@@ -30,8 +30,9 @@ class GeneralLaw:
     """
 
     def __init__(self, material: Any) -> None:
-        self.incompressible, self._constants = material.incompressible, []
-        self._t, self._curves = symbol(), []
+        self.incompressible, self._t = material.incompressible, symbol()
+        self._constants: list[Expr] = []
+        self._curves: list[tuple[Expr, np.ndarray]] = []
         timed = [x for x in material._leaves() if isinstance(x, Timed)]
         self.timed = material._rate_dependent or bool(timed)
         if material._fields:

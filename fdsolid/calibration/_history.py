@@ -64,7 +64,7 @@ class Rig:
                     else self._to_tolerance(last, *step)
                 )
                 points.append(last)
-        return Point(*(np.array(column).T for column in zip(*points, strict=True)))
+        return Point._make(np.array(column).T for column in zip(*points, strict=True))
 
     def _in_equal_steps(self, point: Point, target: float, t: float) -> Point:
         count = max(1, math.ceil(abs(target - point.target) / _COARSE_STRAIN))

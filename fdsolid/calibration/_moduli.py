@@ -29,7 +29,7 @@ def dynamic_moduli(material: Material, omega: Any) -> tuple[np.ndarray, np.ndarr
 
 def moduli_of(material: Any, omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     share = np.ones(len(omega), complex)
-    if isinstance(material, WithAdditions) and (prony := material._in_numbers.prony):
+    if isinstance(material, WithAdditions) and (prony := material.prony):
         share -= sum(
             float(g) / (1 + 1j * omega * float(x)) for g, x in zip(prony.g, prony.tau, strict=True)
         )

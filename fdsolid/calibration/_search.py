@@ -49,10 +49,10 @@ def search(
 ) -> Solution:
     """The best constants that are found. Of equally good ones, those nearest to `start` win."""
     kind, scales = family.kind, scales_of(tests)
-    own = [{key: x for key, x in given.items() if key in kind._keys()} for given in (fixed, start)]
-    guess = completed_guess(kind, scales, terms, *own)
+    held, tried = ({k: x for k, x in one.items() if k in kind._keys()} for one in (fixed, start))
+    guess = completed_guess(kind, scales, terms, held, tried)
     if family.added:
-        guess = _without_additions(kind, tests, *own, terms) or guess
+        guess = _without_additions(kind, tests, held, tried, terms) or guess
         guess |= of_additions(family, scales, prony_terms, {**start, **fixed}) | dict(start)
     fixed = {**_usually_fixed(kind, guess | dict(fixed)), **fixed}
     first = Unknowns(family, guess, fixed)

@@ -63,7 +63,7 @@ def mesh_field(mesh: Any, name: str) -> Any:
     from firedrake.mg.utils import get_level
 
     arrays = _KEPT.get(mesh)
-    values = np.empty(0)
+    values: Any = np.empty(0)
 
     def find() -> tuple[int, int]:
         nonlocal values

@@ -21,7 +21,7 @@ class NodalMemory:
     def __init__(self, nodes: Nodes, part: Part) -> None:
         self._nodes, self._suffix = nodes, part.suffix
         self._material: Any = part.body.material
-        self._viscous = self._material._internal_variables()
+        self._viscous: Any = self._material._internal_variables()
         self._first = ufl.as_vector((self._viscous or self._material._layout).initial)
         self._old, self._new = (
             self._field(name, self._first.ufl_shape) for name in ("last variables", "variables")

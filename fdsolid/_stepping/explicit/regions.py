@@ -38,7 +38,6 @@ def together(regions: Sequence[Posed]) -> ExtendedEquations:
     def united(name: str) -> dict[Expr, Expr]:
         return {key: x for equations in every for key, x in getattr(equations, name).items()}
 
-    lists = "initial", "closure", "after_step", "with_new_constants", "kept"
     return replace(
         every[0],
         unknowns=[U for x in every for U in (x.rates if x.unknowns is None else x.unknowns)],
@@ -47,6 +46,12 @@ def together(regions: Sequence[Posed]) -> ExtendedEquations:
             for part, _, equations in regions
             for name, constant in equations.kept_constants.items()
         },
-        **{name: joined(name) for name in lists},
-        **{name: united(name) for name in ("rates", "measured", "after_failure")},
+        rates=united("rates"),
+        initial=joined("initial"),
+        closure=joined("closure"),
+        after_step=joined("after_step"),
+        after_failure=united("after_failure"),
+        measured=united("measured"),
+        with_new_constants=joined("with_new_constants"),
+        kept=joined("kept"),
     )

@@ -130,7 +130,7 @@ class Model:
         ]
         return power if self.evolving else None
 
-    def variables(self) -> dict[str, ByBody]:
+    def variables(self) -> dict[str, list[Expr]]:
         """Those that are fields of the results. Other regions show their first values."""
         count, found = len(self.bodies), {}
         for kind, viscous in self.internal.items():

@@ -85,8 +85,8 @@ def read_test(
     for doubt in doubts:
         warnings.warn(f"{path}: {doubt}", stacklevel=2)
     with _located(str(path)):
-        ratio, along, across = map(_numbers_in, (ratio, along, across))
-        return replace(test, ratio=ratio, along=along, across=across)
+        specimen = {"ratio": ratio, "along": along, "across": across}
+        return replace(test, **{key: _numbers_in(x) for key, x in specimen.items()})
 
 
 def _numbers_in(value: Any) -> Any:

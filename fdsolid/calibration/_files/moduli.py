@@ -1,0 +1,91 @@
+"""A frequency sweep, as a rheometer or a dynamic mechanical analyser saves it."""
+
+import math
+import os
+import re
+from pathlib import Path
+
+from fdsolid._tables import read_columns, read_sheet
+from fdsolid._tables.layout import Column
+from fdsolid.calibration._data import STRESS_UNITS, Measurement
+from fdsolid.errors import InputError, _located
+
+_PRIMES = str.maketrans({"′": "'", "’": "'", "´": "'", "″": "''", '"': "''", "”": "''"})
+_HEADINGS = {
+    "frequency": r"(?i)freq|omega|ω|\bHz\b|rad/s",
+    "storage": r"(?i:storage mod|speichermodul)|\b[GE]'(?!')",
+    "loss": r"(?i:loss mod|verlustmodul)|\b[GE]''",
+}
+
+
+def read_moduli(path: str | os.PathLike[str]) -> list[Measurement]:
+    """The storage and the loss modulus in shear, from a CSV file of a frequency sweep.
+
+    The headings must give the units, and say whether the moduli are G′ and G″, or E′ and E″. The
+    latter are divided by 3, as for an incompressible material.
+
+    Args:
+        path: The file.
+    """
+    sheet = read_sheet(path := Path(path), "frequency sweep")
+    usual = [column for column in sheet.columns if column.place in sheet.usual]
+    with _located(str(path)):
+        columns = {role: _column(role, usual) for role in _HEADINGS}
+        frequency, *moduli = columns.values()
+        to_radians, units = _radians(frequency), [_stress_unit(column) for column in moduli]
+        shares = [_shear_over(column) for column in moduli]
+    values, lines = read_columns(path, sheet, list(columns.values()))
+    if values[:, 0].min() <= 0:
+        raise InputError(
+            f"{path}, line {lines[values[:, 0].argmin()]}: a frequency must be positive"
+        )
+    return [
+        Measurement(
+            mode,
+            to_radians * values[:, 0],
+            share * modulus,
+            unit=unit,
+            name=path.name,
+            notes=(f"{columns[mode]}{', over 3,' * (share != 1)} against {frequency}",),
+        )
+        for mode, modulus, unit, share in zip(
+            ("storage", "loss"), values.T[1:], units, shares, strict=True
+        )
+    ]
+
+
+def _text(column: Column) -> str:
+    return f"{column.above} {column.heading} {column.cell_unit}".translate(_PRIMES)
+
+
+def _column(role: str, columns: list[Column]) -> Column:
+    found = [column for column in columns if re.search(_HEADINGS[role], _text(column))]
+    if role == "frequency" and len(found) == 2:  # It is often given both in Hz and in rad/s.
+        found = [column for column in found if "rad/s" in _text(column)] or found
+    if len(found) != 1:
+        what = "frequency" if role == "frequency" else f"{role} modulus"
+        listed = ", ".join(map(str, found or columns))
+        raise InputError(f"exactly one heading must name the {what}; it has {listed}")
+    return found[0]
+
+
+def _radians(column: Column) -> float:
+    if unit := re.search(r"(?i:rad/s)|\b(k|m|M)?Hz\b", _text(column)):
+        prefix = {"k": 1e3, "m": 1e-3, "M": 1e6}.get(unit[1], 1)
+        return 1.0 if "/" in unit[0] else 2 * math.pi * prefix
+    raise InputError(f"the heading of {column} must say whether it is in Hz or in rad/s")
+
+
+def _stress_unit(column: Column) -> str:
+    unit = re.search(rf"(?<![\w^*×])({'|'.join(STRESS_UNITS)})\b", _text(column))
+    if unit and not re.search(r"\d", _text(column)):
+        return unit[1]
+    raise InputError(f"the heading of {column} must have one of {', '.join(STRESS_UNITS)} alone")
+
+
+def _shear_over(column: Column) -> float:
+    if letter := re.search(r"\b([GE])'", _text(column)):
+        return 1.0 if letter[1] == "G" else 1 / 3
+    raise InputError(
+        f"the heading of {column} must have G' or G'' for shear, or E' or E'' for tension"
+    )
