@@ -112,11 +112,20 @@ def netgen_mesh(solid: Any, size: float) -> Any:
     return fd.Mesh(mine)
 
 
-def solid_mesh(solid: Any, size: float, curved: bool = False) -> Any:
-    """The same by way of a STEP file, so that its cells may be curved."""
+def solid_mesh(solid: Any, size: float, curved: bool = False, finer: Sequence[Any] = ()) -> Any:
+    """The same, with cells that may be `curved`. `finer` has points, each followed by a size."""
+    from netgen import meshing, occ
+
     with tempfile.TemporaryDirectory() as folder:
-        solid.WriteStep(path := f"{folder}/solid.step")
-        return fdsolid.read_mesh(path, size=size, curved=curved)
+        if WORLD.rank == 0:
+            settings = meshing.MeshingParameters(maxh=size)
+            for x, y, z, h in finer:
+                settings.RestrictH(x, y, z, h)
+            mesh = occ.OCCGeometry(solid).GenerateMesh(settings)
+            if curved:
+                mesh.SecondOrder()
+            mesh.Save(f"{folder}/solid.vol")
+        return fdsolid.read_mesh(f"{folder}/solid.vol", curved=curved)
 
 
 def moduli(young: float, poisson: float) -> tuple[float, float]:

@@ -10,6 +10,7 @@ import math
 from typing import Any
 
 import common
+import numpy as np
 import ufl
 
 import fdsolid
@@ -33,7 +34,8 @@ def beam(n: int) -> fdsolid.Problem:
     )
 
 
-def ventricle_mesh(size: float, curved: bool = True) -> Any:
+def ventricle_mesh(size: float, curved: bool = True, at_apex: float = 1) -> Any:
+    """The fibres are singular along the axis. There the cells are `at_apex` times the `size`."""
     from netgen import occ
 
     def ellipsoid(depth: float, name: str) -> Any:
@@ -46,7 +48,8 @@ def ventricle_mesh(size: float, curved: bool = True) -> Any:
 
     wall = ellipsoid(1, "outer") - ellipsoid(0, "inner")
     wall.faces.Max(occ.Z).name = "base"
-    return common.solid_mesh(wall, size, curved)
+    axis = np.linspace(-INNER[1] - WALL, -INNER[1], 61)
+    return common.solid_mesh(wall, size, curved, [(0, 0, z, at_apex * size) for z in axis])
 
 
 def ellipsoidal_axes(mesh: Any) -> fdsolid.Axes:

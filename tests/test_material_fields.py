@@ -1,6 +1,7 @@
 """Constants and directions that vary in space: as text, as arrays of a mesh file, and by axes."""
 
 import math
+import re
 from pathlib import Path
 
 import firedrake as fd
@@ -43,7 +44,10 @@ def test_the_arrays_of_a_file_are_fields_on_its_mesh(name, refine):
 
 @pytest.mark.parametrize("binary", [False, True])
 def test_gmsh_gives_its_views_on_nodes_and_refuses_the_others(binary):
-    mesh = fdsolid.read_mesh(written("part.msh", file_format="gmsh22", binary=binary))
+    path = Path(written("part.msh", file_format="gmsh22", binary=binary))
+    if not binary:  # Under NumPy 2, meshio writes the type with each number.
+        path.write_text(re.sub(r"np\.float64\((.*?)\)", r"\1", path.read_text()))
+    mesh = fdsolid.read_mesh(path)
     assert integral(fdsolid.mesh_field(mesh, "heat"), mesh) == approx(10.5)
     with pytest.raises(fdsolid.InputError, match="'stiff' is not read: save it on the nodes"):
         fdsolid.mesh_field(mesh, "stiff")

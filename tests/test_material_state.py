@@ -132,7 +132,7 @@ def test_fields_that_cannot_be_used():
             fdsolid.NeoHookean(mu=mu, kappa=10)
     graded = fdsolid.NeoHookean(mu=1 + x[0], kappa=10)
     with pytest.raises(fdsolid.InputError, match="constants are fields.*can take it: .*vms"):
-        fdsolid.Simulation(fdsolid.Problem(mesh, graded, 1), fdsolid.ConservationPG())
+        fdsolid.Simulation(fdsolid.Problem(mesh, graded, 1), fdsolid.EntropySUPG())
     with pytest.raises(fdsolid.InputError, match="another mesh"):
         fdsolid.Simulation(fdsolid.Problem(other, graded, 1), fdsolid.VMS())
     with pytest.raises(fdsolid.InputError, match="field"):

@@ -180,11 +180,13 @@ class Fibred(fdsolid.DecoupledMaterial):
         (Fibred(kappa=3), True),
     ],
 )
-def test_only_polyconvex_materials_are_accepted(material, convex):
-    objection = fdsolid.ConservationFractionalStep().objection([material], "tetrahedron")
+def test_a_material_that_is_not_polyconvex_is_refused_only_on_request(material, convex):
+    checked = fdsolid.ConservationFractionalStep(require_polyconvex=True)
+    objection = checked.objection([material], "tetrahedron")
     assert objection is None if convex else "not convex" in objection
-    unchecked = fdsolid.ConservationFractionalStep(require_polyconvex=False)
-    assert unchecked.objection([material], "tetrahedron") is None
+    for options in ({}, {"require_polyconvex": False}):
+        scheme = fdsolid.ConservationFractionalStep(**options)
+        assert scheme.objection([material], "tetrahedron") is None
 
 
 def test_the_entropy_schemes_need_an_energy_of_the_invariants():

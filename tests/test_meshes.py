@@ -141,4 +141,4 @@ def test_regions(names, message):
     mesh = fdsolid.read_mesh(MESHES / "bar-all.msh")
     with pytest.raises(fdsolid.InputError, match=message):
         problem = fdsolid.Problem(mesh, [fdsolid.Region(name, RUBBER, 1) for name in names])
-        fdsolid.Simulation(problem, fdsolid.ConservationPG())
+        fdsolid.Simulation(problem, fdsolid.ConservationFractionalStep())

@@ -20,6 +20,8 @@ from fdsolid.materials import Hyperfoam, Material
 
 # The number of starts, for an elastic and a viscoelastic material.
 _STARTS = (12, 4)
+# Each stress of a foam needs a search for its volume, which is slow far from the answer.
+_FOAM_STARTS = 2
 # How often the exponents of a compressible material are scanned.
 _SCANS = 4
 # The residual where the material has no finite stress.
@@ -72,7 +74,7 @@ def search(
             if best.result.cost > _EXACT:
                 best = _better(best, solve(unknowns, 1))
         return best
-    best = solve(first, _STARTS[kind._rate_dependent])
+    best = solve(first, _FOAM_STARTS if kind is Hyperfoam else _STARTS[kind._rate_dependent])
     if first.has_locked_signs:
         # The moduli may now pass through zero: from the best so far, and from the first guess.
         for table in (best.unknowns.table(best.result.x), guess):
