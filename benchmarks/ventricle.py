@@ -51,7 +51,7 @@ def plain(mesh: Any, steps: int) -> tuple[float, np.ndarray]:
     J = fd.det(F)
     E = (J ** (-2 / 3) * F.T * F - fd.Identity(3)) / 2
     Q = 2 * fd.inner(E, E) + 4 * fd.inner(E * f, E * f) + 2 * fd.inner(f, E * f) ** 2
-    energy = fd.exp(Q) + 30 * t * fd.inner(F * f, F * f) - p * (J - 1)
+    energy = fd.exp(Q) + 60 * t * fd.inner(f, E * f) - p * (J - 1)
     pressure = 15 * t * fd.inner(fd.cofac(F) * fd.FacetNormal(mesh), w)
     residual = fd.derivative(energy * fd.dx(degree=5), z) + pressure * fd.ds(
         names["inner"], degree=5
@@ -76,10 +76,10 @@ def plain(mesh: Any, steps: int) -> tuple[float, np.ndarray]:
 
 def main(arguments: list[str]) -> dict[str, float]:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--size", type=float, default=1.3, help="of the cells, in mm")
+    parser.add_argument("--layers", type=int, default=2, help="of cells through the wall")
     parser.add_argument("--steps", type=int, default=10, help="each is a tenth of the load")
     options = parser.parse_args(arguments)
-    coarse, mesh = (land_heart.ventricle_mesh(size) for size in (5, options.size))
+    coarse, mesh = (land_heart.ventricle_mesh(n, at_apex=0.5) for n in (1, options.layers))
     for solve in (ours, plain):
         solve(coarse, 1)
     (seconds, u), (baseline, expected) = (solve(mesh, options.steps) for solve in (ours, plain))

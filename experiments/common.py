@@ -112,8 +112,8 @@ def netgen_mesh(solid: Any, size: float) -> Any:
     return fd.Mesh(mine)
 
 
-def solid_mesh(solid: Any, size: float, curved: bool = False, finer: Sequence[Any] = ()) -> Any:
-    """The same, with cells that may be `curved`. `finer` has points, each followed by a size."""
+def solid_mesh(solid: Any, size: float, finer: Sequence[Any] = (), **options: Any) -> Any:
+    """The same, with the `options` of `read_mesh`. `finer` has points, each followed by a size."""
     from netgen import meshing, occ
 
     with tempfile.TemporaryDirectory() as folder:
@@ -122,10 +122,10 @@ def solid_mesh(solid: Any, size: float, curved: bool = False, finer: Sequence[An
             for x, y, z, h in finer:
                 settings.RestrictH(x, y, z, h)
             mesh = occ.OCCGeometry(solid).GenerateMesh(settings)
-            if curved:
+            if any(options.values()):
                 mesh.SecondOrder()
             mesh.Save(f"{folder}/solid.vol")
-        return fdsolid.read_mesh(f"{folder}/solid.vol", curved=curved)
+        return fdsolid.read_mesh(f"{folder}/solid.vol", **options)
 
 
 def moduli(young: float, poisson: float) -> tuple[float, float]:

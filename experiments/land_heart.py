@@ -1,7 +1,7 @@
 """The three problems of Land et al. 2015: a beam of heart muscle, and a ventricle, in mm and kPa.
 
 The ventricle is inflated while it is isotropic, or contracts along fibres that turn through its
-wall. --cells is the number across the beam, or about the number through the wall. With --laplace
+wall. --cells is the number across the beam, or through the wall. With --laplace
 the depth in the wall comes from Laplace's equation, and not from the benchmark's ellipsoids.
 """
 
@@ -34,8 +34,15 @@ def beam(n: int) -> fdsolid.Problem:
     )
 
 
-def ventricle_mesh(size: float, curved: bool = True, at_apex: float = 1) -> Any:
-    """The fibres are singular along the axis. There the cells are `at_apex` times the `size`."""
+def ventricle_mesh(
+    layers: int, size: float = 2.4, at_apex: float = 0.25, curved: bool = True
+) -> Any:
+    """Cells of this `size` go right through the wall, and are then halved to give the `layers`.
+
+    The fibres are singular along the axis. There the cells are `at_apex` times as large.
+    """
+    if layers not in (1, 2, 4, 8):
+        raise fdsolid.InputError(f"the wall has 1, 2, 4 or 8 layers of cells, and not {layers}")
     from netgen import occ
 
     def ellipsoid(depth: float, name: str) -> Any:
@@ -49,7 +56,8 @@ def ventricle_mesh(size: float, curved: bool = True, at_apex: float = 1) -> Any:
     wall = ellipsoid(1, "outer") - ellipsoid(0, "inner")
     wall.faces.Max(occ.Z).name = "base"
     axis = np.linspace(-INNER[1] - WALL, -INNER[1], 61)
-    return common.solid_mesh(wall, size, curved, [(0, 0, z, at_apex * size) for z in axis])
+    finer = [(0, 0, z, at_apex * size) for z in axis]
+    return common.solid_mesh(wall, size, finer, curved=curved, refine=layers.bit_length() - 1)
 
 
 def ellipsoidal_axes(mesh: Any) -> fdsolid.Axes:
@@ -101,6 +109,7 @@ def main(arguments: list[str]) -> dict[str, Any]:
     parser = common.parser(__doc__, [2], 1, ["taylor-hood", "vms", "hu-washizu"])
     parser.add_argument("--problem", nargs="+", choices=PROBLEMS, default=PROBLEMS)
     parser.add_argument("--laplace", action="store_true", help="for the depth in the wall")
+    parser.add_argument("--apex", type=float, default=0.25, help="the relative size of cells there")
     options = parser.parse_args(arguments)
     films, measures = {}, dict[str, Any]()
     for name, scheme, n in itertools.product(
@@ -110,10 +119,10 @@ def main(arguments: list[str]) -> dict[str, Any]:
         if name == "beam":
             problem = beam(n)
         else:
-            mesh = ventricle_mesh(WALL / n, curved=scheme == "taylor-hood")
+            mesh = ventricle_mesh(n, at_apex=options.apex, curved=scheme == "taylor-hood")
             problem = ventricle(mesh, name == "contraction", options.laplace)
         simulation = fdsolid.Simulation(problem, formulation, step=0.1)
-        label = f"{name}\n{scheme}, {n} cells"
+        label = f"{name}{', by Laplace' * options.laplace}\n{scheme}, {n} cells"
         films[label] = common.Film(simulation, options.end, 2, ("von_mises_stress",))
         measures[label] = {"unknowns": simulation.stepper.unknowns, "stopped": films[label].stopped}
         for probe in problem.probes:

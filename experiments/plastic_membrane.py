@@ -12,7 +12,7 @@ STEEL = fdsolid.J2Plasticity(MU, 0.45, 0.12924, 0.715, 16.93, kappa=KAPPA)
 
 
 def main(arguments: list[str]) -> dict[str, Any]:
-    options = common.parser(__doc__, [16, 32, 64], 1, common.IMPLICIT).parse_args(arguments)
+    options = common.parser(__doc__, [8, 16, 32], 1, common.IMPLICIT).parse_args(arguments)
     films = {}
     for scheme in options.scheme or ["taylor-hood", "b-bar", "vms"]:
         for n in options.cells:
@@ -25,7 +25,7 @@ def main(arguments: list[str]) -> dict[str, Any]:
             )
             settings = common.chosen(options, integrator="static")
             simulation = fdsolid.Simulation(
-                problem, common.scheme_object(scheme, **settings), step=0.05
+                problem, common.scheme_object(scheme, **settings), step=0.1
             )
             films[f"{scheme}\n{n} cells"] = common.Film(
                 simulation, options.end, 1, ("plastic_strain",)

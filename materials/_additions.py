@@ -105,11 +105,12 @@ class WithAdditions(InelasticMaterial):
             lost = self.mullins._lost(after._W_max) - self.mullins._lost(before._W_max)
         if self.prony:
             lost = self.prony._lasting * lost + self.prony._dissipated(before, after, dt)
-        lost = getattr(after, "_swelling", 1) * lost
+        s_old, s = (getattr(state, "_swelling", 1) for state in (before, after))
+        lost = s * lost
         if self.viscosity is not None:
             lost += inner(after._viscous_stress, after._last_C - before._last_C) / 2
         if self.active:
-            shortening = self.active._strain(F_old) - self.active._strain(F)
+            shortening = self._fibre_strain(F_old, s_old) - self._fibre_strain(F, s)
             supplied = (before._tension + after._tension) / 2 * shortening
         return ufl.as_vector([lost, supplied])
 
@@ -159,8 +160,8 @@ class WithAdditions(InelasticMaterial):
 
         def energy(F: Expr, H: Expr, J: Expr) -> Expr:
             if self._step is None:
-                return of_the_model(F, self._frozen) + self._of_frozen_stresses(F, state)
-            return of_the_model(F, self._potential) + self._of_stresses_in_step(F, state)
+                return of_the_model(F, self._frozen) + self._of_frozen_stresses(F, s, state)
+            return of_the_model(F, self._potential) + self._of_stresses_in_step(F, s, state)
 
         rest = Part(energy, self, lambda F, H, J: of_the_model(F, self._stored))
         split = Swollen(rest, own.kappa, own.G)
@@ -194,12 +195,16 @@ class WithAdditions(InelasticMaterial):
         W = self._softened(W, state) - (self.mullins._lost(state._W_max) if self.mullins else 0)
         return self.prony._stored(W, state) if self.prony else W
 
-    def _of_frozen_stresses(self, F: Expr, state: State) -> Expr:
-        W = state._tension * self.active._strain(F) if self.active else 0
+    def _fibre_strain(self, F: Expr, s: Expr) -> Expr:
+        """At κ = ∞ it is taken at the true volume, which the elements keep only in the mean."""
+        return self.active._strain((s / ufl.det(F)) ** (1 / 3) * F if self.incompressible else F)
+
+    def _of_frozen_stresses(self, F: Expr, s: Expr, state: State) -> Expr:
+        W = state._tension * self._fibre_strain(F, s) if self.active else 0
         return W + (0 if self.viscosity is None else inner(state._viscous_stress, F.T * F) / 2)
 
-    def _of_stresses_in_step(self, F: Expr, old: State) -> Expr:
-        W = self._tension * self.active._strain(F) if self.active else 0
+    def _of_stresses_in_step(self, F: Expr, s: Expr, old: State) -> Expr:
+        W = self._tension * self._fibre_strain(F, s) if self.active else 0
         if self.viscosity is None:
             return W
         dE = (F.T * F - old._last_C) / 2

@@ -122,4 +122,4 @@ def test_the_cost_of_materials_runs():
 @pytest.mark.exhaustive
 @needs_netgen
 def test_plain_firedrake_contracts_the_ventricle_as_far():
-    assert ventricle.main(["--size", "5", "--steps", "1"])["gap"] < 1e-6
+    assert ventricle.main(["--layers", "1", "--steps", "1"])["gap"] < 1e-6

@@ -17,7 +17,9 @@ def test_lands_beam():
 @needs_netgen
 @pytest.mark.exhaustive
 def test_lands_ventricle():
-    inflated, contracted = run(land_heart, "--problem inflation contraction --cells 1").values()
+    inflated, contracted = run(
+        land_heart, "--problem inflation contraction --cells 1 --apex 1"
+    ).values()
     assert [inflated[x] for x in ("inner", "outer", "cavity")] == approx(
         [-26.6, -28.3, 10734], 0.01
     )

@@ -1,6 +1,6 @@
-"""The examples of the five papers as `reproduce.py` runs them, and what the manual says of each."""
+"""The papers' examples as `reproduce.py` runs them, and what the manual says of each."""
 
-from papers import bonet_gil, castanar, columns, cube, guan, suspension, wijaya
+from papers import benchmarks, bonet_gil, castanar, columns, cube, guan, suspension, wijaya
 
 EXAMPLES = [
     cube.CUBE,
@@ -10,4 +10,5 @@ EXAMPLES = [
     *guan.EXAMPLES,
     *wijaya.EXAMPLES,
     suspension.SUSPENSION,
+    *benchmarks.EXAMPLES,
 ]

@@ -36,7 +36,7 @@ class GeneralLaw:
         timed = [x for x in material._leaves() if isinstance(x, Timed)]
         self.timed = material._rate_dependent or bool(timed)
         if material._fields:
-            raise InputError("a material point has no mesh, but the material varies in space")
+            raise InputError("a material point has no mesh, but the material has a field in it")
         self._material = free = material._with_constants(self._placeholder)._with_each(self._bound)
         self.shear_modulus = material.shear_modulus
         self._viscous = free._internal_variables()

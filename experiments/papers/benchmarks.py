@@ -1,0 +1,101 @@
+"""Published benchmarks of tissue and of plasticity, with the tolerances that we set on them."""
+
+from collections.abc import Callable, Mapping
+
+from papers import words
+from papers.example import Claim, Example, Picture
+from papers.records import Records, Run
+from papers.words import Rows, listed, number
+
+# A measure, with its published value and its tolerance.
+Published = Mapping[str, tuple[float, float]]
+
+
+def within(what: str, published: Published, job: str, finest: str) -> Callable[[Records], Claim]:
+    def claim(records: Records) -> Claim:
+        run, values = records.run(job, finest), published.values()
+        theirs = ", ".join(f"{x:,g} ± {error:g}".replace("-", "−") for x, error in values)
+        return Claim(
+            f"{what} {theirs}.",
+            f"{listed((run[name] for name in published), lambda x: number(x, 5))}, on {finest}.",
+            all(abs(run[name] - x) <= error for name, (x, error) in published.items()),
+        )
+
+    return claim
+
+
+def measures(jobs: str, headings: Mapping[str, str]) -> Callable[[Records], Rows]:
+    """A table of the jobs that match a pattern, with a heading for each measure."""
+
+    def shown(name: str) -> Callable[[Run], str]:
+        return lambda run: f"{run[name]:,}" if isinstance(run[name], int) else number(run[name], 5)
+
+    columns = {heading: shown(name) for name, heading in headings.items()}
+    return lambda records: words.of_runs(records.so_far(jobs), columns | {"minutes": words.minutes})
+
+
+APICES = {"unknowns": "unknowns", "inner": "inner apex", "outer": "outer apex", "cavity": "cavity"}
+LAND = Example(
+    "land-heart",
+    "Land's heart",
+    "Land et al. 2015",
+    {
+        "beam": "--problem beam --cells 2 4 6",
+        "ventricle-inflated": "--problem inflation --cells 1 2",
+        "ventricle-contracted": "--problem contraction --cells 1 2",
+        "ventricle-laplace": "--problem contraction --laplace",
+    },
+    Picture(
+        "ventricle-contracted",
+        "2 cells",
+        "A ventricle that contracts along fibres which turn through its wall.",
+    ),
+    tables=[
+        measures("beam", {"unknowns": "unknowns", "tip": "height of the tip"}),
+        measures("ventricle*", APICES),
+    ],
+    claims=[
+        within("The tip of the beam ends at", {"tip": (4.17, 0.01)}, "beam", "6 cells"),
+        within(
+            "Inflated, the apices and the cavity end at",
+            {"inner": (-26.612, 0.03), "outer": (-28.279, 0.03), "cavity": (10734, 32)},
+            "ventricle-inflated",
+            "2 cells",
+        ),
+        within(
+            "Contracted, they end at",
+            {"inner": (-12.347, 0.1), "outer": (-15.452, 0.05), "cavity": (1795.9, 9)},
+            "ventricle-contracted",
+            "2 cells",
+        ),
+    ],
+)
+COPPER = Example(
+    "copper-bar",
+    "The copper bar",
+    "Taylor's impact test",
+    {"coarse": "--cells 4", "fine": "--cells 6"},
+    Picture("fine", "6 cells", "A quarter of a copper bar that hits a wall, on linear tetrahedra."),
+    tables=[
+        measures("*", {"cells": "tetrahedra", "radius": "radius of the foot", "length": "length"})
+    ],
+    claims=[
+        within(
+            "The radius and the length end at",
+            {"radius": (7.05, 0.15), "length": (21.5, 0.2)},
+            "fine",
+            "6 cells",
+        )
+    ],
+)
+MEMBRANE = Example(
+    "plastic-membrane",
+    "The plastic membrane",
+    "Cook's membrane in steel",
+    {"all": "--cells 8 16 32"},
+    Picture("all", "taylor-hood, 32", "A tapered steel panel, sheared far beyond its yield."),
+    tables=[measures("all", {"peak": "rise of the corner"})],
+    claims=[within("The corner rises by", {"peak": (7.0, 0.1)}, "all", "taylor-hood, 32 cells")],
+)
+
+EXAMPLES = [LAND, COPPER, MEMBRANE]
