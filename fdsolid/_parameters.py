@@ -85,7 +85,9 @@ def reads_itself(annotation: Any) -> bool:
 
 def takes_numbers(annotation: Any) -> bool:
     """Whether it is that of a real number, or of a list of them."""
-    return annotation is float or any(map(takes_numbers, typing.get_args(annotation)[:1]))
+    first = typing.get_args(annotation)[:1]
+    nested = typing.get_origin(annotation) is tuple and tuple in map(typing.get_origin, first)
+    return annotation is float or (not nested and any(map(takes_numbers, first)))
 
 
 def _number(name: str, value: Any, kind: type, allowed: Range) -> Any:

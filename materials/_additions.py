@@ -8,6 +8,7 @@ Tension and viscosity add stresses of their own.
 import copy
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -268,31 +269,31 @@ class WithAdditions(InelasticMaterial):
 
     @property
     def _kind(self) -> str:
-        added = (key for key in ADDITIONS if getattr(self, key) is not None)
-        return f"{self.name} with {' and '.join(added)}"
+        return f"{self.name} with {' and '.join(self._added)}"
+
+    @property
+    def _added(self) -> dict[str, Any]:
+        own = {key: value for key in ADDITIONS if (value := getattr(self, key)) is not None}
+        return {key: x._table() if key in TABLES else x for key, x in own.items()}
 
     def _table(self) -> dict[str, Any]:
-        own = {key: value for key in ADDITIONS if (value := getattr(self, key)) is not None}
-        return self.model._table() | {k: x._table() if k in TABLES else x for k, x in own.items()}
+        return self.model._table() | self._added
 
     def _leaves(self) -> Iterator[Any]:
-        return leaves(self._table())
+        return chain(self.model._leaves(), leaves(self._added))
 
     def _with_each(self, change: Callable[[Any], Any]) -> Self:
         clone = copy.copy(self)
         vars(clone)["model"] = self.model._with_each(change)
         vars(clone.model)["_original"] = self.model._in_numbers
-        for key in (key for key in ADDITIONS if getattr(self, key) is not None):
-            value = getattr(self, key)
+        for key, value in changed(self._added, change).items():
+            vars(clone)[key] = copy.copy(getattr(self, key)) if key in TABLES else value
             if key in TABLES:
-                value = copy.copy(value)
-                vars(value).update(changed(value._table(), change))
-            vars(clone)[key] = value if key in TABLES else change(value)
+                vars(getattr(clone, key)).update(value)
         return clone
 
     def _remade(self, change: Callable[[Any], Any]) -> Self:
-        table = changed({key: self._table().get(key) for key in ADDITIONS}, change)
-        return replace(self, model=self.model._remade(change), **table)
+        return replace(self, model=self.model._remade(change), **changed(self._added, change))
 
 
 def with_additions(model: Material, additions: Mapping[str, Any]) -> Material:

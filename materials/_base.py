@@ -50,6 +50,8 @@ class Material(WithFields, ABC):
     _stiffens: ClassVar[bool] = False
     # Whether a pure change of volume leaves the `rest` of its `_split` as it is.
     _ignores_volume: ClassVar[bool] = False
+    # The keys whose lists of lists are constants too. Those of other keys are left as they are.
+    _lists_of_directions: ClassVar[tuple[str, ...]] = ()
     _named_constants: ClassVar[dict[str, dict[str, Any]]] = {}
     # In a copy from `_with_constants`, the material that has the numbers.
     _original: ClassVar["Material | None"] = None
@@ -236,7 +238,16 @@ class Material(WithFields, ABC):
 
     def _leaves(self) -> Iterator[Any]:
         """Each constant, in a list or not, in the order in which `_with_each` meets them."""
-        return leaves(self._table())
+        return leaves(self._table_of_constants())
+
+    def _table_of_constants(self) -> dict[str, Any]:
+        def is_flat(x: Any) -> bool:
+            nested = isinstance(x, tuple) and any(isinstance(y, Mapping | tuple) for y in x)
+            return not (nested or isinstance(x, Mapping))
+
+        return {
+            k: x for k, x in self._table().items() if is_flat(x) or k in self._lists_of_directions
+        }
 
     @property
     def _fields(self) -> list[Any]:
@@ -275,12 +286,12 @@ class Material(WithFields, ABC):
     def _with_each(self, change: Callable[[Any], Any]) -> Self:
         """A copy in which each constant, in a list or not, is changed."""
         clone = copy.copy(self)
-        vars(clone).update(changed(self._table(), change))
+        vars(clone).update(changed(self._table_of_constants(), change))
         return clone
 
     def _remade(self, change: Callable[[Any], Any]) -> Self:
         """The same, but checked again."""
-        return replace(self, **changed(self._table(), change))
+        return replace(self, **changed(self._table_of_constants(), change))
 
 
 def leaves(value: Any) -> Iterator[Any]:

@@ -113,9 +113,9 @@ def with_fields(name: str, value: Any, reads_text: bool) -> Any:
 
 def array_of_the_mesh(name: str, table: Mapping[str, Any]) -> Pending:
     try:
-        return Pending(
-            name, {"field": checked("field", keyed(table, ["field"], ["field"])["field"], str)}
-        )
+        given = keyed(table, ["field", "scale"], ["field"])
+        kinds = {"field": str, "scale": float}
+        return Pending(name, {key: checked(key, x, kinds[key]) for key, x in given.items()})
     except InputError as error:
         raise InputError(f'{name} as a table must be {{ field = "NAME" }}: {error}') from None
 

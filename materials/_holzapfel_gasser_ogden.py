@@ -28,6 +28,7 @@ class HolzapfelGasserOgden(DecoupledMaterial):
 
     name = "holzapfel-gasser-ogden"
     _stiffens = True
+    _lists_of_directions = ("fibres",)
 
     mu: Positive
     k1: NonNegative

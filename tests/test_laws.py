@@ -363,6 +363,20 @@ def test_a_stress_beyond_what_a_metal_can_bear_is_a_fault():
         )
 
 
+def test_a_users_tables_and_lists_of_lists_stay_numbers():
+    @dataclass(frozen=True)
+    class Tabled(fdsolid.DecoupledMaterial):
+        table: dict
+        rows: tuple
+
+        def isochoric_energy(self, F, H, J):
+            mu = math.fsum([self.table["mu"], np.linalg.det(self.rows)])
+            return mu / 2 * J ** (-2 / 3) * ufl.inner(F, F)
+
+    material = Tabled({"mu": 1.0}, ((2.0, 0.0), (0.0, 3.0)), kappa=math.inf)
+    assert material_point(material, "shear", [0.1]).true_stress == approx(0.7)
+
+
 def test_a_users_law_that_is_not_whole_is_refused():
     @dataclass(frozen=True)
     class Idle(fdsolid.InelasticMaterial, fdsolid.NeoHookean):

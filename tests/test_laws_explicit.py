@@ -107,6 +107,17 @@ def test_a_case_keeps_its_momenta_and_resumes_on_two_ranks():
     assert_same_history(whole, read_history("parts"), 1e-9)
 
 
+def test_a_step_that_fails_leaves_the_internal_variables_as_they_were():
+    failed, plain = (fdsolid.load_case(write_case(CASE)).simulation() for _ in range(2))
+    for count in range(12):
+        if count == 8:
+            with pytest.raises(fdsolid.RunError):
+                failed.step(5)
+        failed.step(0.02)
+        plain.step(0.02)
+    assert failed.measure() == approx(plain.measure(), rel=1e-10)
+
+
 def cantilever(material, scheme, cells=(24, 6), **options):
     problem = fdsolid.Problem(
         fdsolid.box_mesh([4, 1], cells),

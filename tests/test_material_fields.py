@@ -13,6 +13,7 @@ from laws import HEART
 from pytest import approx
 
 import fdsolid
+from fdsolid.case._sections import read_material
 
 POINTS = np.array([[0, 0, 0], [1, 0, 0], [3, 0, 0], [0, 1, 0], [1, 1, 0], [3, 1, 0]], float)
 TRIANGLES = np.array([[0, 1, 4], [0, 4, 3], [1, 2, 5], [1, 5, 4]])
@@ -126,6 +127,16 @@ def test_a_field_counts_only_in_its_own_region():
 def test_a_bad_field_is_refused_with_its_place(material, message):
     with pytest.raises(fdsolid.InputError, match=message):
         fdsolid.Problem(fdsolid.read_mesh(written()), material, 1)
+
+
+@pytest.mark.parametrize("young", ["where(x < 1.01, 2, 10)", {"field": "stiff", "scale": 2}])
+def test_youngs_modulus_may_vary(young):
+    table = {"model": "neo-hookean", "density": 1, "young": young, "poisson": 0.25}
+    mesh = fdsolid.read_mesh(written())
+    (region,) = fdsolid.Problem(mesh, [read_material(table, None)]).regions
+    assert [integral(region.material.mu, mesh), integral(region.material.kappa, mesh)] == approx(
+        [22 / 2.5, 22 / 1.5]
+    )
 
 
 def test_the_command_exits_with_2_and_writes_nothing():

@@ -15,6 +15,7 @@ from fdsolid.formulations import Formulation, named
 from fdsolid.materials import Active
 from fdsolid.materials._additions import ADDITIONS, with_additions
 from fdsolid.materials._base import MATERIALS
+from fdsolid.materials._fields import Pending, with_fields
 from fdsolid.meshes._box import Box
 from fdsolid.meshes._files import MeshFile
 from fdsolid.meshes._nurbs import Patches
@@ -121,12 +122,7 @@ def read_material(table: Any, files: Files) -> Region:
     if any(key in table for key in engineering):
         if "mu" in table or "kappa" in table or not all(key in table for key in engineering):
             raise InputError("give either mu and kappa, or young and poisson")
-        E, nu = (
-            checked("young", table["young"], Positive),
-            checked("poisson", table["poisson"], _Poisson),
-        )
-        constants["mu"] = E / (2 * (1 + nu))
-        constants["kappa"] = E / (3 * (1 - 2 * nu)) if nu < 0.5 else math.inf
+        constants |= _moduli(table["young"], table["poisson"])
     if isinstance(constants.get("kappa"), str) and constants["kappa"].lower() == "inf":
         constants["kappa"] = math.inf  # As summary.json spells it.
     if "constants" in table:
@@ -135,6 +131,20 @@ def read_material(table: Any, files: Files) -> Region:
         material = kind._from_table(constants)
     added = {key: _read_addition(key, table[key], files) for key in additions if key in table}
     return Region(table.get("region"), with_additions(material, added), table["density"])
+
+
+def _moduli(young: Any, poisson: Any) -> dict[str, Any]:
+    """`mu` and `kappa`. Young's modulus may vary in space."""
+    nu, E = checked("poisson", poisson, _Poisson), with_fields("young", young, reads_text=True)
+
+    def over(divisor: float) -> Any:
+        if not isinstance(E, Pending):
+            return checked("young", E, Positive) / divisor
+        if isinstance(E.source, str):
+            return f"({E.source})/{divisor!r}"
+        return E.source | {"scale": E.source.get("scale", 1) / divisor}
+
+    return {"mu": over(2 * (1 + nu)), "kappa": over(3 * (1 - 2 * nu)) if nu < 0.5 else math.inf}
 
 
 def _read_addition(key: str, value: Any, files: Files) -> Any:

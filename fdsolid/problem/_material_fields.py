@@ -28,7 +28,7 @@ def on_the_mesh(region: Region, mesh: Any, cells: np.ndarray, values: Values) ->
             return values.scalar(source)
         if (array := mesh_field(mesh, source["field"])).ufl_shape:
             raise InputError(f"the array {source['field']!r} is a vector, and not a number")
-        return array
+        return array.assign(source["scale"] * array) if "scale" in source else array
 
     def vector(source: Any) -> Expr:
         if not isinstance(source, Mapping):
