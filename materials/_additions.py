@@ -20,12 +20,13 @@ from fdsolid._parameters import NonNegative, Parameters
 from fdsolid.errors import InputError, _located
 from fdsolid.kinematics import minors
 from fdsolid.materials._active import Active, TimedValue, now
-from fdsolid.materials._base import Material, Part, Split, Swollen, changed, leaves
+from fdsolid.materials._base import Material, Part, Split, Swollen
 from fdsolid.materials._constants import derived_property
 from fdsolid.materials._inelastic import InelasticMaterial, State, Values
 from fdsolid.materials._layout import Layout
 from fdsolid.materials._mullins import Mullins
 from fdsolid.materials._prony import Prony
+from fdsolid.materials._stand_ins import changed, leaves
 from fdsolid.materials._traits import Energy, Traits
 
 ADDITIONS = ("prony", "mullins", "active", "swelling", "viscosity")

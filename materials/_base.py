@@ -1,11 +1,10 @@
 """What every material has. A subclass gives the energy; the rest comes by differentiation."""
 
 import copy
-import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -19,9 +18,8 @@ from fdsolid._parameters import Positive, PositiveOrInfinite, choose
 from fdsolid.errors import InputError
 from fdsolid.kinematics import Triple, cross, minors
 from fdsolid.materials._constants import constants_in, derived_property
-from fdsolid.materials._directions import DirectionField
-from fdsolid.materials._fields import Field, Pending, WithFields
 from fdsolid.materials._internal import InternalVariables
+from fdsolid.materials._stand_ins import WithConstants
 from fdsolid.materials._traits import Energy, Traits, traits
 from fdsolid.materials._volumetric import LAWS, Law
 
@@ -30,7 +28,7 @@ _GAUSS_POINTS = 8
 
 
 @dataclass(frozen=True)
-class Material(WithFields, ABC):
+class Material(WithConstants, ABC):
     """A material. Its `name`, if it has one, is its `model` in a case file.
 
     A constant may be a number, a Firedrake Constant, or a field: a Function, an expression of
@@ -50,11 +48,7 @@ class Material(WithFields, ABC):
     _stiffens: ClassVar[bool] = False
     # Whether a pure change of volume leaves the `rest` of its `_split` as it is.
     _ignores_volume: ClassVar[bool] = False
-    # The keys whose lists of lists are constants too. Those of other keys are left as they are.
-    _lists_of_directions: ClassVar[tuple[str, ...]] = ()
     _named_constants: ClassVar[dict[str, dict[str, Any]]] = {}
-    # In a copy from `_with_constants`, the material that has the numbers.
-    _original: ClassVar["Material | None"] = None
     # In a copy from `_at`, the values of the internal variables.
     _internal_values: ClassVar[Expr | None] = None
 
@@ -236,42 +230,6 @@ class Material(WithFields, ABC):
         energy = self._convex_part(symbol((3, 3)), symbol((3, 3)), symbol())
         return constants_in([*self._leaves(), energy])
 
-    def _leaves(self) -> Iterator[Any]:
-        """Each constant, in a list or not, in the order in which `_with_each` meets them."""
-        return leaves(self._table_of_constants())
-
-    def _table_of_constants(self) -> dict[str, Any]:
-        def is_flat(x: Any) -> bool:
-            nested = isinstance(x, tuple) and any(isinstance(y, Mapping | tuple) for y in x)
-            return not (nested or isinstance(x, Mapping))
-
-        return {
-            k: x for k, x in self._table().items() if is_flat(x) or k in self._lists_of_directions
-        }
-
-    @property
-    def _fields(self) -> list[Any]:
-        return [x for x in self._leaves() if isinstance(x, Field | DirectionField | Pending)]
-
-    @property
-    def _in_numbers(self) -> "Material":
-        """The material whose moduli and traits stand for this one's."""
-        return self._original or (self._averaged if self._fields else self)
-
-    @cached_property
-    def _averaged(self) -> Self:
-        """With the mean of each field, and the axes in turn for the directions that vary."""
-        axes = itertools.cycle(map(tuple, np.eye(3).tolist()))
-
-        def uniform(x: Any) -> Any:
-            if isinstance(x, Pending):
-                raise InputError(f"{x.name} varies in space, so it needs the mesh of a Problem")
-            if isinstance(x, DirectionField):
-                return next(axes)
-            return float(x) if isinstance(x, Field) else x
-
-        return self._with_each(uniform)
-
     def _with_constants(self, constant: Callable[[float], Expr]) -> Self:
         """A copy with `constant(x)` for each number x, so that kernels do not depend on them."""
         # A material with no stiffness is refused now, before any kernel is made for it.
@@ -282,32 +240,6 @@ class Material(WithFields, ABC):
         )
         vars(clone)["_original"] = self._in_numbers
         return clone
-
-    def _with_each(self, change: Callable[[Any], Any]) -> Self:
-        """A copy in which each constant, in a list or not, is changed."""
-        clone = copy.copy(self)
-        vars(clone).update(changed(self._table_of_constants(), change))
-        return clone
-
-    def _remade(self, change: Callable[[Any], Any]) -> Self:
-        """The same, but checked again."""
-        return replace(self, **changed(self._table_of_constants(), change))
-
-
-def leaves(value: Any) -> Iterator[Any]:
-    """What is in tables and tuples, however deep."""
-    if isinstance(value, Mapping | tuple):
-        for entry in value.values() if isinstance(value, Mapping) else value:
-            yield from leaves(entry)
-    else:
-        yield value
-
-
-def changed(value: Any, change: Callable[[Any], Any]) -> Any:
-    """The same tables and tuples, with each of their `leaves` changed."""
-    if isinstance(value, Mapping):
-        return {key: changed(entry, change) for key, entry in value.items()}
-    return tuple(changed(x, change) for x in value) if isinstance(value, tuple) else change(value)
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ from ufl.core.expr import Expr
 from fdsolid.formulations import Formulation
 from fdsolid.materials._active import Timed
 from fdsolid.materials._additions import WithAdditions
-from fdsolid.materials._base import changed
 from fdsolid.materials._directions import DirectionField
 from fdsolid.materials._fields import Field
+from fdsolid.materials._stand_ins import changed
 from fdsolid.meshes._marking import recorded
 from fdsolid.problem import Problem
 from fdsolid.results._summary import formulation_table, material_table, plain
