@@ -76,6 +76,11 @@ class PetrovGalerkin(ExplicitFormulation):
             vars(self)["zeta_j"] = 0.5
 
     def objection(self, materials: Sequence[Material], cell: str | None) -> str | None:
+        if len(materials) > 1 and self.fluxes == "paper":
+            return (
+                "takes one material per body with the paper's fluxes, which have no term for an "
+                'interface. Set fluxes = "integrated"'
+            )
         return next(filter(None, map(self._objection_to, materials)), None)
 
     def _objection_to(self, material: Material) -> str | None:

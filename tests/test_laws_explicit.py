@@ -167,3 +167,12 @@ def test_a_cantilever_of_any_material_swings_as_under_taylor_hood(material, sche
 def test_what_a_scheme_cannot_take_it_refuses(material, scheme, message):
     with pytest.raises(fdsolid.InputError, match=message):
         cantilever(material, scheme)
+
+
+@pytest.mark.parametrize("options", [{"fluxes": "paper"}, {"mass": "consistent"}])
+def test_options_that_take_one_material_say_so(options):
+    regions = [fdsolid.Region(k, fdsolid.NeoHookean(k, kappa=9), 1) for k in (1, 2)]
+    with pytest.raises(fdsolid.InputError, match="takes one material per body with"):
+        fdsolid.Simulation(
+            fdsolid.Problem(two_layers(), regions), fdsolid.ConservationPG(**options)
+        )

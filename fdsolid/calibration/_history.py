@@ -56,7 +56,8 @@ class Rig:
             if not self._law.initial and not self._by_stress:
                 return self._step(last, targets, times)
             points, shares = [], _shares(times, times[0]) + _shares(targets, start)
-            finest = np.minimum(_OF_HISTORY / shares, _OF_INTERVAL)
+            # Powers of two add up exactly, and so leave no step that is only rounding.
+            finest = 2 ** np.floor(np.log2(np.minimum(_OF_HISTORY / shares, _OF_INTERVAL)))
             for step in zip(targets.tolist(), times.tolist(), finest.tolist(), strict=True):
                 last = (
                     self._in_equal_steps(last, *step[:2])
