@@ -28,7 +28,7 @@ _LASTING = 4
 
 @dataclass(frozen=True)
 class J2Plasticity(InelasticMaterial, DecoupledMaterial):
-    """Metals: W = mu |dev ln Vᵉ|^2 + kappa G(J), with von Mises's yield surface.
+    """Metals: W = mu (dev ln Vᵉ)^2 + kappa G(J), with von Mises's yield surface.
 
     At the plastic strain e, the Kirchhoff stress yields at yield_stress + hardening e
     + (saturation_stress - yield_stress)(1 - exp(-saturation_rate e)).

@@ -135,7 +135,8 @@ def test_a_command_finds_its_argument_among_petscs_options(line, argument, petsc
     Path("old.txt").touch()
     options = _parse(line.split())
     name = {"fit": "model", "report": "folder"}.get(options.command, "case")
-    assert (getattr(options, name), options.petsc) == (argument, petsc.split())
+    expected = [argument] if name == "model" else argument
+    assert (getattr(options, name), options.petsc) == (expected, petsc.split())
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,7 @@ def test_links(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [x.lower().replace(" ", "-").replace("'", "") for x in headings]
 
 
 def test_the_tables_of_equations_name_functions_that_exist():

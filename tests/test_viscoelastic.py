@@ -131,7 +131,7 @@ def test_the_stiff_liver_is_substepped_or_refused():
         vhb(**changes, time={"end": 80, "step": 80})
 
 
-@pytest.mark.parametrize("name", ["conservation-pg", "energy-momentum"])
+@pytest.mark.parametrize("name", ["entropy-pg", "energy-momentum"])
 def test_schemes_that_refuse_it_name_those_that_can(name):
     with pytest.raises(fdsolid.InputError, match="can take it: .*taylor-hood, viscoelastic, vms"):
         fdsolid.load_case("vhb-4910", {"formulation.name": name})

@@ -22,7 +22,7 @@ from fdsolid.results import _folder
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "models",
+        "model",
         metavar="MODEL",
         nargs="+",
         help="a material, as `fdsolid list` names it, perhaps with additions, as in "
@@ -81,13 +81,13 @@ def _fitted(options: argparse.Namespace, comm: Any) -> str:
         tests.append(test)
         notes = [f"{path} ({test.mode}):", *(f"  {note}" for note in test.notes)]
         say(comm, "\n".join(map(comment, notes)))
-    (model, *others), names = options.models, [Family.named(x).name for x in options.models]
+    (model, *others), names = options.model, [Family.named(x).name for x in options.model]
     if options.out and not options.overwrite:
         written = files_of(names) if others else ("material.toml", "fit.png")
         _folder.require_absent(Path(options.out), written)
     settings = {key: getattr(options, key) for key in ("terms", "prony_terms", "unit")}
     settings |= {"fixed": fixed, "start": start}
-    result = rank(options.models, tests, **settings) if others else fit(model, tests, **settings)
+    result = rank(options.model, tests, **settings) if others else fit(model, tests, **settings)
     if options.out:
         result.save(out := Path(options.out), overwrite=options.overwrite)
     else:
