@@ -6,6 +6,7 @@ import json
 import math
 import os
 import sys
+import tempfile
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -109,6 +110,22 @@ def netgen_mesh(solid: Any, size: float) -> Any:
 
     mine = occ.OCCGeometry(solid).GenerateMesh(maxh=size) if WORLD.rank == 0 else meshing.Mesh(3)
     return fd.Mesh(mine)
+
+
+def solid_mesh(solid: Any, size: float, finer: Sequence[Any] = (), **options: Any) -> Any:
+    """The same, with the `options` of `read_mesh`. `finer` has points, each followed by a size."""
+    from netgen import meshing, occ
+
+    with tempfile.TemporaryDirectory() as folder:
+        if WORLD.rank == 0:
+            settings = meshing.MeshingParameters(maxh=size)
+            for x, y, z, h in finer:
+                settings.RestrictH(x, y, z, h)
+            mesh = occ.OCCGeometry(solid).GenerateMesh(settings)
+            if any(options.values()):
+                mesh.SecondOrder()
+            mesh.Save(f"{folder}/solid.vol")
+        return fdsolid.read_mesh(f"{folder}/solid.vol", **options)
 
 
 def moduli(young: float, poisson: float) -> tuple[float, float]:

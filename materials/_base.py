@@ -14,12 +14,12 @@ from ufl.core.expr import Expr
 from ufl.domain import extract_domains
 
 from fdsolid._numeric import evaluate, symbol
-from fdsolid._parameters import Parameters, Positive, PositiveOrInfinite, choose
+from fdsolid._parameters import Positive, PositiveOrInfinite, choose
 from fdsolid.errors import InputError
 from fdsolid.kinematics import Triple, cross, minors
 from fdsolid.materials._constants import constants_in, derived_property
-from fdsolid.materials._fields import Field, fields_in, with_fields
 from fdsolid.materials._internal import InternalVariables
+from fdsolid.materials._stand_ins import WithConstants
 from fdsolid.materials._traits import Energy, Traits, traits
 from fdsolid.materials._volumetric import LAWS, Law
 
@@ -28,32 +28,33 @@ _GAUSS_POINTS = 8
 
 
 @dataclass(frozen=True)
-class Material(Parameters, ABC):
+class Material(WithConstants, ABC):
     """A material. Its `name`, if it has one, is its `model` in a case file.
 
-    A constant may be a number, a Firedrake Constant, or a field: a Function or an expression of
-    position. The moduli of a material with fields are those of the means of the fields. The methods
-    take and return UFL, with tensors that are 3 by 3.
+    A constant may be a number, a Firedrake Constant, or a field: a Function, an expression of
+    position in UFL or as text, or {"field": NAME} for an array of the mesh's file. The moduli of a
+    material with fields are those of the means of the fields. The methods take and return UFL, with
+    tensors that are 3 by 3.
     """
 
     name: ClassVar[str] = ""
     # Whether young and poisson may stand in for constants called mu and kappa.
     _mu_is_shear_modulus: ClassVar[bool] = True
 
+    # Whether it has internal variables, and whether their evolution needs the time.
+    _has_memory: ClassVar[bool] = False
     _rate_dependent: ClassVar[bool] = False
+    # Whether it may stiffen so much that subscales and preconditioners must follow its tangent.
+    _stiffens: ClassVar[bool] = False
+    # Whether a pure change of volume leaves the `rest` of its `_split` as it is.
+    _ignores_volume: ClassVar[bool] = False
     _named_constants: ClassVar[dict[str, dict[str, Any]]] = {}
-    # In a copy from `_with_constants`, the material that has the numbers.
-    _original: ClassVar["Material | None"] = None
     # In a copy from `_at`, the values of the internal variables.
     _internal_values: ClassVar[Expr | None] = None
 
     def __init_subclass__(cls) -> None:
         if vars(cls).get("name"):
             MATERIALS[cls.name] = cls
-
-    def __post_init__(self) -> None:
-        vars(self).update({name: with_fields(name, x) for name, x in self._table().items()})
-        super().__post_init__()
 
     @classmethod
     def named(cls, constants: str, **changes: Any) -> Self:
@@ -65,6 +66,27 @@ class Material(Parameters, ABC):
         """
         known = cls._named_constants
         return cls(**known[choose("set of constants", constants, known)] | changes)
+
+    def adding(
+        self,
+        *,
+        prony: Any = None,
+        mullins: Any = None,
+        active: Any = None,
+        swelling: Any = None,
+        viscosity: Any = None,
+    ) -> "Material":
+        """This hyperelastic material with some additions, which combine.
+
+        Args:
+            prony, mullins, active: A Prony, a Mullins and an Active, or dictionaries of their keys.
+            swelling: The volume ratio at which it is free of stress. It may depend on the time.
+            viscosity: η. The second Piola stress gains η times the rate of the Green strain.
+        """
+        from fdsolid.materials._additions import ADDITIONS, with_additions
+
+        given = prony, mullins, active, swelling, viscosity
+        return with_additions(self, dict(zip(ADDITIONS, given, strict=True)))
 
     @abstractmethod
     def energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
@@ -124,6 +146,11 @@ class Material(Parameters, ABC):
         return evaluate(self._stiffness(np.diag([1, 0, 0]))).item() - 4 / 3 * self.shear_modulus
 
     @property
+    def _kind(self) -> str:
+        """What a scheme that cannot keep its internal variables calls it."""
+        return f"{self.name or type(self).__name__}, which has internal variables"
+
+    @property
     def _convex_part(self) -> Energy:
         """The energy, less the κ G(J) of a decoupled material, which may be infinite."""
         return self.energy
@@ -132,8 +159,17 @@ class Material(Parameters, ABC):
         """The energy with its stiff volumetric term apart, if it has one."""
         return None
 
+    def _split_with(self, kappa: Expr) -> "Split":
+        """That split, or else one whose κ is this bulk modulus."""
+        return self._split() or split_by_dilatation(self, kappa)
+
+    @property
+    def _apart(self) -> list[tuple[Any, Any]]:
+        """The pairs of directions, each with its name, that must nowhere be parallel."""
+        return []
+
     def _internal_variables(self) -> InternalVariables | None:
-        """What the material remembers, if anything. Its energy reads `_internal_values`."""
+        """The viscous strain of a two-potential material. Its energy reads `_internal_values`."""
         return None
 
     def _at(self, internal_values: Expr) -> Self:
@@ -152,6 +188,25 @@ class Material(Parameters, ABC):
 
     def _local_shear_modulus(self) -> Expr:
         return self._stiffness(np.outer([1, 0, 0], [0, 1, 0]))
+
+    def _wave_stiffness(self, F: Expr) -> Expr:
+        """A bound on ρ₀c² of the waves that the energy would have without its κ G(J)."""
+        from fdsolid.materials._waves import greatest_stiffness
+
+        isotropic = not self._has_memory and self._traits.isotropic
+        return greatest_stiffness(isotropic, self._split_with(1.0).rest.energy, *minors(F))
+
+    def _lasting_modulus(self, mu: Expr) -> Expr:
+        """What a term that must not lock may take for the shear modulus `mu`."""
+        return mu
+
+    @property
+    def _viscosity(self) -> Expr | None:
+        return None
+
+    @property
+    def _swells(self) -> bool:
+        return False
 
     def _stiffness(self, direction: np.ndarray) -> Expr:
         s = ufl.variable(ufl.as_ufl(0.0))
@@ -173,20 +228,7 @@ class Material(Parameters, ABC):
     def _constants(self) -> list[Any]:
         """The Firedrake Constants among its fields, and any others that its energy reads."""
         energy = self._convex_part(symbol((3, 3)), symbol((3, 3)), symbol())
-        return constants_in([*self._table().values(), energy])
-
-    @property
-    def _fields(self) -> list[Field]:
-        return [field for value in self._table().values() for field in fields_in(value)]
-
-    @property
-    def _in_numbers(self) -> "Material":
-        """The material whose moduli and traits stand for this one's."""
-        return self._original or (self._averaged if self._fields else self)
-
-    @cached_property
-    def _averaged(self) -> Self:
-        return self._with_each(lambda x: float(x) if isinstance(x, Field) else x)
+        return constants_in([*self._leaves(), energy])
 
     def _with_constants(self, constant: Callable[[float], Expr]) -> Self:
         """A copy with `constant(x)` for each number x, so that kernels do not depend on them."""
@@ -199,13 +241,6 @@ class Material(Parameters, ABC):
         vars(clone)["_original"] = self._in_numbers
         return clone
 
-    def _with_each(self, change: Callable[[Any], Any]) -> Self:
-        """A copy in which each constant, in a list or not, is changed."""
-        clone = copy.copy(self)
-        for name, x in self._table().items():
-            vars(clone)[name] = tuple(map(change, x)) if isinstance(x, tuple) else change(x)
-        return clone
-
 
 @dataclass(frozen=True)
 class DecoupledMaterial(Material):
@@ -216,6 +251,8 @@ class DecoupledMaterial(Material):
         volumetric: The function G: "quadratic", "simo", "simo-taylor", "miehe", "liu" or "ogden".
         volumetric_beta: The exponent β of the "ogden" function.
     """
+
+    _ignores_volume = True
 
     kappa: PositiveOrInfinite = field(kw_only=True)
     volumetric: Law = field(default="quadratic", kw_only=True)
@@ -260,13 +297,17 @@ class DecoupledMaterial(Material):
 
 @dataclass(frozen=True)
 class Part(Material):
-    """Some terms of the energy of `whole`."""
+    """Some terms of the energy of `whole`. With internal variables, `stored` is what they store."""
 
     terms: Energy
     whole: Material
+    stored: Any = None
 
     def energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
         return self.terms(F, H, J)
+
+    def strain_energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
+        return (self.stored or super().strain_energy)(F, H, J)
 
     @derived_property
     def _traits(self) -> Traits:
@@ -279,6 +320,11 @@ class Split(NamedTuple):
     rest: Material
     kappa: Any
     G: Callable[[Expr], Expr]
+
+    @property
+    def swelling(self) -> Any:
+        """The volume ratio s at which G is least."""
+        return 1
 
     def derivatives(self, J: Expr) -> tuple[Expr, Expr]:
         """G'(J) and G''(J)."""
@@ -302,6 +348,12 @@ class Split(NamedTuple):
             for t, weight in zip(points, weights, strict=True)
         ]
         return sum(terms), sum((1 - t) * term for t, term in zip(points, terms, strict=True))
+
+
+class Swollen(Split):
+    """W = `rest` + s `kappa` G(J/s), with s = `swelling`."""
+
+    swelling: Any = 1
 
 
 def split_by_dilatation(material: Material, kappa: Expr) -> Split:

@@ -11,6 +11,7 @@ from fdsolid._parameters import Parameters, choose
 from fdsolid.errors import InputError
 from fdsolid.kernels import Backend
 from fdsolid.materials import Material
+from fdsolid.materials._fields import Pending
 from fdsolid.problem import Problem
 from fdsolid.solvers import Options
 
@@ -191,8 +192,9 @@ class Formulation(Parameters, ABC):
     def _refusal(
         self, materials: Sequence[Material], cell: str | None, periodic: bool
     ) -> str | None:
-        if not self._takes_internal_variables and any(m._rate_dependent for m in materials):
-            return "cannot take a viscoelastic material"
+        remembering = [material for material in materials if material._has_memory]
+        if remembering and not self._takes_internal_variables:
+            return f"cannot take {remembering[0]._kind}"
         if not self._takes_fields and any(material._fields for material in materials):
             return "cannot take a material whose constants are fields"
         if periodic and not self._takes_periodic_cells:
@@ -202,6 +204,8 @@ class Formulation(Parameters, ABC):
     def _require(
         self, materials: Sequence[Material], cell: str | None, periodic: bool = False
     ) -> None:
+        if any(isinstance(x, Pending) for material in materials for x in material._fields):
+            return  # The Simulation asks again, once there is a mesh.
         objection = self._refusal(materials, cell, periodic)
         if objection is None:
             return
