@@ -119,6 +119,17 @@ def test_the_default_picks_a_preset_by_size(monkeypatch):
     assert stuck.measure()["tip_y"] == pytest.approx(direct["tip_y"][-1], rel=1e-8)
 
 
+def test_the_default_factorises_more_unknowns_if_they_are_of_cubic_splines(monkeypatch):
+    from fdsolid.solvers import _newton
+
+    monkeypatch.setitem(_newton._DIRECT_UP_TO, 2, 50)
+    mesh = fdsolid.box_mesh([1, 1], [3, 3], cell="quadrilateral")
+    problem = fdsolid.Problem(mesh, fdsolid.NeoHookean(1, kappa=10), density=1)
+    schemes = [fdsolid.EnergyMomentum(element="spline", degree=p) for p in (1, 2)]
+    steppers = [fdsolid.Simulation(problem, x, step=0.1).stepper for x in schemes]
+    assert [s.solver.getKSP().getPC().getType() for s in steppers] == ["fieldsplit", "lu"]
+
+
 def test_petsc_shows_its_solver_and_its_log():
     changes = "--set", "mesh.box.cells=[2,2,2]", "--set", "time.end=0.1"
     options = "-snes_view", "-log_view", "-pc_type", "fieldsplit"

@@ -25,6 +25,8 @@ from fdsolid.solvers._tangent import Tangent
 # By dimension, the most unknowns for which `direct` is chosen, and for which it is a last resort.
 _DIRECT_UP_TO = {1: math.inf, 2: 300_000, 3: 20_000}
 _FALLBACK_UP_TO = {1: math.inf, 2: 3_000_000, 3: 300_000}
+# `direct` serves this many times as many if the smoother of multigrid would be poor.
+_WITHOUT_MULTIGRID = 5
 # The numbers of unknowns for which a solid's matrix is ordered by nested dissection.
 _DISSECTED = range(2_000, 10_001)
 # The most unknowns on a rank for which there is memory for FGMRES never to restart.
@@ -72,7 +74,8 @@ class Newton:
         elif preset == "auto" and options._given("ksp_type") == "preonly":
             preset = "direct"
         elif preset == "auto":
-            preset = "direct" if size <= _DIRECT_UP_TO[dimension] else "fieldsplit"
+            factor = 1 if system.spaces[0].suits_multigrid else _WITHOUT_MULTIGRID
+            preset = "direct" if size <= factor * _DIRECT_UP_TO[dimension] else "fieldsplit"
         self._configure(preset)
 
     def rescale(self, diagonal: np.ndarray, energy: float) -> None:

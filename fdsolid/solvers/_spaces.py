@@ -23,6 +23,7 @@ class Space:
     """The whole of the Firedrake space `V`. `unity` has the coefficients of the field 1."""
 
     unity: Any = 1.0
+    suits_multigrid = True
 
     def __init__(self, V: Any) -> None:
         self.V, self.mesh, self.block = V, V.mesh(), V.block_size

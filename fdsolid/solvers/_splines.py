@@ -24,6 +24,8 @@ class Splines(Subspace):
     def __init__(self, V: Any, extraction: Any, weight: fd.Function | None) -> None:
         super().__init__(V, extraction)
         self._weight = weight
+        # SOR hardly smooths B-splines of a higher degree, which overlap too much.
+        self.suits_multigrid = np.max(V.ufl_element().degree()) <= 2
         self._fits: dict[tuple[int, ...] | None, Any] = {}
         self._whole = Space(V)
         if weight is not None:
