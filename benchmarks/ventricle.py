@@ -1,7 +1,8 @@
 """Land's contracting ventricle with no options, against plain Firedrake with MUMPS.
 
 Both have Taylor-Hood elements on one mesh, the same fibres and quadrature, and the same steps of
-load. The baseline extrapolates its first guess, as we do. Kernels are compiled before the timing.
+load. The baseline extrapolates its first guess and searches along its steps, as we do. Kernels are
+compiled before the timing.
 """
 
 import argparse
@@ -21,7 +22,7 @@ import land_heart
 
 os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
 STEP = 0.1
-MUMPS = {"snes_rtol": 1e-9, "snes_linesearch_type": "basic", "ksp_type": "preonly"}
+MUMPS = {"snes_rtol": 1e-9, "snes_linesearch_type": "bt", "ksp_type": "preonly"}
 MUMPS |= {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 200}
 
 
