@@ -88,12 +88,23 @@ def test_a_prony_series_from_a_frequency_sweep():
         ("T;Frequency;G' (Pa);G'' (Pa)", "in Hz or in rad/s"),
         ("T;f (Hz);Storage modulus (Pa);Loss modulus (Pa)", "for shear, or E'"),
         ("T;f (Hz);G' (10^3 Pa);G'' (Pa)", "must have one of Pa"),
+        ("T;f (Hz);G' (mPa);G'' (Pa)", "must have one of Pa"),
+        ("f (Hz);Temperature;G' (Pa);G'' (Pa)", "from 0.1 to 100, but a fit is for one temp"),
         ("T;f (Hz);G' (Pa);tan delta", "must name the loss modulus"),
     ],
 )
 def test_a_sweep_that_leaves_a_doubt_is_refused(heading, message):
     with pytest.raises(fdsolid.InputError, match=f"dma.csv: .*{message}"):
         read_moduli(sweep(heading))
+
+
+@pytest.mark.parametrize(
+    "heading", ["T;FREQUENCY (KHZ);G' (MPA);G'' (KPA)", "T;f (k Hz);G' (M Pa);G'' (K Pa)"]
+)
+def test_units_in_capitals_or_with_a_space(heading):
+    storage, loss = read_moduli(sweep(heading))
+    assert (storage.unit, loss.unit) == ("MPa", "kPa")
+    assert storage.deformation[0] == approx(200 * math.pi)
 
 
 def test_the_ranking_prefers_the_simplest_model_that_meets_the_data():

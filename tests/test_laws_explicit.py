@@ -118,6 +118,16 @@ def test_a_step_that_fails_leaves_the_internal_variables_as_they_were():
     assert failed.measure() == approx(plain.measure(), rel=1e-10)
 
 
+@pytest.mark.exhaustive
+def test_two_materials_with_internal_variables_on_a_device():
+    case = fdsolid.load_case(write_case(CASE.partition("[[probe]]")[0]))
+    host, device = (case.simulation(backend=name) for name in ("simd", "opencl"))
+    backend, crossings = device.settings.backend, []
+    found = device.run(1, progress=False, callback=lambda _: crossings.append(backend.crossings))
+    assert_same_history(host.run(1, progress=False).history, found.history, 1e-9)
+    assert crossings[-1] == crossings[1]
+
+
 def cantilever(material, scheme, cells=(24, 6), **options):
     problem = fdsolid.Problem(
         fdsolid.box_mesh([4, 1], cells),

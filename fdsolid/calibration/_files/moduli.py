@@ -12,10 +12,13 @@ from fdsolid.errors import InputError, _located
 
 _PRIMES = str.maketrans({"′": "'", "’": "'", "´": "'", "″": "''", '"': "''", "”": "''"})
 _HEADINGS = {
-    "frequency": r"(?i)freq|omega|ω|\bHz\b|rad/s",
+    "frequency": r"(?i)freq|omega|ω|\b[km]?Hz\b|rad/s",
     "storage": r"(?i:storage mod|speichermodul)|\b[GE]'(?!')",
     "loss": r"(?i:loss mod|verlustmodul)|\b[GE]''",
 }
+_TEMPERATURE = r"(?i)\btemp|°\s*[CF]"
+# In degrees, the most by which the temperature may drift during a sweep.
+_DRIFT = 3
 
 
 def read_moduli(path: str | os.PathLike[str]) -> list[Measurement]:
@@ -34,7 +37,13 @@ def read_moduli(path: str | os.PathLike[str]) -> list[Measurement]:
         frequency, *moduli = columns.values()
         to_radians, units = _radians(frequency), [_stress_unit(column) for column in moduli]
         shares = [_shear_over(column) for column in moduli]
-    values, lines = read_columns(path, sheet, list(columns.values()))
+    temperature = [column for column in usual if re.search(_TEMPERATURE, _text(column))][:1]
+    values, lines = read_columns(path, sheet, [*columns.values(), *temperature])
+    if temperature and (low := values[:, 3].min()) + _DRIFT < (high := values[:, 3].max()):
+        raise InputError(
+            f"{path}: {temperature[0]} goes from {low:g} to {high:g}, but a fit is for one "
+            "temperature; keep the rows of one, or give a master curve without that column"
+        )
     if values[:, 0].min() <= 0:
         raise InputError(
             f"{path}, line {lines[values[:, 0].argmin()]}: a frequency must be positive"
@@ -49,13 +58,14 @@ def read_moduli(path: str | os.PathLike[str]) -> list[Measurement]:
             notes=(f"{columns[mode]}{', over 3,' * (share != 1)} against {frequency}",),
         )
         for mode, modulus, unit, share in zip(
-            ("storage", "loss"), values.T[1:], units, shares, strict=True
+            ("storage", "loss"), values.T[1:3], units, shares, strict=True
         )
     ]
 
 
 def _text(column: Column) -> str:
-    return f"{column.above} {column.heading} {column.cell_unit}".translate(_PRIMES)
+    text = f"{column.above} {column.heading} {column.cell_unit}".translate(_PRIMES)
+    return re.sub(r"(?i)\b([kmµμ]|(?<=[(\[])g)\s+(Pa|Hz)\b", r"\1\2", text)
 
 
 def _column(role: str, columns: list[Column]) -> Column:
@@ -70,16 +80,17 @@ def _column(role: str, columns: list[Column]) -> Column:
 
 
 def _radians(column: Column) -> float:
-    if unit := re.search(r"(?i:rad/s)|\b(k|m|M)?Hz\b", _text(column)):
-        prefix = {"k": 1e3, "m": 1e-3, "M": 1e6}.get(unit[1], 1)
+    if unit := re.search(r"(?i)rad/s|\b([km])?Hz\b", _text(column)):
+        prefix = {"k": 1e3, "K": 1e3, "m": 1e-3, "M": 1e6}.get(unit[1], 1)
         return 1.0 if "/" in unit[0] else 2 * math.pi * prefix
     raise InputError(f"the heading of {column} must say whether it is in Hz or in rad/s")
 
 
 def _stress_unit(column: Column) -> str:
-    unit = re.search(rf"(?<![\w^*×])({'|'.join(STRESS_UNITS)})\b", _text(column))
-    if unit and not re.search(r"\d", _text(column)):
-        return unit[1]
+    names = {name.lower(): name for name in STRESS_UNITS}
+    unit = re.search(rf"(?i)(?<![\w^*×])({'|'.join(names)})\b", _text(column))
+    if unit and unit[1] != "mPa" and not re.search(r"\d", _text(column)):
+        return names[unit[1].lower()]
     raise InputError(f"the heading of {column} must have one of {', '.join(STRESS_UNITS)} alone")
 
 
