@@ -9,6 +9,7 @@ from fdsolid.errors import InputError
 from fdsolid.kinematics import _isochoric_invariants
 from fdsolid.materials._base import Material, require_terms
 from fdsolid.materials._stretches import mean_of_exp, power_sums
+from fdsolid.materials._waves import stiffness_of_powers
 
 
 @dataclass(frozen=True)
@@ -44,3 +45,7 @@ class Hyperfoam(Material):
             x, beta = alpha * ln(J), nu / (1 - 2 * nu)
             W += 2 * mu / alpha**2 * (exp(x / 3) * isochoric - 3 - x * mean_of_exp(-beta * x))
         return W
+
+    def _wave_stiffness(self, F: Expr) -> Expr:
+        terms = [(2 * mu / alpha, alpha) for mu, alpha in zip(self.mu, self.alpha, strict=True)]
+        return stiffness_of_powers(F, terms, isochoric=False)

@@ -6,6 +6,7 @@ from fdsolid.errors import InputError
 from fdsolid.kinematics import _isochoric_invariants
 from fdsolid.materials._base import DecoupledMaterial, require_terms
 from fdsolid.materials._stretches import power_sums
+from fdsolid.materials._waves import stiffness_of_powers
 
 
 @dataclass(frozen=True)
@@ -37,3 +38,6 @@ class Ogden(DecoupledMaterial):
     def isochoric_energy(self, F: Expr, H: Expr, J: Expr) -> Expr:
         sums = power_sums(*_isochoric_invariants(F, H, J), [a / 2 for a in self.alpha])
         return sum(m / a * (s - 3) for m, a, s in zip(self.mu, self.alpha, sums, strict=True))
+
+    def _wave_stiffness(self, F: Expr) -> Expr:
+        return stiffness_of_powers(F, list(zip(self.mu, self.alpha, strict=True)), isochoric=True)

@@ -1,13 +1,15 @@
 """Plane waves in a deformed material, by differentiation of its energy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
+from itertools import combinations_with_replacement
 
 import ufl
 from ufl.core.expr import Expr
 
 from fdsolid.kinematics import cross, largest_eigenvalue, minors
 from fdsolid.materials._base import Material
+from fdsolid.materials._stretches import mean_of_exp
 
 Energy = Callable[[Expr, Expr, Expr], Expr]
 
@@ -69,10 +71,38 @@ def greatest_stiffness(isotropic: bool, W: Energy, F: Expr, H: Expr, J: Expr) ->
 
 
 def _principal_stiffnesses(W: Energy, F: Expr, H: Expr, J: Expr) -> list[Expr]:
-    # The largest stretch and area ratio give all three stretches without cancellation.
-    stretch = ufl.sqrt(largest_eigenvalue(ufl.dot(F.T, F)))
-    area = ufl.sqrt(largest_eigenvalue(ufl.dot(H.T, H)))
+    stretch, area = _largest_stretch_and_area(F, H)
     F = ufl.diag(ufl.as_vector([stretch, area / stretch, J / area]))
     H = ufl.diag(ufl.as_vector([J / stretch, J * stretch / area, area]))
     Q = [_acoustic_tensor(W, F, H, J, ufl.unit_vector(I, 3)) for I in range(3)]
     return [Q[I][i, i] for I in range(3) for i in range(3)]
+
+
+def _largest_stretch_and_area(F: Expr, H: Expr) -> tuple[Expr, Expr]:
+    """With J, they give all three stretches without cancellation."""
+    stretch, area = (ufl.sqrt(largest_eigenvalue(ufl.dot(A.T, A))) for A in (F, H))
+    return stretch, area
+
+
+def stiffness_of_powers(F: Expr, terms: Sequence[tuple[Expr, Expr]], isochoric: bool) -> Expr:
+    """`greatest_stiffness` of an energy like Ogden's, which UFL takes minutes to differentiate.
+
+    Each of the `terms` (μ, α) is μ/α (λ₁ᵅ + λ₂ᵅ + λ₃ᵅ - 3 J^(α/3)), over J^(α/3) if `isochoric`.
+    """
+    F, H, J = minors(F)
+    stretch, area = _largest_stretch_and_area(F, H)
+    logs = [ufl.ln(x) for x in (stretch, area / stretch, J / area)]
+    found = dict.fromkeys(combinations_with_replacement(range(3), 2), 0)
+    for mu, alpha in terms:
+        volume = alpha * ufl.ln(J) / 3
+        powers = [ufl.exp(alpha * x - (volume if isochoric else 0)) for x in logs]
+        mean = sum(powers) / 3 if isochoric else ufl.exp(volume)
+        for i, j in found:
+            if i == j:
+                slope = alpha / 3 * (powers[i] + mean if isochoric else 3 * powers[i] - mean)
+                found[i, j] += mu * (slope - powers[i] + mean)
+            else:  # μ (λᵢᵅ - λⱼᵅ)/(λᵢ² - λⱼ²), in a form that holds where they are equal.
+                gap = logs[i] - logs[j]
+                ratio = mean_of_exp(alpha * gap) / mean_of_exp(2 * gap)
+                found[i, j] += mu * alpha / 2 * powers[j] * ratio
+    return reduce(ufl.max_value, (x * ufl.exp(-2 * logs[j]) for (_, j), x in found.items()))

@@ -30,7 +30,7 @@ def test_lands_ventricle():
 @pytest.mark.exhaustive
 def test_the_copper_bar_does_not_lock():
     """Plain linear tetrahedra reach a radius of 5.55."""
-    (found,) = run(copper_bar, "--cells 2").values()
+    (found,) = run(copper_bar, "--cells 3").values()
     assert found["radius"] > 6.3 and found["length"] == approx(21.5, rel=0.03)
 
 

@@ -81,3 +81,22 @@ def test_an_anisotropic_material_gets_a_bound():
     found = at(lambda *U: fastest_wave_speed(material, DENSITY, *U), F)
     ratios = found / [fastest_by_search(material, A) for A in F]
     assert 1 <= ratios.min() <= ratios.max() <= 3**0.5
+
+
+@pytest.mark.parametrize(
+    "material",
+    [
+        fdsolid.Ogden([1.49, 0.003, -0.024], [1.3, 5, -2], kappa=1),
+        fdsolid.Hyperfoam([1, 0.2], [4, -2], [0.1, 0.3]),
+    ],
+    ids=lambda m: m.name,
+)
+def test_the_closed_form_of_the_stiffness_of_powers_of_the_stretches(material):
+    """It is the greatest along the principal axes, without the volumetric term."""
+    rest = material._split_with(1.0).rest
+    for stretches in ([1, 1, 1], [2, 0.7, 0.7], [3, 1.1, 0.3], [0.9, 0.8, 0.5], [2, 2, 0.3]):
+        F = np.diag(stretches).astype(float)
+        expected = np.linalg.eigvalsh(acoustic_tensors(rest, F, np.eye(3))).max()
+        (found,) = at(lambda F, H, J: material._wave_stiffness(F), F[None])
+        # Cardano's formula is kept a little off a repeated stretch.
+        assert found == pytest.approx(expected, rel=1e-4 if len(set(stretches)) == 3 else 5e-3)
