@@ -86,7 +86,7 @@ def reads_itself(annotation: Any) -> bool:
 def takes_numbers(annotation: Any) -> bool:
     """Whether it is that of a real number, or of a list of them."""
     first = typing.get_args(annotation)[:1]
-    nested = typing.get_origin(annotation) is tuple and tuple in map(typing.get_origin, first)
+    nested = all(typing.get_origin(x) is tuple for x in (annotation, *first))
     return annotation is float or (not nested and any(map(takes_numbers, first)))
 
 

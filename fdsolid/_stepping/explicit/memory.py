@@ -1,7 +1,7 @@
 """The internal variables of a region's material, kept and advanced at the nodes."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import ufl
 from ufl.core.expr import Expr
@@ -20,7 +20,7 @@ class NodalMemory:
 
     def __init__(self, nodes: Nodes, part: Part) -> None:
         self._nodes, self._suffix = nodes, part.suffix
-        self._material: Any = part.body.material
+        self._material = cast(Any, part.body.material)
         self._viscous: Any = self._material._internal_variables()
         self._first = ufl.as_vector((self._viscous or self._material._layout).initial)
         self._old, self._new = (
