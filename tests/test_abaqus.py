@@ -132,11 +132,6 @@ def test_names_of_the_samples(name, boundary, count):
     assert len(deck.faces(boundary)) == count and not deck.notes
 
 
-def test_wedges_are_refused_by_name():
-    with pytest.raises(fdsolid.InputError, match=r"wedge15.inp, line 17: .*wedges \(C3D15\)"):
-        Deck(FAULTS / "inp-valid-called-damaged" / "wedge15.inp")
-
-
 def test_tied_cubes_stretch_as_one_bar():
     """An incompressible neo-Hookean bar at a stretch of 2 carries mu (2 - 1/4)."""
     history = fdsolid.load_case(FAULTS / "inp-tie" / "case.toml").run().history
@@ -269,12 +264,9 @@ def test_a_constraint_is_said_not_to_be_applied(keyword):
         ("*Element, type=U1\n2, 1, 2", "line 12: .*user elements.*U1"),
         ("*Element, type=CCL12\n2, 1, 2", "line 12: .*the type CCL12"),
         ("*Element, type=COH3D8P\n2, 1, 2", "line 12: .*the type COH3D8P"),
-        ("*Element, type=CAX4H\n2, 1, 2, 3, 4", "line 12: CAX4H elements are axisymmetric"),
+        ("*Element, type=CGAX4H\n2, 1, 2, 3, 4", "line 12: .*no twist.*CGAX4H"),
         ("*Element\n2, 1, 2", "line 12: .*lacks TYPE="),
-        ("*Element, type=C3D6\n2, 1, 2, 3, 5, 6, 7", r"line 12: .*wedges \(C3D6\)"),
-        ("*Element, type=C3D5\n2, 1, 2, 3, 4, 5", r"line 12: .*pyramids \(C3D5\)"),
-        ("*Element, type=C3D4\n2, 1, 2, 3, 5", r"line 12: .*mixed cell types.*C3D8.*C3D4"),
-        ("2, 1, 2, 3, 3, 5, 6, 7, 7", "line 12: the C3D8 element 2 is collapsed"),
+        ("2, 1, 2, 3, 3, 1, 2, 3, 3", "line 12: the C3D8 element 2 is flat"),
         ("2, 1, 2, 3, 4, 5, 6, 7, 99", "line 12: .*uses the node 99"),
         ("2, 1, 2, 3, 4, 5, 6, 7,\n3, 1, 2, 3, 4, 5, 6, 7, 8", "line 12: this .* 7 of its 8"),
         ("2, 1, 2, 3", "line 12: the deck is cut short"),

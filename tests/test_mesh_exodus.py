@@ -128,8 +128,6 @@ def test_empty_sets_inner_sets_and_element_sets(kind):
 @pytest.mark.parametrize(
     ("name", "count", "message"),
     [
-        ("WEDGE6", 6, "wedge cells"),
-        ("PYRAMID", 5, "pyramid cells"),
         ("NSIDED", 5, "has NSIDED elements"),
         ("HEXSHELL", 12, "has HEXSHELL elements"),
     ],

@@ -60,7 +60,7 @@ def test_nastran_with_continuations_blanks_and_a_shells_thickness():
         ("=,*1,=,*1.", "line 9: = cards are not read"),
         ("BEGIN SUPER=2", "line 9: 'BEGIN SUPER=2' is not read"),
         ("INCLUDE 'lost.dat'", "line 9: INCLUDE is not read"),
-        ("CPENTA,2,1,1,2,3,4,1,2", "tetrahedra and wedge cells"),
+        ("CPENTA,2,1,1,2,3,4,1,2", "flat or folded cells"),
     ],
 )
 def test_nastran_refuses_by_name(extra, message):

@@ -210,5 +210,5 @@ def test_shells_and_beams_beside_a_solid():
     for kind, extra in (("surface", (5, [0, 5, 10])), ("line", (3, [0, 11]))):
         with pytest.warns(UserWarning, match=f"1 {kind} cells that are no face or edge"):
             assert body(arrays(saved(grid(POINTS, [*solids, (3, [0, 4]), extra]))))[0] == approx(2)
-    with pytest.raises(InputError, match="mixed cell types, hexahedra and wedge cells"):
-        arrays(saved(grid(POINTS, [*solids, (13, range(6))])))
+    with pytest.raises(InputError, match="has prism cells"):
+        arrays(saved(grid(POINTS, [*solids, (15, range(10))])))

@@ -101,7 +101,7 @@ def test_hexahedra():
 @pytest.mark.parametrize(
     ("elements", "message"),
     [
-        ([(2, 1, 1, 2, 3), (3, 1, 1, 2, 3, 4)], "mixed cell types"),
+        ([(2, 1, 1, 2, 3), (3, 1, 1, 2, 4, 3)], "cannot be split into simplices"),
         ([(2, 1, 1, 2, 2)], r"1 flat or folded cells, the first near \(0.6667, 0\)"),
         ([(3, 1, 1, 2, 4, 3)], "flat or folded"),
         ([(2, 1, 1, 2, 5)], "only a surface"),

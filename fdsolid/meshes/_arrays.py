@@ -11,6 +11,7 @@ from fdsolid._text import point_text
 from fdsolid.errors import InputError
 from fdsolid.meshes import _curved, _file_arrays
 from fdsolid.meshes._cells import Cells, Group, Shape, row_keys
+from fdsolid.meshes._geometry import REVOLVED
 from fdsolid.meshes._leftovers import account_for
 from fdsolid.meshes._limits import require_memory
 from fdsolid.meshes._marking import former
@@ -42,13 +43,14 @@ def distribute(
     comm = comm or fd.COMM_WORLD
     clean, arrays = _Clean(np.empty((0, 0)), np.empty((0, 0))), None
 
-    def prepare() -> tuple[int, bool, Sequence[str], dict[int | str, list[int]]]:
+    def prepare() -> tuple[int, bool, Sequence[str], dict[int | str, list[int]], bool]:
         nonlocal clean, arrays
         found = read()
         clean, arrays = _clean(found, curved or refine > 0), _file_arrays.arrays_of(found)
-        return clean.points.shape[1], clean.bulges is not None, clean.notes, found.former
+        bulging = clean.bulges is not None
+        return clean.points.shape[1], bulging, clean.notes, found.former, found.axisymmetric
 
-    dimension, bulging, notes, former_numbers = on_root(comm, prepare)
+    dimension, bulging, notes, former_numbers, axisymmetric = on_root(comm, prepare)
     plex = plex_from_cell_list(dimension, clean.cells, clean.points, comm)
     for label in ("Face Sets", "Cell Sets"):
         plex.createLabel(label)
@@ -58,6 +60,8 @@ def distribute(
     give_names(mesh, faces, regions, notes)
     former(mesh).update(former_numbers)
     _file_arrays.keep(mesh, arrays)
+    if axisymmetric:
+        REVOLVED.add(mesh)
     return mesh
 
 

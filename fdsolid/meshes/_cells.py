@@ -58,6 +58,15 @@ SHAPES = {
         "quad",
     ),
 }
+# Each kind of cell as a quadrilateral or a hexahedron, some of whose corners are the same.
+_AS_BOX = {
+    "triangle": (0, 1, 2, 2),
+    "quad": (0, 1, 2, 3),
+    "tetra": (0, 1, 2, 2, 3, 3, 3, 3),
+    "pyramid": (0, 1, 2, 3, 4, 4, 4, 4),
+    "wedge": (0, 1, 2, 2, 3, 4, 5, 5),
+    "hexahedron": tuple(range(8)),
+}
 _DIMENSIONS = {"vertex": 0, "line": 1, "triangle": 2, "quad": 2, "polygon": 2}
 
 
@@ -74,6 +83,26 @@ class Block(NamedTuple):
     @property
     def corners(self) -> np.ndarray:
         return self.nodes[:, : len(SHAPES[self.kind].order)]
+
+    def as_box(self) -> "Block":
+        """As collapsed quadrilaterals or hexahedra. Any nodes beyond the corners come last."""
+        if self.kind not in _AS_BOX:
+            return self
+        corners = _AS_BOX[self.kind]
+        columns = [*corners, *range(max(corners) + 1, self.nodes.shape[1])]
+        return Block("quad" if self.dimension == 2 else "hexahedron", self.nodes[:, columns])
+
+
+def needs_splitting(kinds: Iterable[str]) -> bool:
+    """Whether a body of these kinds of cell is no mesh of one of the SHAPES."""
+    kinds = set(kinds)
+    return len(kinds) > 1 or not kinds <= SHAPES.keys()
+
+
+def sides_left(kind: str, sides: Iterable[Sequence[int]]) -> tuple[tuple[int, ...], ...]:
+    """Those `sides` of a box that do not vanish when it is collapsed to a `kind` of cell."""
+    corners, least = _AS_BOX[kind], _DIMENSIONS.get(kind, 3)
+    return tuple(tuple(side) for side in sides if len({corners[k] for k in side}) >= least)
 
 
 class Group(NamedTuple):
@@ -99,6 +128,8 @@ class Cells:
 
     `on_points` and `on_cells` have the file's arrays by name, the second by block too. `unread`
     says of others why they are not there. `corners_in_file` are the rows of the arrays on points.
+
+    Wedges, pyramids and cells of several kinds are held as collapsed boxes, until they are split.
     """
 
     def __init__(self, points: np.ndarray, blocks: Sequence[Block], source: str) -> None:
@@ -106,6 +137,7 @@ class Cells:
         self.groups: list[Group] = []
         self.notes: list[str] = []
         self.unplaced: list[str] = []
+        self.axisymmetric = False
         self.former: dict[int | str, list[int]] = {}
         self.on_points: dict[str, np.ndarray] = {}
         self.on_cells: dict[str, dict[int, np.ndarray]] = {}
@@ -117,13 +149,14 @@ class Cells:
             k for k, b in enumerate(blocks) if b.dimension == self.dimension and len(b.nodes)
         ]
         kinds = sorted({blocks[k].kind for k in self.solid})
-        if len(kinds) > 1 or kinds[0] not in SHAPES:
-            found = " and ".join(SHAPES[k].name if k in SHAPES else f"{k} cells" for k in kinds)
+        if others := [kind for kind in kinds if kind not in _AS_BOX]:
             raise InputError(
-                f"{source} has {'mixed cell types, ' * (len(kinds) > 1)}{found}; mesh it with one "
-                "of triangles, quadrilaterals, tetrahedra or hexahedra throughout"
+                f"{source} has {' and '.join(others)} cells; mesh it with triangles, "
+                "quadrilaterals, tetrahedra, hexahedra, wedges or pyramids"
             )
-        self.shape = SHAPES[kinds[0]]
+        if needs_splitting(kinds):
+            blocks = self.blocks = [block.as_box() for block in blocks]
+        self.shape = SHAPES[blocks[self.solid[0]].kind]
         self.corners = np.concatenate([blocks[k].corners for k in self.solid])
         self.corners_in_file = self.corners
         for block in (block for block in blocks if block.kind in SHAPES and len(block.nodes)):
@@ -161,7 +194,7 @@ class Cells:
 
     def add_nodes(self, name: str | None, number: int | None, nodes: np.ndarray) -> None:
         """The outer faces whose corners are all among `nodes`."""
-        self.add_sides(name, number, self._outer[np.isin(self._outer, nodes).all(axis=1)])
+        self.add_sides(name, number, self.outer[np.isin(self.outer, nodes).all(axis=1)])
 
     def cells_beside(self, faces: np.ndarray) -> np.ndarray:
         """How many cells have each face: 1 on the outside, 2 within, and 0 off the body."""
@@ -183,15 +216,19 @@ class Cells:
         self.groups.append(Group(dimension, int(number), name, members))
 
     @cached_property
-    def _outer(self) -> np.ndarray:
+    def outer(self) -> np.ndarray:
+        """The corners of the outer faces."""
         sides = self._sides_of(self.corners)
         _, first, counts = np.unique(row_keys(sides), return_index=True, return_counts=True)
         return sides[first[counts == 1]]
 
 
 def row_keys(rows: np.ndarray) -> np.ndarray:
-    """A value for each row, which is the same for any order of its entries."""
+    """A value for each row, which is the same for any order of its entries, and any repeats."""
     rows = np.ascontiguousarray(np.sort(rows, axis=1), dtype=np.int32)
+    if (repeats := rows[:, 1:] == rows[:, :-1]).any():
+        rows[:, 1:][repeats] = -1
+        rows.sort(axis=1)
     return rows.view(f"V{4 * rows.shape[1]}").ravel()
 
 

@@ -23,6 +23,7 @@ from fdsolid.meshes._formats import (
 )
 from fdsolid.meshes._limits import LARGEST_FILE
 from fdsolid.meshes._refinement import Refinable
+from fdsolid.meshes._splitting import split_if_needed
 
 _SOLIDS = (".step", ".stp")
 _READERS = {
@@ -83,6 +84,9 @@ class MeshFile(Parameters, Refinable):
         return distribute(read, comm, curved, self.refine)
 
     def _read(self, curved: bool) -> Cells:
+        return split_if_needed(self._as_in_file(curved))
+
+    def _as_in_file(self, curved: bool) -> Cells:
         path, name = self.file, self.file.name.lower()
         try:
             with path.open("rb") as file:

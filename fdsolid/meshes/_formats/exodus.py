@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdsolid._text import decode, read_bytes
-from fdsolid.meshes._cells import SHAPES, Block, Cells
+from fdsolid.meshes._cells import SHAPES, Block, Cells, sides_left
 from fdsolid.meshes._formats import Unsupported, reading
 from fdsolid.meshes._leftovers import partly_inside
 
@@ -70,6 +70,7 @@ class _Reader:
             for name, table in zip(self._types, tables, strict=True)
         ]
         self._starts = np.cumsum([0, *(len(block.nodes) for block in blocks)])
+        self._kinds = [block.kind for block in blocks]
         self._found = Cells(points, blocks, source)
         self._origins: list[_Set] = []  # The set that each group comes from.
 
@@ -175,8 +176,9 @@ class _Reader:
         found, blocks = self._found, self._blocks_of(elements)
         skipped = np.array([2 * ("SHELL" in name) * (found.dimension == 2) for name in self._types])
         plain = [k for k in found.solid if found.dimension == 2 and not skipped[k]]
+        beyond = any((sides[blocks == k] >= len(self._sides(k))).any() for k in plain)
         elements, sides = elements[np.isin(blocks, plain)], sides[np.isin(blocks, plain)]
-        if (sides >= len(found.shape.sides)).any():
+        if beyond:
             skipped[plain] = 2
         elif self._in_space and found.shape.name == "triangles" and len(sides):
             inner = [
@@ -195,12 +197,11 @@ class _Reader:
     def _faces(self, elements: np.ndarray, sides: np.ndarray, skipped: np.ndarray) -> np.ndarray:
         """The corners of those sides that are faces of the body's cells."""
         found, blocks = self._found, self._blocks_of(elements)
-        table = np.array(found.shape.sides)
-        table = table[list(_SIDES.get(found.shape.name, range(len(table))))]
-        faces = [np.empty((0, table.shape[1]), int)]
+        faces = [np.empty((0, len(found.shape.sides[0])), int)]
         for k in np.unique(blocks).tolist():
             rows, side = elements[blocks == k] - self._starts[k], sides[blocks == k]
             if k in found.solid:
+                table = self._sides(k)
                 if side.min() < 0 or side.max() >= len(table) + skipped[k]:
                     raise Unsupported(f"has a side set with a side that a {self._types[k]} lacks")
                 rows, side = rows[side >= skipped[k]], side[side >= skipped[k]] - skipped[k]
@@ -208,6 +209,12 @@ class _Reader:
             elif found.blocks[k].kind == found.shape.side_kind:  # The faces of a skin of shells.
                 faces.append(found.blocks[k].corners[rows[side < 2]])
         return np.concatenate(faces)
+
+    def _sides(self, k: int) -> np.ndarray:
+        """The corners of each side of a cell of block k, in the order of Exodus."""
+        shape, kind = self._found.shape, self._kinds[k]
+        sides = [shape.sides[i] for i in _SIDES.get(shape.name, range(len(shape.sides)))]
+        return np.array(sides if kind == self._found.blocks[k].kind else sides_left(kind, sides))
 
     def _add_node_sets(self) -> None:
         found = self._found

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdsolid.errors import InputError
-from fdsolid.meshes._cells import SHAPES, Shape, row_keys
+from fdsolid.meshes._cells import SHAPES, Block, Shape, needs_splitting, row_keys
 from fdsolid.meshes._formats.abaqus import checks
 from fdsolid.meshes._formats.abaqus.coordinates import placed
 from fdsolid.meshes._formats.abaqus.element_types import Family
@@ -18,14 +18,18 @@ _MARKERS = (Family.SOLID, Family.PLANE_STRESS, Family.SURFACE, Family.TRUSS)
 
 
 class Body(NamedTuple):
-    """`nodes` has the rows of each block's nodes, and the two masks run over all elements."""
+    """`blocks` has the rows of each block's nodes, and the two masks run over all elements.
+
+    If the cells are of several shapes, each block is one of collapsed boxes.
+    """
 
     points: np.ndarray
     shape: Shape
-    nodes: list[np.ndarray]
+    blocks: list[Block]
     corners: np.ndarray  # Those of the cells.
     is_cell: np.ndarray
     is_face: np.ndarray  # It lies on a side of a cell.
+    axisymmetric: bool
 
 
 def body_of(model: Model, sets: Sets) -> Body:
@@ -54,15 +58,20 @@ def body_of(model: Model, sets: Sets) -> Body:
             f"{model.path}: all its elements are rigid, such as its {cells[0][0].type.name}, "
             "but they are read as a deformable body"
         )
-    shape = SHAPES[cells[0][0].type.shape]
-    corners = np.concatenate([table[:, : len(shape.order)] for _, _, table in cells])
-    nodes, is_face = _faces(model, nodes, shape, corners)
+    blocks = [Block(x.type.shape, table) for x, table in zip(model.elements, nodes, strict=True)]
+    if needs_splitting(block.type.shape for block, _, _ in cells):
+        blocks = [block.as_box() for block in blocks]
+    of_cells = _blocks(model, is_cell)
+    shape = SHAPES[blocks[of_cells[0][0]].kind]
+    corners = np.concatenate([blocks[k].corners[rows] for k, rows in of_cells])
+    blocks, is_face = _faces(model, blocks, shape, corners)
     is_face &= is_current
     _note_left_out(model, sets, is_current & ~is_cell, is_face, is_rigid)
     _note_reference_points(model, sets, nodes)
-    if shape.side_kind == "line":
+    axisymmetric = cells[0][0].type.family is Family.AXISYMMETRIC
+    if shape.side_kind == "line" and not axisymmetric:
         _note_thickness(model, sets, is_cell)
-    return Body(points, shape, nodes, corners, is_cell, is_face)
+    return Body(points, shape, blocks, corners, is_cell, is_face, axisymmetric)
 
 
 def sides_among(shape: Shape, corners: np.ndarray, nodes: np.ndarray) -> np.ndarray:
@@ -104,22 +113,22 @@ def _rigid(model: Model, sets: Sets) -> np.ndarray:
 
 
 def _faces(
-    model: Model, nodes: list[np.ndarray], shape: Shape, corners: np.ndarray
-) -> tuple[list[np.ndarray], np.ndarray]:
-    """The nodes with the corners of edges put first, and which elements lie on sides of cells."""
-    nodes, is_face = list(nodes), np.zeros(model.starts[-1], bool)
-    blocks = [k for k, block in enumerate(model.elements) if block.type.shape == shape.side_kind]
-    if not blocks:
-        return nodes, is_face
+    model: Model, blocks: list[Block], shape: Shape, corners: np.ndarray
+) -> tuple[list[Block], np.ndarray]:
+    """The blocks with the corners of edges put first, and which elements lie on sides of cells."""
+    blocks, is_face = list(blocks), np.zeros(model.starts[-1], bool)
+    fitting = [k for k, block in enumerate(blocks) if block.kind == shape.side_kind]
+    if not fitting:
+        return blocks, is_face
     if shape.side_kind == "line":
         # Abaqus lists the middle node of an edge second, and meshio lists it last.
-        for k in blocks:
-            order = np.argsort(~np.isin(nodes[k], corners), axis=1, kind="stable")
-            nodes[k] = np.take_along_axis(nodes[k], order, axis=1)
-    faces = np.concatenate([nodes[k][:, : len(shape.sides[0])] for k in blocks])
-    rows = joined([np.arange(model.starts[k], model.starts[k + 1]) for k in blocks])
+        for k in fitting:
+            order = np.argsort(~np.isin(blocks[k].nodes, corners), axis=1, kind="stable")
+            blocks[k] = Block("line", np.take_along_axis(blocks[k].nodes, order, axis=1))
+    faces = np.concatenate([blocks[k].corners for k in fitting])
+    rows = joined([np.arange(model.starts[k], model.starts[k + 1]) for k in fitting])
     is_face[rows] = np.isin(row_keys(faces), row_keys(sides_among(shape, corners, faces)))
-    return nodes, is_face
+    return blocks, is_face
 
 
 def _note_left_out(

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from fdsolid.meshes._cells import SHAPES, row_keys
+from fdsolid.meshes._cells import SHAPES, Block, row_keys
 from fdsolid.meshes._formats.abaqus.element_types import Family, unreadable
 from fdsolid.meshes._formats.abaqus.model import Elements, Model
 from fdsolid.meshes._formats.abaqus.syntax import listed
@@ -12,7 +12,6 @@ from fdsolid.meshes._formats.abaqus.syntax import listed
 # A block, those of its rows that are cells, and the rows of their nodes.
 CellBlock = tuple[Elements, np.ndarray, np.ndarray]
 
-_REMESH = "mesh it with one of triangles, quadrilaterals, tetrahedra or hexahedra throughout"
 _NOT_THE_SAME = {
     Family.PLANE_STRESS: "are in plane stress, but they run as plane strain",
     Family.GENERALIZED_PLANE_STRAIN: "may change in thickness, but they run as plane strain",
@@ -80,19 +79,16 @@ def check_cells(model: Model, cells: list[CellBlock], points: np.ndarray) -> Non
     for block, _, _ in cells:
         types.setdefault(block.type.name, block)
     for name, block in types.items():
-        if block.type.shape not in SHAPES:
-            raise block.card.error(f"the deck has {block.type.shape}s ({name}); {_REMESH}")
-    for name, block in types.items():
-        if block.type.shape != first.shape:
+        if (block.type.family is Family.AXISYMMETRIC) != (first.family is Family.AXISYMMETRIC):
             raise block.card.error(
-                f"the deck has mixed cell types, {SHAPES[first.shape].name} ({first.name}) and "
-                f"{SHAPES[block.type.shape].name} ({name}); {_REMESH}"
+                f"the deck mixes axisymmetric and plane elements, {first.name} and {name}"
             )
         if block.type.family in _NOT_THE_SAME:
             text = _NOT_THE_SAME[block.type.family]
             model.notes.append(f"{block.card.place}: {name} elements {text}")
     for block, rows, nodes in cells:
-        _check_corners(model, block, rows, nodes[:, : len(SHAPES[first.shape].order)], points)
+        if block.type.shape in SHAPES:
+            _check_corners(model, block, rows, Block(block.type.shape, nodes).corners, points)
     if first.dimension == 2:
         extent = np.ptp(points[np.concatenate([nodes for *_, nodes in cells], None)], axis=0)
         if extent[2] > 1e-10 * extent.max():
@@ -105,7 +101,7 @@ def check_cells(model: Model, cells: list[CellBlock], points: np.ndarray) -> Non
 def _check_corners(
     model: Model, block: Elements, rows: np.ndarray, corners: np.ndarray, points: np.ndarray
 ) -> None:
-    """Decks write a wedge as a brick with nodes repeated, and an interface with no thickness."""
+    """An interface may have no thickness. A brick with nodes repeated is a wedge, and is sound."""
     pairs = list(combinations(range(corners.shape[1]), 2))
     if block.type.family is Family.LAYER:
         gaps = np.array([np.abs(points[corners[:, i]] - points[corners[:, j]]) for i, j in pairs])
@@ -113,8 +109,9 @@ def _check_corners(
         wrong = gaps.min(axis=0) <= 1e-10 * gaps.max(axis=0)
         cause = "has no thickness, so it cannot be a solid cell; merge the nodes on its two faces"
     else:
-        wrong = (np.diff(np.sort(corners, axis=1), axis=1) == 0).any(axis=1)
-        cause = f"is collapsed, since it lists a node twice; {_REMESH}"
+        distinct = 1 + np.count_nonzero(np.diff(np.sort(corners, axis=1), axis=1), axis=1)
+        wrong = distinct <= block.type.dimension
+        cause = "is flat, since it lists a node twice; mesh it again"
     if wrong.any():
         row = rows[np.argmax(wrong)]
         raise block.card.error(

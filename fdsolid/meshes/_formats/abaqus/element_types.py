@@ -10,6 +10,7 @@ from fdsolid.meshes._formats.abaqus.syntax import Card, squeezed, unquoted
 
 class Family(Enum):
     SOLID = auto()  # In three dimensions, or in plane strain.
+    AXISYMMETRIC = auto()
     PLANE_STRESS = auto()
     GENERALIZED_PLANE_STRAIN = auto()
     SHELL = auto()  # Membranes too.
@@ -43,6 +44,7 @@ _SHAPES = {
 _TYPES = (
     (r"(?:C3D|DC3D|DCC3D|Q3D|QEC3D)(\d+)", Family.SOLID, 3),
     (r"(?:CPE|DC2D|DCC2D)(\d)", Family.SOLID, 2),
+    (r"(?:CAX|DCAX|DCCAX)(\d)", Family.AXISYMMETRIC, 2),
     (r"CPS(\d)", Family.PLANE_STRESS, 2),
     (r"CPEG(\d)", Family.GENERALIZED_PLANE_STRAIN, 2),
     (r"(?:S|DS|STRI|M3D)(\d)(?:R?5)?", Family.SHELL, 2),
@@ -50,7 +52,7 @@ _TYPES = (
     (r"(?:SC|CSS)([68])|(?:COH3D|GK3D)([68])(?![PL])", Family.LAYER, 3),
     (r"(?:COH2D|GKPE|GKPS)(4)(?!P)", Family.LAYER, 2),
     (r"R3D([34])", Family.RIGID, 2),
-    (r"(?:R2D|RB2D|RB3D)(2)", Family.RIGID, 1),
+    (r"(?:R2D|RAX|RB2D|RB3D)(2)", Family.RIGID, 1),
     (r"(?:AC3D|EC3D|EMC3D|FC3D)(\d+)|F3D([68])", Family.FLUID, 3),
     (r"(?:AC2D|EMC2D)(\d)", Family.FLUID, 2),
     (r"T[23]D([23])", Family.TRUSS, 1),
@@ -82,8 +84,7 @@ def element_type(card: Card) -> ElementType:
         return ElementType(name, Family.USER, 0, "", 0)
     if re.fullmatch(_AXISYMMETRIC, name):
         raise card.error(
-            f"{name} elements are axisymmetric, but two dimensions are plane strain. Revolve the "
-            "mesh, or change the type to CPE if plane strain is meant"
+            f"of the axisymmetric elements only solids with no twist (CAX) are read, and not {name}"
         )
     raise unreadable(card, "substructures" if name.startswith("Z") else "elements", name)
 

@@ -27,6 +27,7 @@ def named_cells(
     """`merged` gives, for each node, the one that stands for it."""
     blocks, rows = _blocks(model, body, merged)
     groups = _Groups(Cells(body.points, blocks, str(model.path)), model.notes)
+    groups.found.axisymmetric = body.axisymmetric
     places = np.full(model.starts[-1], -1)
     places[rows] = np.arange(len(rows))
 
@@ -98,7 +99,7 @@ def _blocks(model: Model, body: Body, merged: np.ndarray) -> tuple[list[Block], 
     """The cells and then the faces, in few blocks, and the row of the element that each is."""
     rows = [np.flatnonzero(body.is_cell), np.flatnonzero(body.is_face)]
     tables = [
-        (model.elements[k].type.shape, merged[body.nodes[k][picked]])
+        (body.blocks[k].kind, merged[body.blocks[k].nodes[picked]])
         for chosen in rows
         for k, picked in model.by_block(chosen)
     ]

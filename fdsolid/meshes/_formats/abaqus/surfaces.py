@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fdsolid.meshes._cells import row_keys
+from fdsolid.meshes._cells import row_keys, sides_left
 from fdsolid.meshes._formats.abaqus.assembly import TOP
 from fdsolid.meshes._formats.abaqus.body import Body, sides_among
 from fdsolid.meshes._formats.abaqus.element_types import ElementType, Family
@@ -146,13 +146,15 @@ class Surfaces:
         model, body, found = self._model, self._body, [self._none]
         for k, rows in model.by_block(elements[body.is_cell[elements]]):
             kind = model.elements[k].type
-            sides = _labelled_sides(kind, body.shape.sides, label)
+            own = body.shape.sides
+            own = own if kind.shape == body.blocks[k].kind else sides_left(kind.shape, own)
+            sides = _labelled_sides(kind, own, label)
             if sides is None:
                 raise card.error(f"{kind.name} elements have no side {label}", row)
-            found += [body.nodes[k][rows][:, side] for side in sides]
+            found += [body.blocks[k].nodes[rows][:, side] for side in sides]
         for k, rows in model.by_block(elements[body.is_face[elements]]):
             if not label.startswith("E"):  # Its edges and ends are no faces.
-                found.append(body.nodes[k][rows, : self._none.shape[1]])
+                found.append(body.blocks[k].corners[rows])
         return np.concatenate(found)
 
 

@@ -55,7 +55,7 @@ def _outer(body: Body, surface: np.ndarray | None) -> np.ndarray:
     surface = np.empty((0, 1), int) if surface is None else surface
     sides = sides_among(body.shape, body.corners, surface)
     keys, first, counts = np.unique(row_keys(sides), return_index=True, return_counts=True)
-    chosen = counts == 1
+    chosen = (counts == 1) & (_counted(sides[first]).sum(axis=1) >= min(sides.shape[1], 3))
     if surface.shape[1] > 1:
         chosen &= np.isin(keys, row_keys(surface))
     return sides[first[chosen]]
@@ -66,18 +66,28 @@ def _matches(points: np.ndarray, faces: np.ndarray, others: np.ndarray) -> np.nd
     if not len(faces) or not len(others):
         return None
     corners = points[faces]
-    _, nearest = tree(points[others].mean(axis=1)).query(corners.mean(axis=1), k=2)
+    _, nearest = tree(_centres(points, others)).query(_centres(points, faces), k=2)
     nearest %= len(others)  # Where there is no second face, the first stands for it.
     # A face that both surfaces hold is not its own partner.
     itself = row_keys(others[nearest[:, 0]]) == row_keys(faces)
     partners = others[np.where(itself, nearest[:, 1], nearest[:, 0])]
     gaps = np.linalg.norm(corners[:, :, None] - points[partners][:, None], axis=3)
     edges = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
-    apart = gaps.min(axis=2).max(axis=1) > _GAP * edges.min(axis=1)
+    shortest = edges.min(axis=1, where=_counted(faces), initial=np.inf)
+    apart = gaps.min(axis=2).max(axis=1) > _GAP * shortest
     if (apart | (row_keys(partners) == row_keys(faces))).any():
         return None
     partners = np.take_along_axis(partners, gaps.argmin(axis=2), axis=1)
     return np.column_stack([faces.ravel(), partners.ravel()])
+
+
+def _counted(faces: np.ndarray) -> np.ndarray:
+    """Which corners are no repeats. The side of a collapsed brick may be a triangle or an edge."""
+    return faces != np.roll(faces, 1, axis=1)
+
+
+def _centres(points: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    return points[faces].mean(axis=1, where=_counted(faces)[..., None])
 
 
 def _representatives(count: int, pairs: list[np.ndarray]) -> np.ndarray:
