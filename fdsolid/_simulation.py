@@ -18,6 +18,7 @@ from fdsolid.materials._constants import constants_in, values_of
 from fdsolid.materials._layout import INTERNAL_FIELDS
 from fdsolid.problem import Problem
 from fdsolid.problem._conditions import FIELDS
+from fdsolid.problem._features import features_of
 from fdsolid.results import Result
 from fdsolid.results._fingerprint import fingerprint
 from fdsolid.results._history import Columns
@@ -177,7 +178,8 @@ class Simulation:
 
     def _require_materials(self) -> None:
         cell = self.problem.mesh.ufl_cell().cellname
-        self.formulation._require(self._materials, cell, self.problem._periodic)
+        features = features_of(self.problem.boundaries, self.problem.geometry)
+        self.formulation._require(self._materials, cell, features)
 
     def _follow_constants(self) -> None:
         """Take up any new value that the user has assigned to a Constant of a material."""

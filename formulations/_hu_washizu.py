@@ -9,7 +9,7 @@ the volumetric term, which cannot be eliminated at κ = ∞.
 import itertools
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import ufl
@@ -21,6 +21,7 @@ from fdsolid._stepping.implicit.state import ImplicitState, Terms
 from fdsolid.formulations._mixed import by_volume_ratio, galerkin_with
 from fdsolid.kinematics import Triple, cross
 from fdsolid.materials import Material
+from fdsolid.problem._features import Feature
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +45,11 @@ class HuWashizu(ImplicitFormulation):
     @property
     def _curved(self) -> bool:
         return False
+
+    @property
+    def _features(self) -> Collection[Feature]:
+        """The closed forms need a linear F, and a hoop stretch is not linear."""
+        return set(super()._features) - {Feature.AXISYMMETRY}
 
 
 def projected_strains(body: Body, u: Expr) -> Triple:

@@ -171,10 +171,12 @@ def momentum_residual(
     R = body.density * (state.body_force - state.a) - pressure_force(body, state, volumetric.slope)
     if whole:
         return R + body.div(deviatoric_stress(rest, F)) if stress_varies(body, state) else R
-    for I in range(body.dimension if state._degree > 1 else 0):
+    if state._degree == 1:
+        return R
+    for I in range(body.dimension):
         change = along(lambda F: deviatoric_stress(rest, F), F, body.partial(F, I))
         R += body.in_plane(change[:, I])
-    return R
+    return R + body._geometry.div_of_uniform(deviatoric_stress(rest, F))
 
 
 class Adjoint(NamedTuple):

@@ -1,8 +1,9 @@
 """The gradient, the divergence and the measures of the reference body.
 
-Tensors are 3 by 3 in any dimension, and two dimensions are plane strain.
+Tensors are 3 by 3 in any dimension. Two dimensions are plane strain, unless they are revolved.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 
 from fdsolid.kinematics import embed
+from fdsolid.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Geometry:
     """A body that has the shape of its mesh. `X` is the position, and `N` the outward normal."""
 
     rational = False
+    # The length of the line that a point of the mesh stands for.
+    depth: Any = 1
 
     def __init__(self, mesh: Any) -> None:
         self.mesh, self.dimension = mesh, mesh.geometric_dimension
@@ -55,6 +59,10 @@ class Geometry:
         """DIV of a tensor, with as many components as the mesh has dimensions."""
         partials, axes = self._partials(P), range(self.dimension)
         return ufl.as_vector([sum(partials[i, I, I] for I in axes) for i in axes])
+
+    def div_of_uniform(self, P: Expr) -> Expr:
+        """The part of DIV P that has no derivative. It comes from axes that turn."""
+        return ufl.zero(self.dimension)
 
     def deformation_gradient(self, u: Expr) -> Expr:
         return ufl.Identity(3) + self.grad(u)
@@ -98,3 +106,49 @@ class RationalGeometry(Geometry):
 
     def _partials(self, f: Expr) -> Expr:
         return ufl.dot(ufl.grad(f), ufl.inv(self._from_mesh))
+
+
+class Axisymmetry(Geometry):
+    """The body that a plane `section` sweeps out about the y axis. The axes are R, Z and Θ."""
+
+    def __init__(self, section: Geometry) -> None:
+        super().__init__(section.mesh)
+        self._section, self.rational = section, section.rational
+        self.X, self.N = section.X, section.N
+        self.depth = 2 * math.pi * self.X[0]
+        # Only a face can have points on the axis, and there they have no weight.
+        self._R = ufl.conditional(self.X[0] > 0, self.X[0], 1.0)
+
+    def dx(self, degree: int, cells: Any = "everywhere") -> Measure:
+        return self._revolved(self._section.dx(degree, cells))
+
+    def ds(self, degree: int, faces: Any = "everywhere") -> Measure:
+        return self._revolved(self._section.ds(degree, faces))
+
+    def grad(self, f: Expr) -> Expr:
+        """That of a vector has the hoop component f_R / R."""
+        if not f.ufl_shape:
+            return super().grad(f)
+        A = self._partials(f)
+        return ufl.as_matrix([[A[0, 0], A[0, 1], 0], [A[1, 0], A[1, 1], 0], [0, 0, f[0] / self._R]])
+
+    def div(self, P: Expr) -> Expr:
+        return super().div(P) + self.div_of_uniform(P)
+
+    def div_of_uniform(self, P: Expr) -> Expr:
+        return ufl.as_vector([P[0, 0] - P[2, 2], P[1, 0]]) / self._R
+
+    def exact(self, value: Expr) -> Expr:
+        return self._section.exact(value)
+
+    def _partials(self, f: Expr) -> Expr:
+        return self._section._partials(f)
+
+    def _revolved(self, measure: Measure) -> Measure:
+        return Measure(measure.on_mesh, self.depth * measure.weight)
+
+
+def as_posed(problem: Problem, shape: Geometry | None = None) -> Geometry:
+    """The problem's geometry. The `shape` is by default that of its mesh."""
+    shape = shape or Geometry(problem.mesh)
+    return Axisymmetry(shape) if problem._axisymmetric else shape

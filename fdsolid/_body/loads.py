@@ -40,6 +40,12 @@ class FollowerPressure:
         return -self.value * body.in_plane(H * body.N)
 
 
+def resistance(body: Body, moduli: Expr, motion: Expr) -> Expr:
+    """(k_n N ⊗ N + k_t (I - N ⊗ N)) u of a spring. A dashpot has the velocity for u."""
+    (normal, tangential), N = moduli, body.in_plane(body.N)
+    return tangential * motion + (normal - tangential) * ufl.inner(motion, N) * N
+
+
 class Loads:
     def __init__(self, problem: Problem, bodies: Sequence[Body]) -> None:
         self._problem, self._bodies = problem, bodies
@@ -65,3 +71,13 @@ class Loads:
         inside = [body.density * ufl.inner(b, w) * body.fine_dx for body in self._bodies]
         on_faces = [ufl.inner(t, w) * ds(faces) for faces, t in self.tractions(u)]
         return sum([*inside, *on_faces], ufl.Form([]))
+
+    def restraints(self, u: Expr, v: Expr, w: Expr) -> ufl.Form:
+        """∫ (K u + C v) · w dA, of the springs K and the dashpots C."""
+        body, problem = self._bodies[0], self._problem
+        terms = [
+            ufl.inner(resistance(body, moduli, motion), w) * body.ds(faces)
+            for restraints, motion in ((problem._springs, u), (problem._dashpots, v))
+            for faces, moduli in restraints
+        ]
+        return sum(terms, ufl.Form([]))

@@ -96,9 +96,21 @@ class Solid:
         return self.comm.allreduce(self.cell_volumes.sum())
 
     @cached_property
+    def size(self) -> float:
+        """The side of a cube, or in a plane of a square, that is as large as the mesh."""
+        return self.comm.allreduce(self._cell_measures.sum()) ** (1 / self.dimension)
+
+    @cached_property
     def cell_sizes(self) -> np.ndarray:
         cells_in_a_cube = math.factorial(self.dimension) if self.simplex else 1
-        return (cells_in_a_cube * self.cell_volumes) ** (1 / self.dimension)
+        return (cells_in_a_cube * self._cell_measures) ** (1 / self.dimension)
+
+    @cached_property
+    def _cell_measures(self) -> np.ndarray:
+        """The volumes of the cells, or in axisymmetry the areas of their sections."""
+        if self.problem._axisymmetric:
+            return self.cell_integrals(1 / self.geometry.depth)
+        return self.cell_volumes
 
     @cached_property
     def cell_size(self) -> fd.Function:

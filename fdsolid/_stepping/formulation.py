@@ -1,7 +1,7 @@
 """What a scheme must give to be driven by a Simulation."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -13,6 +13,7 @@ from fdsolid.kernels import Backend
 from fdsolid.materials import Material
 from fdsolid.materials._fields import Pending
 from fdsolid.problem import Problem
+from fdsolid.problem._features import Feature
 from fdsolid.solvers import Options
 
 FORMULATIONS: dict[str, type["Formulation"]] = {}
@@ -122,6 +123,10 @@ class Stepper(ABC):
             faces: The numbers of the supported faces.
         """
 
+    def _reaction_moment(self, faces: tuple[int, ...]) -> Sequence[float]:
+        """The moment of that force about the origin, in the deformed body."""
+        raise InputError("this formulation does not give the moments of its reactions")
+
     def checkpoint_state(self) -> Saved | None:
         """All that the next steps depend on, or None if the scheme cannot be resumed."""
         return None
@@ -154,7 +159,6 @@ class Formulation(Parameters, ABC):
     backend: ClassVar[str] = "pyop2"
     _takes_internal_variables: ClassVar[bool] = False
     _takes_fields: ClassVar[bool] = False
-    _takes_periodic_cells: ClassVar[bool] = False
     # The defaults of earlier releases that have changed since. Runs stored with them keep them.
     _former_defaults: ClassVar[Mapping[str, Any]] = {}
 
@@ -189,30 +193,35 @@ class Formulation(Parameters, ABC):
         """The PETSc options that select each of its solvers, the most exact first."""
         return {"default": {}}
 
+    @property
+    def _features(self) -> Collection[Feature]:
+        """Those that it takes."""
+        return ()
+
     def _refusal(
-        self, materials: Sequence[Material], cell: str | None, periodic: bool
+        self, materials: Sequence[Material], cell: str | None, features: Sequence[Feature]
     ) -> str | None:
         remembering = [material for material in materials if material._has_memory]
         if remembering and not self._takes_internal_variables:
             return f"cannot take {remembering[0]._kind}"
         if not self._takes_fields and any(material._fields for material in materials):
             return "cannot take a material whose constants are fields"
-        if periodic and not self._takes_periodic_cells:
-            return "cannot take a periodic boundary"
+        if lacking := [feature for feature in features if feature not in self._features]:
+            return f"cannot take {lacking[0].value}"
         return self.objection(materials, cell)
 
     def _require(
-        self, materials: Sequence[Material], cell: str | None, periodic: bool = False
+        self, materials: Sequence[Material], cell: str | None, features: Sequence[Feature] = ()
     ) -> None:
         if any(isinstance(x, Pending) for material in materials for x in material._fields):
             return  # The Simulation asks again, once there is a mesh.
-        objection = self._refusal(materials, cell, periodic)
+        objection = self._refusal(materials, cell, features)
         if objection is None:
             return
         others = [
             name
             for name, kind in sorted(FORMULATIONS.items())
-            if kind is not type(self) and _accepts(kind, materials, cell, periodic)
+            if kind is not type(self) and _accepts(kind, materials, cell, features)
         ]
         advice = f" Formulations that can take it: {', '.join(others)}." if others else ""
         raise InputError(f"{self.name or type(self).__name__} {objection}.{advice}")

@@ -13,9 +13,11 @@ from fdsolid._progress import announcing
 from fdsolid._simulation import Simulation
 from fdsolid.case import _file, _sections
 from fdsolid.errors import InputError, _located
-from fdsolid.problem import Periodic, Problem
+from fdsolid.problem import Problem
+from fdsolid.problem._features import features_of
 from fdsolid.results import Result
 from fdsolid.results._recorder import Output
+from fdsolid.results._summary import geometry_table
 
 T = TypeVar("T")
 
@@ -50,7 +52,7 @@ class Case:
         self.path, self._files = path, _sections.Files(path.parent)
         with _located(path.name):
             self._tables = keyed(tables, _REQUIRED + _OPTIONAL, _REQUIRED)
-            self._mesh = self._one("mesh", _sections.read_mesh_section, self._files)
+            self._mesh, self._geometry = self._one("mesh", _sections.read_mesh_section, self._files)
             self._regions = self._each("material", _sections.read_material, self._files)
             self.formulation = self._one("formulation", _sections.read_formulation)
             self._time = self._one("time", _sections.Time._from_table)
@@ -65,8 +67,8 @@ class Case:
             if not self._regions:
                 raise InputError("missing: material")
             materials = [region.material for region in self._regions]
-            periodic = any(isinstance(boundary, Periodic) for boundary in self._boundaries)
-            self.formulation._require(materials, self._mesh.cell, periodic)
+            features = features_of(self._boundaries, self._geometry)
+            self.formulation._require(materials, self._mesh.cell, features)
 
     @property
     def end(self) -> float:
@@ -95,6 +97,7 @@ class Case:
                 initial_displacement=self._initial["displacement"],
                 initial_velocity=self._initial["velocity"],
                 probes=self._probes,
+                geometry=self._geometry,
             )
 
     def simulation(self, *, backend: str | None = None, comm: Any = None) -> Simulation:
@@ -114,7 +117,7 @@ class Case:
             simulation = Simulation(
                 problem, self.formulation, step=self._time.step, backend=backend, petsc=self.petsc
             )
-        simulation._case["mesh"] = _sections.mesh_table(self._mesh)
+        simulation._case["mesh"] = _sections.mesh_table(self._mesh) | geometry_table(problem)
         for section in ("initial", "load"):
             vectors = simulation._case[section].items()
             simulation._case[section] = {k: v or [0] * problem.dimension for k, v in vectors}

@@ -18,10 +18,22 @@ from fdsolid.materials._base import MATERIALS
 from fdsolid.materials._fields import Pending, with_fields
 from fdsolid.meshes._box import Box
 from fdsolid.meshes._files import MeshFile
+from fdsolid.meshes._geometry import read_geometry
 from fdsolid.meshes._nurbs import Patches
 from fdsolid.meshes._patch import Patch
 from fdsolid.meshes._suspension import Suspension
-from fdsolid.problem import Affine, Curve, Displacement, Periodic, Pressure, Probe, Region, Traction
+from fdsolid.problem import (
+    Affine,
+    Curve,
+    Dashpot,
+    Displacement,
+    Periodic,
+    Pressure,
+    Probe,
+    Region,
+    Spring,
+    Traction,
+)
 from fdsolid.problem._conditions import FIELDS, Boundary, is_free
 
 _Poisson = Annotated[float, Range("above -1 and at most 0.5", -1, 0.5, closed_high=True)]
@@ -33,6 +45,7 @@ _BOUNDARIES: dict[str, tuple[Any, int]] = {
     "affine": (Affine, 2),
     "periodic": (Periodic, 2),
 }
+_RESTRAINTS = {"spring": Spring, "dashpot": Dashpot}
 
 
 @dataclass(frozen=True)
@@ -70,10 +83,14 @@ class Files:
         )
 
 
-def read_mesh_section(table: Any, files: Files) -> Box | Patches | Suspension | MeshFile:
-    table = keyed(table, ("box", "file", "patch", "suspension", "size", "scale", "refine"))
-    times = table.pop("refine", 0)
-    return _read_source(table, files).refined(times)
+def read_mesh_section(
+    table: Any, files: Files
+) -> tuple[Box | Patches | Suspension | MeshFile, str | None]:
+    """The mesh, and its geometry if that is given."""
+    keys = "box", "file", "patch", "suspension", "size", "scale", "refine", "geometry"
+    table = keyed(table, keys)
+    times, geometry = table.pop("refine", 0), read_geometry(table.pop("geometry", None))
+    return _read_source(table, files).refined(times), geometry
 
 
 def _read_source(table: dict[str, Any], files: Files) -> Box | Patches | Suspension | MeshFile:
@@ -169,14 +186,18 @@ def read_formulation(table: Any) -> Formulation:
 
 
 def read_boundary(table: Any, files: Files) -> Boundary | Periodic:
-    table = keyed(table, ["on", *_BOUNDARIES])
+    kinds = [*_BOUNDARIES, *_RESTRAINTS]
+    table = keyed(table, ["on", *kinds])
     if "periodic" in table and "on" in table:
         raise InputError("a periodic boundary is the whole box, and takes no on")
     on = [] if "periodic" in table else [keyed(table, table, ["on"])["on"]]
     table.pop("on", None)
     if len(table) != 1:
-        raise InputError(f"give exactly one of {', '.join(_BOUNDARIES)}")
+        raise InputError(f"give exactly one of {', '.join(kinds)}")
     ((key, value),) = table.items()
+    if key in _RESTRAINTS:
+        with _located(key):
+            return _RESTRAINTS[key](*on, **keyed(value, ("normal", "tangential")))
     kind, rank = _BOUNDARIES[key]
     with _located(key):
         value = _read_value(value, rank, files, key == "displacement")

@@ -3,12 +3,14 @@
 from fdsolid.problem._axes import Axes, cylindrical_axes, wall_axes
 from fdsolid.problem._conditions import (
     Affine,
+    Dashpot,
     Displacement,
     Fixed,
     Periodic,
     Pressure,
     Probe,
     Region,
+    Spring,
     Traction,
 )
 from fdsolid.problem._curves import Curve
@@ -20,6 +22,7 @@ __all__ = [
     "wall_axes",
     "Affine",
     "Curve",
+    "Dashpot",
     "Displacement",
     "Fixed",
     "Periodic",
@@ -27,5 +30,6 @@ __all__ = [
     "Probe",
     "Problem",
     "Region",
+    "Spring",
     "Traction",
 ]

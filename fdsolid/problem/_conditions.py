@@ -7,9 +7,9 @@ load, text may use the displacement `ux uy uz`, and a function may take the curr
 
 from collections import ChainMap
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
-from fdsolid._parameters import Parameters, Positive, choose
+from fdsolid._parameters import NonNegative, Parameters, Positive, choose
 from fdsolid.errors import InputError
 from fdsolid.materials import Material
 from fdsolid.materials._fields import WithFields
@@ -75,6 +75,37 @@ class Pressure(Boundary):
 
 
 @dataclass(frozen=True)
+class _Restraint(Boundary):
+    normal: NonNegative = 0.0
+    tangential: NonNegative = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (float(self.normal) or float(self.tangential)):
+            raise InputError("give a positive value for normal, tangential or both")
+
+
+@dataclass(frozen=True)
+class Spring(_Restraint):
+    """A bed of linear springs, which draws the faces `on` back to where they were.
+
+    Args:
+        normal, tangential: The force per reference area and per displacement, along the reference
+            normal and across it.
+    """
+
+
+@dataclass(frozen=True)
+class Dashpot(_Restraint):
+    """A bed of linear dampers on the faces `on`.
+
+    Args:
+        normal, tangential: The force per reference area and per velocity, along the reference
+            normal and across it.
+    """
+
+
+@dataclass(frozen=True)
 class Affine(Boundary):
     """The faces `on` move to x = F X.
 
@@ -124,11 +155,14 @@ class Probe(Parameters):
 
     Args:
         name: The heading of its column. A vector or a tensor adds suffixes such as `_x`.
-        field: A field such as "displacement", which needs `point` or `exact`; "reaction", which
-            needs `on`; or "mean_piola_stress" or "mean_cauchy_stress", which need nothing more.
+        field: A field such as "displacement", which needs `point`, `exact` or `reduce`; "reaction",
+            which needs `on`; "moment", which needs `on` and `about`; or "mean_piola_stress" or
+            "mean_cauchy_stress", which need nothing more.
         point: The reference position at which the field is read.
-        on: The faces whose supports exert the reaction.
+        on: The faces whose supports exert the reaction or the moment.
         exact: The exact value of the field. The probe is then the L2 norm of the error.
+        reduce: "max", "min" or "mean" of each component, over the undeformed body.
+        about: The fixed point about which the moment is taken.
     """
 
     name: str
@@ -136,25 +170,33 @@ class Probe(Parameters):
     point: tuple[float, ...] | None = None
     on: Any = None
     exact: Any = None
+    reduce: Literal["max", "min", "mean"] | None = None
+    about: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        fields = [*FIELDS, "reaction", *MEANS]
+        fields = list(dict.fromkeys([*FIELDS, "reaction", "moment", *MEANS]))
         object.__setattr__(self, "field", choose("field", self.field, fields))
         # A spreadsheet would take a heading that starts with one of these for a formula.
         if self.name.strip()[:1] in ("", *"=+-@") or not self.name.isprintable():
             raise InputError(
                 f"name must be one line that does not start with = + - @: {self.name!r}"
             )
-        given = [key for key in ("point", "on", "exact") if getattr(self, key) is not None]
+        keys = "point", "on", "exact", "reduce", "about"
+        given = [key for key in keys if getattr(self, key) is not None]
         if self.field in MEANS:
             if given:
                 raise InputError(f"a {self.field} probe takes no {given[0]!r}")
         elif self.field == "reaction":
             if given != ["on"]:
-                raise InputError("a reaction probe needs 'on', and takes no 'point' or 'exact'")
-        elif given not in (["point"], ["exact"]):
-            raise InputError(f"a {self.field} probe needs 'point' or 'exact', and takes no 'on'")
+                raise InputError("a reaction probe needs 'on', and takes nothing else")
+        elif self._is_moment:
+            if given != ["on", "about"]:
+                raise InputError("a moment probe needs 'on' and 'about', and takes nothing else")
+        elif given not in (["point"], ["exact"], ["reduce"]):
+            raise InputError(
+                f"a {self.field} probe needs 'point' or 'exact' or 'reduce', and takes nothing else"
+            )
         if self.on is not None:
             entries(self.on)
 
@@ -167,8 +209,15 @@ class Probe(Parameters):
         axes, rank = "xyz"[:dimension], FIELDS.get(self.field, 1 + (self.field in MEANS))
         if self.exact is not None:
             return [self.name]
+        if self._is_moment:
+            return [f"{self.name}_{axis}" for axis in ("xyz" if dimension == 3 else "z")]
         suffixes = [[""], [f"_{i}" for i in axes], [f"_{i}{j}" for i in "xyz" for j in "xyz"]]
         return [self.name + suffix for suffix in suffixes[rank]]
+
+    @property
+    def _is_moment(self) -> bool:
+        """A user's law may have a variable of that name, which a probe with no `on` reads."""
+        return self.field == "moment" and (self.on is not None or "moment" not in FIELDS)
 
 
 def is_free(component: Any) -> bool:

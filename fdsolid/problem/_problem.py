@@ -12,17 +12,20 @@ from ufl.domain import extract_domains
 from fdsolid.errors import InputError, _located
 from fdsolid.materials import Material
 from fdsolid.meshes import _marking, _names
+from fdsolid.meshes._geometry import AXISYMMETRIC, geometry_of
 from fdsolid.meshes._pieces import describe_pieces, find_pieces
 from fdsolid.meshes._surface import owned_items
 from fdsolid.problem._conditions import (
     Affine,
     Boundary,
+    Dashpot,
     Displacement,
     Fixed,
     Periodic,
     Pressure,
     Probe,
     Region,
+    Spring,
     Traction,
 )
 from fdsolid.problem._material_fields import on_the_mesh
@@ -43,7 +46,7 @@ class Load(NamedTuple):
 
 
 class Problem:
-    """The physics of a run, for any formulation. Two dimensions are plane strain.
+    """The physics of a run, for any formulation.
 
     A value is a number, an expression in `x y z t` as text, a UFL expression, a Curve, or a
     function of the reference position and the time. A vector is a list of values.
@@ -58,6 +61,8 @@ class Problem:
         initial_displacement, initial_velocity: Vectors, which are zero if they are left out.
         probes: The Probes, which add columns to the history.
         time: A Firedrake Constant to stand for t. Pass your own to use it in UFL values.
+        geometry: What a plane mesh stands for: "plane-strain", or "axisymmetric" with the radius x
+            and the axis y. By default it is plane strain, unless the mesh's file says otherwise.
     """
 
     def __init__(
@@ -72,6 +77,7 @@ class Problem:
         initial_velocity: Any = None,
         probes: Iterable[Probe] = (),
         time: Any = None,
+        geometry: str | None = None,
     ) -> None:
         import firedrake as fd
 
@@ -83,6 +89,8 @@ class Problem:
             raise InputError(f"time must be a scalar Firedrake Constant, not {time!r}")
         self.mesh = mesh
         self.dimension: int = mesh.geometric_dimension
+        self.geometry = geometry_of(mesh, geometry)
+        self._axisymmetric = self.geometry == AXISYMMETRIC
         self._values = Values(mesh, time)
         self.time = self._values.time
         self._faces = Places(mesh, "exterior_facet")
@@ -93,13 +101,18 @@ class Problem:
         self.supports: list[Support] = []
         self.tractions: list[Load] = []
         self.pressures: list[Load] = []
+        # Their values are pairs of the normal and the tangential modulus.
+        self._springs: list[Load] = []
+        self._dashpots: list[Load] = []
         self._periodic = False
         self._mean_F: Any = None  # That of an affine or a periodic boundary.
         for number, boundary in enumerate(self.boundaries, start=1):
             with _located(f"boundary {number}"):
                 self._add(boundary)
-        if self._periodic and self.supports:
+        if self._periodic and (self.supports or self._springs or self._dashpots):
             raise InputError("a periodic boundary holds the body, and takes no other support")
+        if self._periodic and self._axisymmetric:
+            raise InputError("an axisymmetric body cannot be periodic")
 
         self._given: dict[str, Any] = {}
         self.body_force = self._optional("body_force", body_force)
@@ -183,13 +196,18 @@ class Problem:
                 self.tractions.append(Load(self._loaded(on), values.vector(value)))
             case Pressure(on, value):
                 self.pressures.append(Load(self._loaded(on), values.scalar(value)))
+            case Spring(on, normal, tangential) | Dashpot(on, normal, tangential):
+                restraints = self._springs if isinstance(boundary, Spring) else self._dashpots
+                restraints.append(Load(self._loaded(on), values.tensor([normal, tangential], (2,))))
             case Affine(on, F):
                 self._mean_F = self._uniform(F)
                 self.supports.append(Support(self.faces(on), self._affine_motion()))
             case Periodic(F):
                 self._mean_F, self._periodic = self._uniform(F), True
             case _:
-                kinds = "Fixed, Displacement, Traction, Pressure, Affine or Periodic"
+                kinds = (
+                    "Fixed, Displacement, Traction, Pressure, Spring, Dashpot, Affine or Periodic"
+                )
                 raise InputError(f"expected {kinds}: {boundary!r}")
 
     def _uniform(self, F: Any) -> Expr:

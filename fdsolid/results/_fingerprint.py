@@ -23,6 +23,8 @@ from fdsolid.results._summary import formulation_table, material_table, plain
 
 # Options of a formulation that change how fast it goes, but not what its state means.
 _FREE = ("solver", "cfl", "coupling", "check_stability")
+# What a run had, if it is of a release that did not record it.
+_UNRECORDED = {"springs": [], "dashpots": [], "axisymmetry": False}
 
 
 def fingerprint(problem: Problem, formulation: Formulation) -> dict[str, Any]:
@@ -56,10 +58,14 @@ def fingerprint(problem: Problem, formulation: Formulation) -> dict[str, Any]:
             "periodic boundary": problem._periodic and digest(problem._mean_F),
             "tractions": sorted((on(faces), digest(x)) for faces, x in problem.tractions),
             "pressures": sorted((on(faces), digest(x)) for faces, x in problem.pressures),
+            "springs": sorted((on(faces), digest(x)) for faces, x in problem._springs),
+            "dashpots": sorted((on(faces), digest(x)) for faces, x in problem._dashpots),
+            "axisymmetry": problem._axisymmetric,
             "body force": digest(problem.body_force),
             "initial state": list(map(digest, initial)),
             "probes": [
-                (p.name, p.field, p.point, p.on and on(problem.faces(p.on))) for p in problem.probes
+                (p.name, p.field, p.point or p.reduce or p.about, p.on and on(problem.faces(p.on)))
+                for p in problem.probes
             ],
         }
     )
@@ -85,6 +91,7 @@ def as_stored(formulation: Formulation, stored: dict[str, Any]) -> Formulation:
 
 def differences(before: dict[str, Any], now: dict[str, Any], kind: type[Formulation]) -> list[str]:
     """In words. An option that only `now` has is of a later release, and was at its default."""
+    before = before | {key: value for key, value in _UNRECORDED.items() if key not in before}
     if before["formulation name"] == now["formulation name"]:
         options = kind._keys() | dict(kind._former_defaults)
         defaults = {f"formulation {key}": plain(value) for key, value in options.items()}

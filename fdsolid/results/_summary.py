@@ -14,7 +14,7 @@ from fdsolid.formulations import Formulation, Settings
 from fdsolid.materials._active import Timed
 from fdsolid.materials._directions import DirectionField
 from fdsolid.materials._fields import Field
-from fdsolid.problem import Affine, Curve, Periodic, Problem, Region
+from fdsolid.problem import Affine, Curve, Dashpot, Periodic, Problem, Region, Spring
 from fdsolid.problem._conditions import Boundary
 
 FORMAT = 1
@@ -22,8 +22,9 @@ FORMAT = 1
 
 def describe(problem: Problem, formulation: Formulation, settings: Settings) -> dict[str, Any]:
     """A problem that was posed in Python, in the layout of a case file."""
+    mesh = {"name": problem.mesh.name, "cell": problem.mesh.ufl_cell().cellname}
     return {
-        "mesh": {"name": problem.mesh.name, "cell": problem.mesh.ufl_cell().cellname},
+        "mesh": mesh | geometry_table(problem),
         "material": [material_table(region) for region in problem.regions],
         "formulation": formulation_table(formulation),
         "time": {"step": settings.step},
@@ -35,6 +36,10 @@ def describe(problem: Problem, formulation: Formulation, settings: Settings) -> 
         "probe": [probe._table() for probe in problem.probes],
         "petsc": settings.petsc,
     }
+
+
+def geometry_table(problem: Problem) -> dict[str, Any]:
+    return {"geometry": problem.geometry} if problem.geometry else {}
 
 
 def material_table(region: Region) -> dict[str, Any]:
@@ -52,6 +57,9 @@ def boundary_table(boundary: Boundary | Periodic, dimension: int) -> dict[str, A
         return {"periodic": boundary.F}
     if isinstance(boundary, Affine):
         return {"on": boundary.on, "affine": boundary.F}
+    if isinstance(boundary, Spring | Dashpot):
+        moduli = {"normal": boundary.normal, "tangential": boundary.tangential}
+        return {"on": boundary.on, type(boundary).__name__.lower(): moduli}
     if not hasattr(boundary, "value"):
         return {"on": boundary.on, "displacement": [0] * dimension}
     return {"on": boundary.on, type(boundary).__name__.lower(): boundary.value}

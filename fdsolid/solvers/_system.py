@@ -16,8 +16,9 @@ from fdsolid.solvers._spaces import Space
 
 
 class System:
-    """`equations`, less the linear form `loads` in the first of them.
+    """`equations`, plus the linear form `restraints` and less `loads` in the first of them.
 
+    The restraints are on faces, and their tangent is symmetric.
     An array holds this rank's coefficients of each unknown in turn, and `parts` cuts it up.
     The potential `regularisation` is zero, except while the matrices are made.
     """
@@ -29,6 +30,7 @@ class System:
         equations: Equations,
         loads: ufl.Form,
         regularisation: ufl.Form,
+        restraints: ufl.Form,
     ) -> None:
         self.spaces, self.comm = spaces, backend.mesh.comm
         self._unknowns, self._mirrored = equations.unknowns, equations.symmetric
@@ -38,13 +40,18 @@ class System:
         self._refresh = equations.refresh or in_order([])
         self._compiled = compile_equations(backend, equations, regularisation)
         self._loads, self._change = fd.Function(spaces[0].V), fd.Function(spaces[0].V)
-        self._assemble_loads = backend.compile(Assemble({self._loads: loads}))
+        on_faces, self._restraints = {self._loads: loads}, None
         self._follow: Program | None = None
         self._follower = differentiate([loads], self._unknowns[:1]).get((0, 0))
+        self.symmetric = equations.symmetric and not self._follower
+        if not restraints.empty():
+            self._restraints = fd.Function(spaces[0].V)
+            on_faces[self._restraints] = restraints
+            self._follower = differentiate([loads - restraints], self._unknowns[:1])[0, 0]
+        self._assemble_loads = backend.compile(Assemble(on_faces))
         if self._follower:
             action = fd.action(self._follower, self._compiled.directions[0])
             self._follow = backend.compile(Assemble({self._change: action}))
-        self.symmetric = equations.symmetric and not self._follow
         self._current = False
 
     def set(self, values: np.ndarray) -> None:
@@ -63,6 +70,8 @@ class System:
         self._assemble_loads()
         residual = self._restricted()
         residual[self.parts[0]] -= self.loads()
+        if self._restraints is not None:
+            residual[self.parts[0]] += self.spaces[0].restrict(self._restraints)
         self.last_residual = residual
         return residual
 

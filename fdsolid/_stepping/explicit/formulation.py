@@ -18,6 +18,7 @@ from fdsolid.kinematics import Triple
 from fdsolid.materials import Material
 from fdsolid.materials._fields import Field
 from fdsolid.problem import Problem
+from fdsolid.problem._features import Feature
 from fdsolid.solvers._presets import FACTORISED, prefixed
 
 USUAL_CFL = 0.3
@@ -171,9 +172,9 @@ class ExplicitFormulation(WithVariants):
         """Given the traits of the material before and after its constants were changed."""
 
     def _refusal(
-        self, materials: Sequence[Material], cell: str | None, periodic: bool
+        self, materials: Sequence[Material], cell: str | None, features: Sequence[Feature]
     ) -> str | None:
-        if refusal := super()._refusal(materials, cell, periodic):
+        if refusal := super()._refusal(materials, cell, features):
             return refusal
         if len(materials) > 1 and not self._takes_regions:
             return f"takes one material per body{self._with_this_mass}"

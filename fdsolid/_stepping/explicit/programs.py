@@ -94,12 +94,12 @@ class Programs:
             self._move(second, new)
         return self._compiled(first), self._compiled(second)
 
-    def reaction(self, faces: tuple[int, ...]) -> tuple[Program, Constant]:
-        """What finds the force of the supports on `faces`, and where it leaves that."""
+    def reaction(self, faces: tuple[int, ...], arm: Expr | None) -> tuple[Program, Constant]:
+        """What finds the force or the moment of the supports on `faces`, and its Constant."""
         schedule, total = self.schedule(), Constant(np.zeros(3))
         schedule.find([self.acceleration])
         reactions = self.forces.reactions(self.acceleration)
-        schedule.steps.append(self._supports.add_up(faces, reactions, total))
+        schedule.steps.append(self._supports.add_up(faces, reactions, total, arm))
         return self._compiled(schedule), total
 
     def _move(self, schedule: Schedule, new: Assignment) -> None:

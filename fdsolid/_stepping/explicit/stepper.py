@@ -59,7 +59,7 @@ class ExplicitStepper(Stepper):
         if self._verlet and equations.pressure_problem:
             self._landing = 12  # A sudden change of the step would jolt the pressure.
         self._work, self._earlier_iterations, self._moved = 0.0, 0, False
-        self._reactions: dict[tuple[int, ...], tuple[Program, Constant]] = {}
+        self._reactions: dict[tuple[tuple[int, ...], bool], tuple[Program, Constant]] = {}
         self._compile_step()
 
         own = equations.unknowns or ()
@@ -261,10 +261,17 @@ class ExplicitStepper(Stepper):
         return self._monitor.fields[name]
 
     def reaction(self, faces: tuple[int, ...]) -> Sequence[float]:
-        if faces not in self._reactions:
-            self._reactions[faces] = self._programs.reaction(faces)
+        return self._of_supports(faces, moment=False)
+
+    def _reaction_moment(self, faces: tuple[int, ...]) -> Sequence[float]:
+        return self._of_supports(faces, moment=True)
+
+    def _of_supports(self, faces: tuple[int, ...], moment: bool) -> Sequence[float]:
+        if (faces, moment) not in self._reactions:
+            arm = self._nodes.x if moment else None
+            self._reactions[faces, moment] = self._programs.reaction(faces, arm)
         put(self._nodes.usual_step, self.next_step())
-        measure, total = self._reactions[faces]
+        measure, total = self._reactions[faces, moment]
         measure()
         return total.values().tolist()
 

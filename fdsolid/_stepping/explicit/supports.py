@@ -57,10 +57,13 @@ class NodalSupports(Supports):
         held = ufl.elem_mult(self.flags, reactions)
         return self._on_held_nodes({}, {power: ufl.inner(held, self._nodes.v)})
 
-    def add_up(self, faces: tuple[int, ...], reactions: Expr, total: Constant) -> Update:
-        """Sum the components of the nodal reactions that the supports on `faces` hold."""
+    def add_up(
+        self, faces: tuple[int, ...], reactions: Expr, total: Constant, arm: Expr | None = None
+    ) -> Update:
+        """Sum the nodal reactions of the supports on `faces`, or their moments on an `arm`."""
         force = embed(ufl.elem_mult(self._as_field(self.held_on(faces)), reactions))
-        return Update(sums={total: force}, nodes=self._nodes_on(faces))
+        summed = force if arm is None else ufl.cross(arm, force)
+        return Update(sums={total: summed}, nodes=self._nodes_on(faces))
 
     def where(self, held: Expr, free: Expr) -> Expr:
         """Each component from `held` where it is prescribed, and from `free` elsewhere."""

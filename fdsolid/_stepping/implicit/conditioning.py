@@ -30,7 +30,8 @@ class Conditioning:
         self._augmentation, self._softening = Constant(0.0), Constant(0.0)
         self._subscale_compliance = self._of_subscales()
         # Where stiffness rules, nodes that turn by different amounts do as much harm as good.
-        turns = self.dynamic and self._solid.dimension > 1 and not unknowns.problem._periodic
+        tied = unknowns.problem._periodic or unknowns.problem._axisymmetric
+        turns = self.dynamic and self._solid.dimension > 1 and not tied
         self._turning = Turning(unknowns, self._u) if turns else None
         self.follow_constants()
 
@@ -49,7 +50,7 @@ class Conditioning:
         unknowns, solid = self._unknowns, self._solid
         H = ufl.cofac(solid.geometry.deformation_gradient(unknowns.vector(self._u)))
         dilatation = ufl.inner(H, solid.geometry.grad(unknowns.vector(unknowns.du)))
-        length_squared = Constant(solid.volume ** (2 / solid.dimension))
+        length_squared = Constant(solid.size**2)
 
         def integrand(body: Body) -> Expr:
             stiffer = self._bulk(body) * dilatation**2

@@ -1,6 +1,7 @@
 """What an implicit scheme gives: its elements and its weak form. It does not import Firedrake."""
 
 from abc import abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
@@ -12,6 +13,7 @@ from fdsolid._stepping.implicit.state import ImplicitState, Terms
 from fdsolid._stepping.variants import WithVariants
 from fdsolid.errors import InputError
 from fdsolid.problem import Problem
+from fdsolid.problem._features import Feature
 from fdsolid.unimodular import TABLEAUX, Tableau
 
 IntegratorName = Literal["static", "bdf1", "bdf2", "newmark", "generalized-alpha"]
@@ -58,7 +60,6 @@ class MixedFormulation(WithVariants):
 
     backend = "simd"
     _takes_fields = True
-    _takes_periodic_cells = True
     # Columns of the history that it has with any material, and that are otherwise zero.
     _columns: ClassVar[tuple[str, ...]] = ()
 
@@ -102,6 +103,10 @@ class MixedFormulation(WithVariants):
     @property
     def _curved(self) -> bool:
         return self.elements().displacement > 1
+
+    @property
+    def _features(self) -> Collection[Feature]:
+        return set(Feature) if self._integrator.dynamic else set(Feature) - {Feature.DASHPOT}
 
     def _quadrature(self, cell: str, exact: int) -> int:
         """The degree of the rule, given the one that is `exact` for the mass matrix."""

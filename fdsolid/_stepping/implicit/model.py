@@ -63,6 +63,7 @@ class Model:
             self._stiffening(k) + self._terms_of(scheme, k) for k in range(len(self.bodies))
         ]
         self.loads = unknowns.load_factor * self._solid.loads.form(state.u_balanced, state.w)
+        self.restraints = self._solid.loads.restraints(state.u_balanced, state.v, state.w)
 
         self._stored = fields.memories([terms._stored for terms in self.terms])
         self.memories: list[Memory] = [*self.internal.values(), *self.evolving.values()]
@@ -111,7 +112,9 @@ class Model:
         for subscale in (memory for memory in self._stored if isinstance(memory, Inertial)):
             x, v = x + subscale.field, v + subscale.velocity
         densities = [densities_of_motion(body.density, x, v) for body in bodies]
-        return found | {name: [own[name] for own in densities] for name in densities[0]}
+        # A body of revolution has momentum only along its axis.
+        names = ["kinetic_energy", "momentum1"] if unknowns.problem._axisymmetric else densities[0]
+        return found | {name: [own[name] for own in densities] for name in names}
 
     def norms(self) -> dict[str, ByBody]:
         names = dict.fromkeys(name for terms in self.terms for name in terms.norms)
@@ -228,7 +231,7 @@ def _symbolic_state(
         body_force=unknowns.load_factor * solid.loads.body_force(u_balanced),
         dynamic=unknowns.dynamic,
         _degree=degree,
-        _constant_strain=solid.affine and degree == 1,
+        _constant_strain=solid.affine and degree == 1 and not solid.problem._axisymmetric,
         _projection=(unknowns.functions[2], third[0]) if third else None,
         _end_pressures=(pressure(ends.integrated), pressure(ends.extrapolated)) if ends else None,
         _fields=fields,

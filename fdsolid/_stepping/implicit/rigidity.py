@@ -2,30 +2,42 @@
 
 import numpy as np
 
+from fdsolid._stepping.implicit.restraints import Restraints
 from fdsolid._stepping.implicit.unknowns import Unknowns
 from fdsolid.errors import InputError
 from fdsolid.solvers._periodic import PeriodicSpace
 from fdsolid.solvers._preconditioners import rigid_modes
 
 
-def require_rigidity(unknowns: Unknowns, held: np.ndarray) -> None:
-    """Refuse the body unless the `held` coefficients stop every piece of it."""
+def require_rigidity(unknowns: Unknowns, held: np.ndarray, restraints: Restraints) -> None:
+    """Refuse the body unless the `held` coefficients and the springs stop every piece of it."""
     pieces, comm, d = unknowns.problem._pieces, unknowns.solid.comm, unknowns.solid.dimension
     if isinstance(unknowns.V, PeriodicSpace):
         for number in _adrift_in_lattice(unknowns, unknowns.V):
             raise _loose(unknowns, number, [f"move along {axis}" for axis in "xyz"[:d]])
         return
-    positions, held = unknowns.positions(unknowns.V), held.reshape(-1, d)
+    positions = unknowns.positions(unknowns.V)
     numbers = np.zeros(len(positions))
     if pieces.several:
         numbers = unknowns.V.lump(pieces.of_cell) / unknowns.V.lump(np.ones(len(pieces.of_cell)))
         numbers = np.rint(numbers[::d])
     for number in range(len(pieces.boxes)):
         mine = numbers == number
-        modes = rigid_modes(positions[mine], comm)[held[mine].ravel()]
-        values, vectors = np.linalg.eigh(comm.allreduce(modes.T @ modes))
-        if (loose := vectors[:, values <= 1e-12 * values[-1]]).size:
-            raise _loose(unknowns, number, _motions(loose, d))
+        own = rigid_modes(positions[mine], comm)
+        modes = np.zeros((len(held), own.shape[1]))
+        modes[np.repeat(mine, d)] = own
+        resistance = _normalised(comm.allreduce(modes[held].T @ modes[held]))
+        if unknowns.problem._springs:
+            resistance += _normalised(restraints.stiffness(modes * np.c_[unknowns.V.unity]))
+        # A body of revolution can only move along its axis.
+        basis = np.eye(own.shape[1])[:, [1] if unknowns.problem._axisymmetric else slice(None)]
+        values, vectors = np.linalg.eigh(basis.T @ resistance @ basis)
+        if (loose := vectors[:, values <= 1e-12]).size:
+            raise _loose(unknowns, number, _motions(basis @ loose, d))
+
+
+def _normalised(matrix: np.ndarray) -> np.ndarray:
+    return matrix / (np.abs(matrix).max() or 1)
 
 
 def _adrift_in_lattice(unknowns: Unknowns, V: PeriodicSpace) -> np.ndarray:

@@ -21,6 +21,7 @@ from fdsolid._stepping.implicit.formulation import MixedFormulation
 from fdsolid._stepping.implicit.level import Level, initial_level
 from fdsolid._stepping.implicit.memory import Memory
 from fdsolid._stepping.implicit.model import Model
+from fdsolid._stepping.implicit.restraints import Restraints
 from fdsolid._stepping.implicit.rigidity import require_rigidity
 from fdsolid._stepping.implicit.supports import ImposedSupports
 from fdsolid._stepping.implicit.unknowns import Unknowns
@@ -42,8 +43,9 @@ class ImplicitStepper(Stepper):
         self._solid, self._comm = unknowns.solid, problem.mesh.comm
         self._integrator = unknowns.integrator
         self._supports = supports = ImposedSupports(unknowns)
+        self._restraints = Restraints(unknowns)
         if not unknowns.dynamic:
-            require_rigidity(unknowns, supports.held)
+            require_rigidity(unknowns, supports.held, self._restraints)
             self._steps_per_run = _STATIC_STEPS
         self._model = model = Model(scheme, unknowns, settings.petsc)
         self.forms = {"potential": ufl.Form([]), **model.forms(), "loads": model.loads}
@@ -79,7 +81,12 @@ class ImplicitStepper(Stepper):
         self._conditioning = conditioning = Conditioning(unknowns, model.bodies, model.terms)
         equations = model.equations(conditioning.guard())
         self._system = system = System(
-            settings.backend, unknowns.spaces, equations, model.loads, conditioning.regularisation()
+            settings.backend,
+            unknowns.spaces,
+            equations,
+            model.loads,
+            conditioning.regularisation(),
+            model.restraints,
         )
         self.unknowns, self._u = self._comm.allreduce(system.size), system.parts[0]
         held = np.pad(self._supports.held, (0, system.size - unknowns.V.size))
@@ -139,6 +146,10 @@ class ImplicitStepper(Stepper):
 
     def reaction(self, faces: tuple[int, ...]) -> Sequence[float]:
         return self._supports.total(faces, self._level.reactions)
+
+    def _reaction_moment(self, faces: tuple[int, ...]) -> Sequence[float]:
+        x = self._unknowns.present_positions(self._unknowns.V)
+        return self._supports.moment(faces, self._level.reactions, x)
 
     def checkpoint_state(self) -> Saved:
         self._notice_new_velocity()
@@ -239,6 +250,7 @@ class ImplicitStepper(Stepper):
         forces, rates = system.loads() + reactions, self._rates()
         mean = (level.forces + forces) / 2 if self._integrator.balanced_at == 1 else forces
         change = solution - level.unknowns
+        loss = rates.get("dissipation", 0.0) + self._restraints.power(du / step)
         return Level(
             np.where(held, target, level.displacement + du),
             at_rest,
@@ -249,7 +261,7 @@ class ImplicitStepper(Stepper):
             tuple(memory.after(past, step) for memory, past in self._pasts()),
             rates,
             level.work + comm.allreduce(mean @ du) + step * rates.get("supplied", 0.0),
-            level.dissipation + step * rates.get("dissipation", 0.0),
+            level.dissipation + step * loss,
             level.steps + 1,
         )
 
@@ -307,6 +319,7 @@ class ImplicitStepper(Stepper):
     def _measured(self) -> dict[str, float]:
         if self._values is None:
             self._values = self._integrals()
+            self._values["strain_energy"] += self._restraints.energy(self._level.displacement)
         return self._values
 
     def _energy(self) -> float:

@@ -7,11 +7,17 @@ from ufl.core.expr import Expr
 from fdsolid._body.supports import Supports
 from fdsolid._constant import Constant
 from fdsolid._stepping.implicit.unknowns import Unknowns
+from fdsolid._text import lowest_point
+from fdsolid.errors import InputError
+from fdsolid.meshes._geometry import ON_AXIS
 from fdsolid.solvers._periodic import PeriodicSpace
 
 
 class ImposedSupports(Supports):
-    """A periodic cell is held by the nodes that control its mean deformation."""
+    """A periodic cell is held by the nodes that control its mean deformation.
+
+    In axisymmetry the nodes on the axis stay on it.
+    """
 
     def __init__(self, unknowns: Unknowns) -> None:
         super().__init__(unknowns.solid, V := unknowns.V)
@@ -20,16 +26,26 @@ class ImposedSupports(Supports):
             self.motions.append(affine := self.motion((), unknowns.problem._affine_motion()))
             self._entries.append(self.entries(np.asarray(V.controls), affine.components))
             self.held[self._entries[-1]] = True
+        self._axis: tuple[np.ndarray, np.ndarray] | None = None
+        if unknowns.problem._axisymmetric:
+            X = unknowns.positions(V)
+            nodes = np.flatnonzero(X[:, 0] <= ON_AXIS * self._solid.size)
+            self._axis = self.entries(nodes, [0]), X[nodes]
+            self.held[self._axis[0]] = True
 
     def impose(self, values: np.ndarray, rate: bool = False) -> np.ndarray:
         """`values`, with the displacement or velocity that is prescribed at the problem's time."""
         values, time = values.copy(), self._solid.problem.time
+        if self._axis:
+            values[self._axis[0]] = 0
         for motion, entries in zip(self.motions, self._entries, strict=True):
             vector = self.derivative(motion, 1, time) if rate else motion.vector
             if all(map(_is_zero, vector.ufl_operands)):
                 values[entries] = 0
             else:
                 values[entries] = self._space.fit_on(motion.faces, vector)[entries]
+        if self._axis and not rate:
+            self._require_closed_axis(values[self._axis[0]], self._axis[1])
         return values
 
     def total(self, faces: tuple[int, ...], forces: np.ndarray) -> list[float]:
@@ -37,6 +53,22 @@ class ImposedSupports(Supports):
         d = self._solid.dimension
         mine = np.where(self.held_on(faces), forces * self._space.unity, 0).reshape(-1, d)
         return np.pad(self._solid.comm.allreduce(mine.sum(axis=0)), (0, 3 - d)).tolist()
+
+    def moment(self, faces: tuple[int, ...], forces: np.ndarray, x: np.ndarray) -> list[float]:
+        """That of those forces about the origin, if the nodes are at `x`."""
+        d = self._solid.dimension
+        mine = np.where(self.held_on(faces), forces * self._space.unity, 0).reshape(-1, d)
+        arms, mine = (np.pad(vectors, ((0, 0), (0, 3 - d))) for vectors in (x, mine))
+        return self._solid.comm.allreduce(np.cross(arms, mine).sum(axis=0)).tolist()
+
+    def _require_closed_axis(self, radial: np.ndarray, X: np.ndarray) -> None:
+        solid = self._solid
+        if solid.comm.allreduce(np.abs(radial).max(initial=0), max) > 1e3 * ON_AXIS * solid.size:
+            raise InputError(
+                f"at t = {float(solid.problem.time):.6g} a support moves the point "
+                f"{lowest_point(solid.comm, -np.abs(radial), X)} off the axis. There the radial "
+                'displacement must be 0 or "free"'
+            )
 
 
 def _is_zero(value: Expr) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from fdsolid._body.geometry import Geometry, RationalGeometry
+from fdsolid._body.geometry import Geometry, RationalGeometry, as_posed
 from fdsolid._body.solid import Solid, exact_quadrature
 from fdsolid._constant import Constant
 from fdsolid._stepping.implicit.formulation import Elements, MixedFormulation
@@ -37,6 +37,7 @@ class Unknowns:
             geometry, self.V, self.Q = Geometry(mesh), *_lagrange_spaces(problem, elements)
         else:
             geometry, self.V, self.Q = self._spline_spaces(elements._regularity)
+        geometry = as_posed(problem, geometry)
         exact = exact_quadrature(mesh, elements.displacement)
         quadrature = scheme._quadrature(mesh.ufl_cell().cellname, exact)
         self.solid = Solid(problem, backend, geometry, quadrature, elements.one_point)
