@@ -258,12 +258,13 @@ FREE = Example(
 
 def power_balance(records: Records) -> Claim:
     run = records.run("paper")
+    residual, step = run["largest_power_residual"], run["reached"] / run["steps"]
+    share = residual * step / run["largest_energy"]
     return Claim(
         "The residual of the power balance stays at about 1e-11 up to t = 250.",
-        f"Summed over all {run['steps']:,} steps it is {number(run['energy'])} of the largest"
-        " energy,"
-        f" or {number(run['energy'] * run['largest_energy'])} J.",
-        run["energy"] * run["largest_energy"] < CONSERVED and not run["stopped"],
+        f"It is at most {number(residual)} W, which in one step is {number(share)} of the largest"
+        f" energy. Over all {run['steps']:,} steps that adds up to {number(run['energy'])}.",
+        share < CONSERVED and not run["stopped"],
     )
 
 

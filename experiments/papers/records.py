@@ -112,12 +112,14 @@ def _measures(film: Film) -> dict[str, Any]:
     history, frames = film["history"], film["frames"]
     energy = history["kinetic_energy"] + history["strain_energy"]
     unsupplied, given = energy - history["external_work"], energy[0] + history["external_work"]
+    residuals = np.diff(unsupplied + history["dissipation"]) / np.diff(history["time"])
     newton = np.diff(history["newton_iterations"])
     areas = np.array([_areas(corners) for corners in frames["corners"]])
     squares = np.sum(areas * np.mean(frames["values"] ** 2, axis=2), axis=1) / areas.sum(axis=1)
     return {name: value.tolist() for name, value in film["facts"].items()} | {
         "reached": history["time"][-1],
         "energy_gain": (unsupplied.max() - unsupplied[0]) / (given.max() or 1),
+        "largest_power_residual": np.abs(residuals).max(initial=0),
         "newton_mean": newton.mean() if len(newton) else 0,
         "newton_most": newton.max(initial=0),
         "frame_times": frames["time"].tolist(),
