@@ -273,7 +273,7 @@ LIVER = Example(
     "Wijaya §4.3",
     {
         "paper-3": f"{PAPER} --cells 3 {EULER}",
-        "paper-10": f"{PAPER} --cells 10 {EULER} --option coupling=consistent",
+        "paper-6": f"{PAPER} --cells 6 {EULER} --option coupling=consistent",
         "default": f"--cells 3 6 {EULER}",
         "default-10": f"--cells 10 {EULER}",
         "rk5": "--cells 3 --scheme rk5",
