@@ -115,7 +115,7 @@ def block_runs(records: Records) -> Rows:
         "mean det C": lambda run: words.if_finished(run, mean_det_C(run)),
         "roughness": lambda run: words.if_finished(run, words.roughness(run)),
     }
-    return words.of_runs(records.so_far("paper*", "default*", "taylor-hood"), columns)
+    return words.of_runs(records.so_far("paper*", "printed*", "default*", "taylor-hood"), columns)
 
 
 def refined(records: Records, words_: str) -> list[Run]:
@@ -127,7 +127,8 @@ def block_is_robust(records: Records) -> Claim:
     return Claim(
         "The formulation converges at both compressibilities, on both elements.",
         f"As printed, on 4 cells: {words.how_they_end(runs)} With `tau=mean`, on 4 and 8 cells:"
-        f" {words.how_they_end(records.runs('paper-mean-tau'))}",
+        f" {words.how_they_end(records.runs('paper-mean-tau'))} By default, but for the paper's"
+        f" pressure equation: {words.how_they_end(records.runs('printed-pressure'))}",
         not any(run["stopped"] for run in runs),
     )
 
@@ -202,6 +203,7 @@ BLOCK = Example(
         "paper-4": f"{PAPER} --cells 4 --scheme T4 H8 {STEPS}",
         "paper-8": f"{PAPER} --cells 8 --kappa 3.5e6 --scheme T4 {STEPS}",
         "paper-mean-tau": f"{PAPER} --cells 4 8 --scheme T4 H8 {STEPS} --option tau=mean",
+        "printed-pressure": f"--cells 4 --scheme T4 H8 {STEPS} --option pressure_equation=paper",
         "default": f"--cells 4 8 16 --scheme T4 H8 {STEPS}",
         "default-32": f"--cells 32 --kappa 3.5e6 --scheme T4 H8 {STEPS}",
         "taylor-hood": f"--cells 8 --scheme taylor-hood {STEPS}",
