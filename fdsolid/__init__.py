@@ -53,6 +53,7 @@ from fdsolid.meshes import Patch, box_mesh, mesh_field, nurbs_mesh, read_mesh, s
 from fdsolid.problem import (
     Affine,
     Axes,
+    Cavity,
     Curve,
     Dashpot,
     Displacement,
@@ -62,12 +63,15 @@ from fdsolid.problem import (
     Probe,
     Problem,
     Region,
+    Rigid,
+    Slide,
     Spring,
+    Tie,
     Traction,
     cylindrical_axes,
     wall_axes,
 )
-from fdsolid.results import Result
+from fdsolid.results import Modes, Result
 from fdsolid.studies import sweep, tune
 
 _startup.when_imported("firedrake", _startup.restore_sigpipe)
@@ -120,6 +124,7 @@ __all__ = [
     "Periodic",
     "PolyconvexMooneyRivlin",
     "Pressure",
+    "Modes",
     "Probe",
     "Problem",
     "Region",
@@ -127,7 +132,11 @@ __all__ = [
     "RunError",
     "Simulation",
     "TaylorHood",
+    "Cavity",
+    "Rigid",
+    "Slide",
     "Spring",
+    "Tie",
     "Traction",
     "TwoPotentialMaterial",
     "Viscoelastic",

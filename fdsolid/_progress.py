@@ -50,6 +50,7 @@ class Progress:
         if not self._shown:
             return
         now, done = monotonic(), (time - self._start) / (self._end - self._start)
+        done = max(done, 0.0)  # A load factor may fall.
         wait = _BAR_SECONDS if self._terminal else _LINE_SECONDS
         if int(10 * done) == self._tenths and now - self._last < wait:
             return

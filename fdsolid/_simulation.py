@@ -1,32 +1,39 @@
 """A problem under a formulation, stepped by hand or run to an end time."""
 
+import math
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from time import perf_counter
 from typing import Any
+
+import numpy as np
 
 from fdsolid import _timeline
 from fdsolid._interrupts import deferred_interrupts
 from fdsolid._parameters import Positive, PositiveCount, checked, choose
 from fdsolid._progress import Progress, announcing
+from fdsolid._stepping.formulation import TooLong
 from fdsolid.errors import InputError, RunError, _Interrupted, _located, _StepFailed
 from fdsolid.formulations import Formulation, Saved, Settings
 from fdsolid.kernels import _background, make_backend
 from fdsolid.materials._constants import constants_in, values_of
 from fdsolid.materials._layout import INTERNAL_FIELDS
 from fdsolid.problem import Problem
-from fdsolid.problem._conditions import FIELDS
-from fdsolid.problem._features import features_of
+from fdsolid.problem._conditions import DERIVED_FIELDS, FIELDS
+from fdsolid.problem._features import Feature, features_of
 from fdsolid.results import Result
 from fdsolid.results._fingerprint import fingerprint
 from fdsolid.results._history import Columns
+from fdsolid.results._modes import Modes
 from fdsolid.results._recorder import Output, Recorder
-from fdsolid.results._summary import describe, formulation_table
+from fdsolid.results._summary import describe, formulation_table, geometry_table
 from fdsolid.solvers import Options
 
 _COUNTS = ("newton_iterations", "linear_iterations", "cut_backs")
+_MOST_STEPS = 200
 
 
 class Simulation:
@@ -59,6 +66,8 @@ class Simulation:
             )
         self.problem, self.formulation = problem, formulation
         self._materials = materials = [region.material for region in problem.regions]
+        if Feature.PLANE_STRESS not in formulation._features:
+            problem._leave_plane_stress_of_file(f"{formulation.name} cannot take that")
         self._require_materials()
         densities = (region.density for region in problem.regions)
         self._constants = constants_in([*densities, *(tuple(m._constants) for m in materials)])
@@ -73,6 +82,7 @@ class Simulation:
         )
         self.time, self.steps, self._warned = 0.0, 0, 0
         self._fixed_step = self.settings.step
+        self._most_steps: int | None = None
         self._columns = Columns(problem)
         problem.time.assign(0.0)
         problem._focus(0.0, 0.0)
@@ -91,12 +101,14 @@ class Simulation:
 
         Args:
             name: "displacement", "velocity", "pressure", "cauchy_stress", "von_mises_stress", "J",
-                "F", "piola_stress", or an internal variable, such as "Cv" or "plastic_strain".
+                "F", "piola_stress", "log_strain", "energy_density", "principal_stretch_1" or
+                "principal_stress_1" (the greatest; also 2 and 3), or an internal variable, such as
+                "Cv" or "plastic_strain".
         """
         self._follow_constants()
         self.problem.time.assign(self.time)
         self._require_field(name := choose("field", name, FIELDS))
-        return self.stepper.field(name)
+        return self.stepper._any_field(name)
 
     def measure(self) -> dict[str, float]:
         """The row of the history for the current state."""
@@ -107,9 +119,13 @@ class Simulation:
 
         Args:
             size: The time step. By default it is the simulation's fixed step, or the scheme's
-                choice.
+                choice. Under "arc-length" it is the most by which the load factor may change.
         """
         size = self._usual_step() if size is None else checked("size", size, Positive)
+        if self.stepper._follows_path:
+            before = self.time
+            self._step_along_path(math.inf, size)
+            return self.time - before
         self._step_to(self.time + size)
         return size
 
@@ -124,6 +140,7 @@ class Simulation:
         overwrite: bool = False,
         resume: bool = False,
         steps: int | None = None,
+        most_steps: int | None = None,
         progress: bool = True,
         callback: Callable[["Simulation"], None] | None = None,
     ) -> Result:
@@ -141,6 +158,8 @@ class Simulation:
             overwrite: Whether to replace the results that `out` already holds.
             resume: Whether to go on from the checkpoint in `out`. The simulation must be new.
             steps: Pause after this many steps.
+            most_steps: Under "arc-length" the run also ends, with success, once the simulation has
+                taken this many steps. By default that is 200.
             progress: Whether to show the progress.
             callback: A function that is called with the simulation after each step.
         """
@@ -149,6 +168,7 @@ class Simulation:
             raise InputError(f"end must be later than the current time, {self.time:g}")
         if resume and (out is None or overwrite or self.steps):
             raise InputError("resume needs out and a new simulation, and takes no overwrite")
+        self._most_steps = self._checked_most_steps(most_steps)
         self._plan(end)
         output = Output(fields, history_every, checkpoint_every)
         comm, folder = self.problem.mesh.comm, None if out is None else Path(out)
@@ -159,10 +179,9 @@ class Simulation:
             Progress(self.time, end, progress and comm.rank == 0) as bar,
         ):
             last = None if steps is None else self.steps + steps
-            while self.time < end and self.steps != last:
+            while not self._finished(end) and self.steps != last:
                 before = perf_counter()
-                arrival = self._arrival(recorder.start, end)
-                self._step_to(arrival, concludes=arrival >= end)
+                self._step_of_run(recorder.start, end, fields)
                 recorder.record(perf_counter() - before)
                 bar.update(self.time, self.steps)
                 if callback:
@@ -172,13 +191,42 @@ class Simulation:
                     raise _Interrupted(f"interrupted at t = {self.time:g}")
         return recorder.result()
 
+    def modes(self, count: int = 6) -> Modes:
+        """The lowest natural frequencies about the present state, and their shapes.
+
+        Args:
+            count: How many.
+        """
+        squares, shapes = self._modes(count, buckling=False)
+        frequencies = np.sign(squares) * np.sqrt(np.abs(squares)) / (2 * np.pi)
+        return Modes("frequency", frequencies, shapes, self._displacement_now())
+
+    def buckling(self, count: int = 6) -> Modes:
+        """The least factors on the present static loads at which the body buckles, and the shapes.
+
+        Args:
+            count: The most to find.
+        """
+        return Modes("load_factor", *self._modes(count, buckling=True), self._displacement_now())
+
+    def _modes(self, count: int, buckling: bool) -> tuple[np.ndarray, list[Any]]:
+        self._follow_constants()
+        self.problem.time.assign(self.time)
+        with _background.finishing():
+            return self.stepper._modes(checked("count", count, PositiveCount), buckling)
+
+    def _displacement_now(self) -> Any:
+        return self.field("displacement").copy(deepcopy=True)
+
     def _require_field(self, name: str) -> None:
-        if name in INTERNAL_FIELDS and name not in self.stepper._internal_fields:
+        stepper = self.stepper
+        if name in INTERNAL_FIELDS and name not in (*stepper._internal_fields, *DERIVED_FIELDS):
             raise InputError(f"no material of this problem has the internal variable {name}")
 
     def _require_materials(self) -> None:
         cell = self.problem.mesh.ufl_cell().cellname
         features = features_of(self.problem.boundaries, self.problem.geometry)
+        features += [Feature.TIE] * bool(self.problem._ties)
         self.formulation._require(self._materials, cell, features)
 
     def _follow_constants(self) -> None:
@@ -195,7 +243,20 @@ class Simulation:
         """Settle the step of a run to `end`, and return it."""
         count = self.stepper._steps_per_run
         self._fixed_step = self.settings.step or (count and (end - self.time) / count)
-        return self._usual_step()
+        return self.stepper._proposal(end - self.time) or self._usual_step()
+
+    def _checked_most_steps(self, count: int | None) -> int | None:
+        count = checked("most_steps", count, PositiveCount | None)
+        if not self.stepper._follows_path:
+            if count:
+                raise InputError('most_steps is for integrator = "arc-length"')
+            return None
+        if (count := count or _MOST_STEPS) <= self.steps:
+            raise InputError(f"most_steps must be more than the {self.steps} steps taken so far")
+        return count
+
+    def _finished(self, end: float) -> bool:
+        return self.time >= end or self.steps >= (self._most_steps or math.inf)
 
     def _saved(self) -> Saved | None:
         """What `_restore` needs."""
@@ -205,9 +266,16 @@ class Simulation:
         own = {"time": self.time, "steps": self.steps, "step": self._fixed_step}
         return Saved(state.fields, {**own, **counts, "stepper": state.values})
 
-    def _change_to(self, formulation: Formulation) -> None:
-        """The same scheme with other options, before any step."""
-        if formulation is not self.formulation:
+    def _change_to(self, formulation: Formulation, physics: Mapping[str, Any]) -> None:
+        """The same scheme with the options of a stored run, before any step.
+
+        If its `physics` say nothing of plane stress or ties, its release took none from a file.
+        """
+        problem, why = self.problem, "the stored run did not take that"
+        changed = "plane stress" not in physics and problem._leave_plane_stress_of_file(why)
+        changed |= "ties" not in physics and problem._leave_ties_of_file(why)
+        if changed or formulation is not self.formulation:
+            self._case["mesh"] |= geometry_table(problem)
             self.formulation = formulation
             self._fingerprint = fingerprint(self.problem, formulation)
             self._case["formulation"] = formulation_table(formulation)
@@ -245,20 +313,46 @@ class Simulation:
         origin = start if self._fixed_step else None
         return _timeline.arrival(self.time, end, self._usual_step(), origin, self.stepper._landing)
 
-    def _step_to(self, arrival: float, concludes: bool = False) -> None:
+    def _step_of_run(self, start: float, end: float, snapshots: int) -> None:
+        if self.stepper._follows_path:
+            return self._step_along_path(end, self._usual_step())
+        self._follow_constants()
+        while size := self.stepper._proposal(end - start):
+            stop = _timeline.next_stop(self.time, start, end, snapshots, self.problem._kinks)
+            arrival = _timeline.arrival(self.time, stop, size, None)
+            with suppress(TooLong):
+                return self._step_to(arrival, arrival >= end, span=end - start)
+        arrival = self._arrival(start, end)
+        self._step_to(arrival, concludes=arrival >= end)
+
+    def _step_to(self, arrival: float, concludes: bool = False, span: float | None = None) -> None:
         self._follow_constants()
         self.problem._focus(self.time, arrival)
-        self.stepper._concludes = concludes
+        self.stepper._concludes, self.stepper._span = concludes, span
         try:
             self.stepper.advance(self.time, arrival - self.time)
         except RunError as error:
-            self.problem._focus(self.time, self.time)
-            when = f"step {self.steps + 1}, from t = {self.time:.6g} to {arrival:.6g}"
-            raise _StepFailed(f"the run stopped in {when}: {error}") from None
-        self.time, self.steps = arrival, self.steps + 1
+            raise self._stopped(f" to {arrival:.6g}: {error}") from None
+        self._arrive(arrival)
+
+    def _step_along_path(self, end: float, longest: float) -> None:
+        self._follow_constants()
+        try:
+            arrival = self.stepper._along_path(self.time, end, longest)
+        except RunError as error:
+            raise self._stopped(f": {error}") from None
+        self._arrive(arrival)
+
+    def _stopped(self, rest: str) -> _StepFailed:
+        self.problem._focus(self.time, self.time)
+        when = f"step {self.steps + 1}, from t = {self.time:.6g}"
+        return _StepFailed(f"the run stopped in {when}{rest}")
+
+    def _arrive(self, time: float) -> None:
+        self.time, self.steps = time, self.steps + 1
         new = list(self.stepper._warnings[self._warned :])
         self._warned += len(new)
         if self.steps == 1:
             new += [f"nothing used the PETSc option {key}" for key in self.settings.petsc.unused()]
         for text in new if self.problem.mesh.comm.rank == 0 else ():
-            warnings.warn(text, stacklevel=3)
+            warnings.warn(text, stacklevel=4)

@@ -1,7 +1,9 @@
 """When the steps of a run end."""
 
+import bisect
 import math
 import numbers
+from collections.abc import Sequence
 from typing import Any
 
 from fdsolid._parameters import Positive, PositiveOrInfinite, checked
@@ -10,6 +12,8 @@ from fdsolid.errors import InputError
 Phases = tuple[tuple[float, float], ...]
 # A step may be longer by this part of itself, so that the next is no sliver.
 _SLACK = 1e-6
+# Two times are the same if they differ by less than this part of the run.
+_MARGIN = 1e-11
 
 
 def read_step(step: Any) -> float | Phases | None:
@@ -33,6 +37,18 @@ def phase_at(phases: Phases, time: float) -> tuple[float, float, float]:
             return start, until, size
         start = until
     return start, math.inf, phases[-1][1]
+
+
+def next_stop(
+    time: float, start: float, end: float, snapshots: int, kinks: Sequence[float]
+) -> float:
+    """The next time of a snapshot, or of one of the sorted `kinks` of the loads, or the end."""
+    margin = _MARGIN * (end - start)
+    interval = (end - start) / max(snapshots - 1, 1)
+    snapshot = start + (math.floor((time + margin - start) / interval) + 1) * interval
+    kink = min(kinks[(k := bisect.bisect(kinks, time + margin)) : k + 1], default=end)
+    stop = snapshot if snapshot < kink + margin else kink
+    return stop if stop < end - margin else end
 
 
 def arrival(time: float, end: float, size: float, origin: float | None, landing: int = 2) -> float:

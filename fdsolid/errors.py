@@ -12,6 +12,10 @@ class RunError(RuntimeError):
     """A run could not go on. The message says when and where it stopped."""
 
 
+class _Refused(InputError):
+    """Bad input that only shows within a step. That step is undone."""
+
+
 class _StepFailed(RunError):
     """A step failed and was undone, so that the state is that of the last good one."""
 

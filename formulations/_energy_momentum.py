@@ -1,6 +1,6 @@
 """The energy-momentum scheme of Guan et al., section 3."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
@@ -18,6 +18,7 @@ from fdsolid.formulations._discrete_gradient import Formula, algorithmic_stress
 from fdsolid.formulations._mixed import galerkin, inertia, pressure_for
 from fdsolid.kinematics import minors
 from fdsolid.materials import Material
+from fdsolid.problem._features import LINKS, Feature
 
 _HIGHEST_DEGREE = 5
 
@@ -107,6 +108,10 @@ class EnergyMomentum(MixedFormulation):
         if self.integrator == "midpoint":
             return integrators.Midpoint()
         return integrators.generalized_alpha(self.rho_inf)
+
+    @property
+    def _features(self) -> Collection[Feature]:
+        return set(super()._features) - (LINKS if self.element == "spline" else set())
 
     @property
     def _projects_initial_values(self) -> bool:

@@ -32,6 +32,7 @@ from fdsolid.formulations._mixed import (
     symmetric_adjoint,
     with_gradients,
 )
+from fdsolid.formulations._plane_stress import sheet
 from fdsolid.kinematics import cross
 from fdsolid.materials import Material, TwoPotentialMaterial
 
@@ -61,6 +62,7 @@ class Viscoelastic(ImplicitFormulation):
     """
 
     name = "viscoelastic"
+    _takes_plane_stress = True
     _columns = ("det_Cv_error",)
     _paper: ClassVar[Mapping[str, Any]] = {
         "pressure_equation": "paper",
@@ -89,13 +91,15 @@ class Viscoelastic(ImplicitFormulation):
             raise InputError("pressure_degree must be at most degree")
 
     def elements(self) -> Elements:
-        enough = self.integrator == "static" and self.degree == 1 and self.tau == "mean"
+        enough = not self._integrator.dynamic and self.degree == 1 and self.tau == "mean"
         return Elements(
             self.degree, self.pressure_degree, self.one_point and enough and self._stabilised
         )
 
     def weak_form(self, body: Body, state: ImplicitState) -> Terms:
         """R_u and R_p of section 3.2. An elastic region dissipates nothing."""
+        if body._is_sheet:
+            return sheet(body, state) + Terms(dissipation=ufl.zero())
         volumetric = self._volumetric(body, state)
         terms = galerkin_with(body, state, volumetric) + Terms(dissipation=ufl.zero())
         if not self._stabilised:

@@ -27,6 +27,7 @@ from fdsolid.formulations._mixed import (
     tested,
     with_gradients,
 )
+from fdsolid.formulations._plane_stress import sheet
 from fdsolid.kinematics import cross
 
 
@@ -52,7 +53,8 @@ class VMS(ImplicitFormulation):
     """
 
     name = "vms"
-    _former_defaults: ClassVar[Mapping[str, Any]] = {"c1": 1.0, "c2": 1.0}
+    _takes_plane_stress = True
+    _former_defaults: ClassVar[Mapping[str, Any]] = {"c1": 1.0, "c2": 1.0, "step_control": "fixed"}
     _paper: ClassVar[Mapping[str, Any]] = {
         "integrator": "bdf2",
         "c1": 1.0,
@@ -79,12 +81,14 @@ class VMS(ImplicitFormulation):
     one_point: bool = True
 
     def elements(self) -> Elements:
-        enough = self.integrator == "static" and self.degree == 1 and self.subscales == "asgs"
+        enough = not self._integrator.dynamic and self.degree == 1 and self.subscales == "asgs"
         implicit = self.subscales == "oss" and self.projection == "implicit"
         return Elements(self.degree, self.degree, self.one_point and enough, _projection=implicit)
 
     def weak_form(self, body: Body, state: ImplicitState) -> Terms:
         """Eq. 60 or 62, once Newton's method has converged."""
+        if body._is_sheet:
+            return sheet(body, state)
         volumetric = self._volumetric(body, state)
         terms = galerkin_with(body, state, volumetric)
         if self.subscales == "none":

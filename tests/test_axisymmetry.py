@@ -165,6 +165,14 @@ def test_two_ranks_and_a_resume_give_the_serial_answer():
     assert_same_history(serial, read_history("out"), 1e-10)
 
 
+@pytest.mark.exhaustive
+def test_the_tutorials_mount_has_the_force_that_it_has_in_three_dimensions():
+    import axisymmetry
+
+    found = axisymmetry.main(["--levels", "1", "1"])
+    assert found["section"][0][0] == approx(found["3D"][0][0], rel=0.01)
+
+
 def test_cax_elements_select_it():
     nodes = "*Node\n1, 0, 0\n2, 1, 0\n3, 1, 1\n4, 0, 1\n"
     Path("ring.inp").write_text(f"{nodes}*Element, type=CAX4RH\n1, 1, 2, 3, 4\n")

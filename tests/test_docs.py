@@ -8,11 +8,12 @@ from pathlib import Path
 
 import pytest
 from helpers import ROOT, command, read_history
+from needs import needs_netgen
 
 import fdsolid
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-TUTORIAL = ROOT / "docs" / "tutorial.md"
+TUTORIAL, BUSHING = ROOT / "docs" / "tutorial.md", ROOT / "docs" / "bushing.md"
 
 
 def blocks(page, languages):
@@ -23,7 +24,7 @@ EXAMPLES = [
     pytest.param(language, code, id=f"{page.stem}-{language}")
     for page in PAGES
     for language, code in blocks(page, "python|toml")
-    if page != TUTORIAL
+    if page not in (TUTORIAL, BUSHING)
 ]
 
 
@@ -37,17 +38,32 @@ def test_example(language, code, capsys):
         assert capsys.readouterr().out
 
 
-def test_the_tutorial():
+def follow(page, case):
     shutil.copytree(TUTORIAL.with_suffix(""), ".", dirs_exist_ok=True)
-    for language, code in blocks(TUTORIAL, "toml|sh"):
+    for language, code in blocks(page, "toml|sh"):
         if language == "toml":
-            Path("mount.toml").write_text(code, "utf-8")
+            Path(case).write_text(code, "utf-8")
             continue
         for line in code.splitlines():
             done = command(*shlex.split(line)[1:])
             assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
+
+
+def test_the_tutorial():
+    follow(TUTORIAL, "mount.toml")
     (stated,) = re.findall(r"about −(\d+) N", TUTORIAL.read_text("utf-8"))
     assert read_history("first")["force_z"][-1] == pytest.approx(-int(stated), abs=0.5)
+
+
+@needs_netgen
+@pytest.mark.exhaustive
+def test_the_tutorial_of_the_bushing():
+    follow(BUSHING, "bushing.toml")
+    rows = re.findall(r"\| `(\w+)` \|[^|]*\| `(\w+)` \| ([\d,]+) ", BUSHING.read_text("utf-8"))
+    assert len(rows) == 3
+    for folder, column, stated in rows:
+        found = read_history(folder)[column][-1]
+        assert found == pytest.approx(float(stated.replace(",", "")), rel=0.01)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,5 +1,6 @@
 """The published benchmarks of tissue and of plasticity, at a small size."""
 
+import beating_ventricle
 import copper_bar
 import land_heart
 import plastic_membrane
@@ -32,6 +33,14 @@ def test_the_copper_bar_does_not_lock():
     """Plain linear tetrahedra reach a radius of 5.55."""
     (found,) = run(copper_bar, "--cells 3").values()
     assert found["radius"] > 6.3 and found["length"] == approx(21.5, rel=0.03)
+
+
+@needs_netgen
+@pytest.mark.exhaustive
+def test_the_ventricle_shortens_and_twists():
+    """The nine groups have (-32.9, 2.6, 6.0). Cells as thick as the wall get within a quarter."""
+    (found,) = run(beating_ventricle, "--size 12 --step 0.02 --end 0.3").values()
+    assert [found[f"{axis} at 0.3"] for axis in "xyz"] == approx([-32.9, 2.6, 6.0], rel=0.3)
 
 
 def test_the_plastic_membrane():

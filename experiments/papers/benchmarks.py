@@ -98,4 +98,56 @@ MEMBRANE = Example(
     claims=[within("The corner rises by", {"peak": (7.0, 0.1)}, "all", "taylor-hood, 32 cells")],
 )
 
-EXAMPLES = [LAND, COPPER, MEMBRANE]
+# For each time and axis, the median and the standard deviation of nine groups' displacements.
+GROUPS = {
+    0.3: {"x": (-32.93, 0.56), "y": (2.58, 0.04), "z": (6.00, 0.11)},
+    0.48: {"x": (-35.50, 0.47), "y": (2.48, 0.04), "z": (6.12, 0.10)},
+    0.6: {"x": (-14.72, 0.67), "y": (0.80, 0.06), "z": (2.32, 0.09)},
+}
+BEAT = Example(
+    "beating-ventricle",
+    "The beating ventricle",
+    "Aróstica et al. 2025",
+    {"published": "--size 5"},
+    Picture("published", "5 mm", "One beat of a ventricle that rests on springs and dashpots."),
+    tables=[measures("*", {"unknowns": "unknowns"})],
+    claims=[
+        within(
+            f"At {time} s the point has moved by",
+            {f"{axis} at {time}": (median, 2 * spread) for axis, (median, spread) in axes.items()},
+            "published",
+            "5 mm",
+        )
+        for time, axes in GROUPS.items()
+    ],
+)
+
+
+def limit_pressures(balloon: str) -> Callable[[Records], Claim]:
+    def claim(records: Records) -> Claim:
+        by_arc, by_volume = (
+            records.measures("both")[f"{balloon}, by {drive}"] for drive in ("arc length", "volume")
+        )
+        arc, volume = (
+            listed(x["limit pressures"], lambda p: number(p, 5)) for x in (by_arc, by_volume)
+        )
+        pairs = (zip(x["limit pressures"], x["exact"], strict=True) for x in (by_arc, by_volume))
+        return Claim(
+            f"The {balloon} balloon's pressure turns at {listed(by_arc['exact'], str)}, ± 0.5 %.",
+            f"{arc} by arc length, and {volume} by volume.",
+            all(abs(found / exact - 1) < 0.005 for pair in pairs for found, exact in pair),
+        )
+
+    return claim
+
+
+BALLOONS = Example(
+    "balloons",
+    "Balloons",
+    "Closed forms",
+    {"both": "--cells 24"},
+    Picture("both", None, "A thick and a thin balloon, blown up past their limit points."),
+    claims=[limit_pressures("thick"), limit_pressures("thin")],
+)
+
+EXAMPLES = [LAND, BEAT, COPPER, MEMBRANE, BALLOONS]

@@ -154,6 +154,10 @@ class Body:
         return self._solid.geometry
 
     @property
+    def _is_sheet(self) -> bool:
+        return self._geometry.volume_ratio is not None
+
+    @property
     def _cell(self) -> ufl.Cell:
         return self._geometry.mesh.ufl_cell()
 

@@ -1,6 +1,6 @@
 """The gradient, the divergence and the measures of the reference body.
 
-Tensors are 3 by 3 in any dimension. Two dimensions are plane strain, unless they are revolved.
+Tensors are 3 by 3 in any dimension. Two dimensions are plane strain, a sheet or a revolved section.
 """
 
 import math
@@ -35,6 +35,8 @@ class Geometry:
     rational = False
     # The length of the line that a point of the mesh stands for.
     depth: Any = 1
+    # In plane stress it is an unknown, from which the thickness follows.
+    volume_ratio: Any = None
 
     def __init__(self, mesh: Any) -> None:
         self.mesh, self.dimension = mesh, mesh.geometric_dimension
@@ -146,6 +148,20 @@ class Axisymmetry(Geometry):
 
     def _revolved(self, measure: Measure) -> Measure:
         return Measure(measure.on_mesh, self.depth * measure.weight)
+
+
+class PlaneStress(Geometry):
+    """A sheet, of thickness 1 at first, whose thickness gives it the `volume_ratio`."""
+
+    def __init__(self, mesh: Any, volume_ratio: Expr) -> None:
+        super().__init__(mesh)
+        self.volume_ratio = volume_ratio
+
+    def deformation_gradient(self, u: Expr) -> Expr:
+        """Where the plane is turned over, det F is negative."""
+        F = ufl.Identity(2) + ufl.grad(u)
+        thickness = self.volume_ratio / abs(ufl.det(F))
+        return ufl.as_matrix([[F[0, 0], F[0, 1], 0], [F[1, 0], F[1, 1], 0], [0, 0, thickness]])
 
 
 def as_posed(problem: Problem, shape: Geometry | None = None) -> Geometry:

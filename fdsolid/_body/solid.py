@@ -17,7 +17,7 @@ from fdsolid._constant import Constant, Derived
 from fdsolid.kernels import Assemble, Backend
 from fdsolid.kernels._quadrature import symmetric
 from fdsolid.materials._fields import Field
-from fdsolid.meshes._surface import owned_items
+from fdsolid.meshes._surface import bounds, owned_items
 from fdsolid.problem import Problem, Region
 
 
@@ -99,6 +99,12 @@ class Solid:
     def size(self) -> float:
         """The side of a cube, or in a plane of a square, that is as large as the mesh."""
         return self.comm.allreduce(self._cell_measures.sum()) ** (1 / self.dimension)
+
+    @cached_property
+    def extent(self) -> float:
+        """The longest side of the box round the mesh."""
+        low, high = bounds(self.mesh)
+        return float((high - low).max())
 
     @cached_property
     def cell_sizes(self) -> np.ndarray:

@@ -13,7 +13,18 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from fdsolid import _startup
-from fdsolid._cli import catalogue, check, fit, petsc_options, pipes, report, run, sweep, tune
+from fdsolid._cli import (
+    catalogue,
+    check,
+    fit,
+    modes,
+    petsc_options,
+    pipes,
+    report,
+    run,
+    sweep,
+    tune,
+)
 from fdsolid._parallel import together, world
 from fdsolid._progress import write_progress
 from fdsolid._version import __version__
@@ -24,6 +35,7 @@ from fdsolid.studies import _ending
 _COMMANDS = {
     "run": run,
     "check": check,
+    "modes": modes,
     "sweep": sweep,
     "tune": tune,
     "fit": fit,

@@ -3,16 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 from ufl import Form
 
 from fdsolid._parameters import Parameters, choose
+from fdsolid._stepping.derived import Derived
 from fdsolid.errors import InputError
 from fdsolid.kernels import Backend
 from fdsolid.materials import Material
 from fdsolid.materials._fields import Pending
 from fdsolid.problem import Problem
+from fdsolid.problem._conditions import SPECTRAL_FIELDS
 from fdsolid.problem._features import Feature
 from fdsolid.solvers import Options
 
@@ -69,6 +72,10 @@ class Saved(NamedTuple):
     values: dict[str, Any]
 
 
+class TooLong(Exception):
+    """A step had too large an error, and was undone. The stepper now proposes a shorter one."""
+
+
 class Stepper(ABC):
     """A problem under a scheme: its state, and how that moves on. All methods are collective."""
 
@@ -86,14 +93,28 @@ class Stepper(ABC):
     _landing: int = 2
     # Whether the step being taken is the last of a run.
     _concludes: bool = False
+    # The span of the run, if the step being taken is the stepper's own `_proposal`.
+    _span: float | None = None
+    # Whether the time is a load factor, which `_along_path` finds.
+    _follows_path: bool = False
     # What casts doubt on the results so far, the same on all ranks.
     _warnings: Sequence[str] = ()
     # The fields that the internal variables of its materials add to the results.
     _internal_fields: Sequence[str] = ()
+    # Those of `DERIVED_FIELDS` that its snapshots have.
+    _derived_fields: Sequence[str] = ()
 
     def next_step(self) -> float | None:
         """The step that the scheme would choose now, if it can choose."""
         return None
+
+    def _proposal(self, span: float) -> float | None:
+        """The step that its error allows in a run of this `span`, if it estimates that error."""
+        return None
+
+    def _along_path(self, time: float, end: float, longest: float) -> float:
+        """Take a step that changes the time by about `longest` at most, and return the new time."""
+        raise NotImplementedError
 
     @abstractmethod
     def advance(self, time: float, step: float) -> None:
@@ -126,6 +147,22 @@ class Stepper(ABC):
     def _reaction_moment(self, faces: tuple[int, ...]) -> Sequence[float]:
         """The moment of that force about the origin, in the deformed body."""
         raise InputError("this formulation does not give the moments of its reactions")
+
+    def _modes(self, count: int, buckling: bool) -> tuple[Any, list[Any]]:
+        """The least ω², or the least buckling factors, and their shapes."""
+        raise InputError(
+            "modes need an implicit or static scheme such as taylor-hood, and not this one"
+        )
+
+    def _any_field(self, name: str) -> Any:
+        """As `field`, but also those that are derived from others."""
+        if name in SPECTRAL_FIELDS and name not in self._internal_fields:
+            return self._derived[name]
+        return self.field(name)
+
+    @cached_property
+    def _derived(self) -> Derived:
+        return Derived(self.field)
 
     def checkpoint_state(self) -> Saved | None:
         """All that the next steps depend on, or None if the scheme cannot be resumed."""

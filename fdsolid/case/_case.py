@@ -3,6 +3,7 @@
 import copy
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 from typing import Any, TypeVar
@@ -13,9 +14,10 @@ from fdsolid._progress import announcing
 from fdsolid._simulation import Simulation
 from fdsolid.case import _file, _sections
 from fdsolid.errors import InputError, _located
-from fdsolid.problem import Problem
+from fdsolid.formulations import Formulation, ImplicitFormulation, TaylorHood
+from fdsolid.problem import Dashpot, Problem
 from fdsolid.problem._features import features_of
-from fdsolid.results import Result
+from fdsolid.results import Modes, Result
 from fdsolid.results._recorder import Output
 from fdsolid.results._summary import geometry_table
 
@@ -66,6 +68,8 @@ class Case:
             self.petsc = self._one("petsc", _sections.read_petsc)
             if not self._regions:
                 raise InputError("missing: material")
+            if self._time.most_steps and not getattr(self.formulation, "_follows_path", False):
+                raise InputError('[time]: most_steps is for integrator = "arc-length"')
             materials = [region.material for region in self._regions]
             features = features_of(self._boundaries, self._geometry)
             self.formulation._require(materials, self._mesh.cell, features)
@@ -150,8 +154,50 @@ class Case:
             overwrite=overwrite,
             resume=resume,
             steps=steps,
+            most_steps=self._time.most_steps,
             progress=progress,
         )
+
+    def modes(
+        self,
+        count: int = 6,
+        *,
+        buckling: bool = False,
+        backend: str | None = None,
+        progress: bool = True,
+        comm: Any = None,
+    ) -> Modes:
+        """The natural frequencies about the static equilibrium under the loads at the end.
+
+        A scheme that has no statics gives way to Taylor-Hood elements. A body with no supports and
+        no loads is taken at rest.
+
+        Args:
+            count: How many modes.
+            buckling: Whether to find the factors on those loads at which it buckles instead.
+            backend, progress, comm: As in `run`.
+        """
+        free = not (self._boundaries or self._load["body_force"] or buckling)
+        static = copy.copy(self)
+        static.formulation = self._for_modes(free)
+        if getattr(self.formulation, "integrator", None) not in ("static", "arc-length"):
+            static._time = replace(self._time, step=None)
+            static._initial = dict.fromkeys(self._initial)
+            static._boundaries = [x for x in self._boundaries if not isinstance(x, Dashpot)]
+        static._probes = []
+        simulation = static.simulation(backend=backend, comm=comm)
+        if not free:
+            most = self._time.most_steps
+            simulation.run(self.end, fields=0, most_steps=most, progress=progress)
+        return simulation.buckling(count) if buckling else simulation.modes(count)
+
+    def _for_modes(self, free: bool) -> Formulation:
+        scheme = self.formulation if isinstance(self.formulation, ImplicitFormulation) else None
+        if scheme and scheme._follows_path and not free:
+            return scheme
+        # The modes themselves say whether the state is stable.
+        integrator: Any = "bdf2" if free else "static"
+        return replace(scheme or TaylorHood(), integrator=integrator, check_stability=False)
 
     def _one(self, section: str, read: Callable[..., T], *more: Any) -> T:
         with _located(f"[{section}]"):

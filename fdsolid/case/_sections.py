@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from fdsolid._expressions import check
-from fdsolid._parameters import Parameters, Positive, Range, checked, choose, keyed
+from fdsolid._parameters import Parameters, Positive, PositiveCount, Range, checked, choose, keyed
 from fdsolid._stepping.formulation import FORMULATIONS
+from fdsolid._text import toml_value
 from fdsolid._timeline import read_step
 from fdsolid.errors import InputError, _located
 from fdsolid.formulations import Formulation, named
@@ -24,6 +25,7 @@ from fdsolid.meshes._patch import Patch
 from fdsolid.meshes._suspension import Suspension
 from fdsolid.problem import (
     Affine,
+    Cavity,
     Curve,
     Dashpot,
     Displacement,
@@ -31,7 +33,10 @@ from fdsolid.problem import (
     Pressure,
     Probe,
     Region,
+    Rigid,
+    Slide,
     Spring,
+    Tie,
     Traction,
 )
 from fdsolid.problem._conditions import FIELDS, Boundary, is_free
@@ -46,12 +51,14 @@ _BOUNDARIES: dict[str, tuple[Any, int]] = {
     "periodic": (Periodic, 2),
 }
 _RESTRAINTS = {"spring": Spring, "dashpot": Dashpot}
+_CONNECTIONS = "slide", "tie", "rigid", "cavity"
 
 
 @dataclass(frozen=True)
 class Time(Parameters):
     end: Positive
     step: Any = None
+    most_steps: PositiveCount | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -186,7 +193,7 @@ def read_formulation(table: Any) -> Formulation:
 
 
 def read_boundary(table: Any, files: Files) -> Boundary | Periodic:
-    kinds = [*_BOUNDARIES, *_RESTRAINTS]
+    kinds = [*_BOUNDARIES, *_RESTRAINTS, *_CONNECTIONS]
     table = keyed(table, ["on", *kinds])
     if "periodic" in table and "on" in table:
         raise InputError("a periodic boundary is the whole box, and takes no on")
@@ -198,10 +205,34 @@ def read_boundary(table: Any, files: Files) -> Boundary | Periodic:
     if key in _RESTRAINTS:
         with _located(key):
             return _RESTRAINTS[key](*on, **keyed(value, ("normal", "tangential")))
+    if key in _CONNECTIONS:
+        with _located(key):
+            return _read_connection(key, on[0], value, files)
     kind, rank = _BOUNDARIES[key]
     with _located(key):
         value = _read_value(value, rank, files, key == "displacement")
     return kind(*on, value)
+
+
+def _read_connection(key: str, on: Any, value: Any, files: Files) -> Boundary:
+    if key == "slide":
+        if value is not True:
+            raise InputError(f"it must be true, not {toml_value(value)}; or leave the boundary out")
+        return Slide(on)
+    if key == "tie":
+        return Tie(on, value)
+    kind = Rigid if key == "rigid" else Cavity
+    table = keyed(value, list(kind._keys())[1:], ["name"])
+    for name in table.keys() & {"volume", "displacement", "rotation", "force", "moment"}:
+        listed = isinstance(table[name], list | tuple)
+        rank = name in ("displacement", "force") or (name != "volume" and listed)
+        with _located(name):
+            table[name] = _read_value(
+                table[name], rank, files, name in ("displacement", "rotation")
+            )
+    if table.get("bulk_modulus") == "inf":  # As summary.json spells it.
+        del table["bulk_modulus"]
+    return kind(on, **table)
 
 
 def read_probe(table: Any, files: Files) -> Probe:

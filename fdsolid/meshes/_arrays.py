@@ -11,7 +11,7 @@ from fdsolid._text import point_text
 from fdsolid.errors import InputError
 from fdsolid.meshes import _curved, _file_arrays
 from fdsolid.meshes._cells import Cells, Group, Shape, row_keys
-from fdsolid.meshes._geometry import REVOLVED
+from fdsolid.meshes._geometry import GEOMETRY_IN_FILE, TIES_IN_FILE
 from fdsolid.meshes._leftovers import account_for
 from fdsolid.meshes._limits import require_memory
 from fdsolid.meshes._marking import former
@@ -43,14 +43,20 @@ def distribute(
     comm = comm or fd.COMM_WORLD
     clean, arrays = _Clean(np.empty((0, 0)), np.empty((0, 0))), None
 
-    def prepare() -> tuple[int, bool, Sequence[str], dict[int | str, list[int]], bool]:
+    def prepare() -> tuple[int, bool, Sequence[str], dict[int | str, list[int]], Any]:
         nonlocal clean, arrays
         found = read()
         clean, arrays = _clean(found, curved or refine > 0), _file_arrays.arrays_of(found)
         bulging = clean.bulges is not None
-        return clean.points.shape[1], bulging, clean.notes, found.former, found.axisymmetric
+        return (
+            clean.points.shape[1],
+            bulging,
+            clean.notes,
+            found.former,
+            (found.geometry, found.ties),
+        )
 
-    dimension, bulging, notes, former_numbers, axisymmetric = on_root(comm, prepare)
+    dimension, bulging, notes, former_numbers, posed = on_root(comm, prepare)
     plex = plex_from_cell_list(dimension, clean.cells, clean.points, comm)
     for label in ("Face Sets", "Cell Sets"):
         plex.createLabel(label)
@@ -60,8 +66,7 @@ def distribute(
     give_names(mesh, faces, regions, notes)
     former(mesh).update(former_numbers)
     _file_arrays.keep(mesh, arrays)
-    if axisymmetric:
-        REVOLVED.add(mesh)
+    GEOMETRY_IN_FILE[mesh], TIES_IN_FILE[mesh] = posed
     return mesh
 
 

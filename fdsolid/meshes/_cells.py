@@ -137,7 +137,8 @@ class Cells:
         self.groups: list[Group] = []
         self.notes: list[str] = []
         self.unplaced: list[str] = []
-        self.axisymmetric = False
+        self.geometry: str | None = None
+        self.ties: list[tuple[str, str, str]] = []
         self.former: dict[int | str, list[int]] = {}
         self.on_points: dict[str, np.ndarray] = {}
         self.on_cells: dict[str, dict[int, np.ndarray]] = {}

@@ -1,5 +1,6 @@
 """The pieces of a mesh, which share no vertex, and the nodes that lie on one another unjoined."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from fdsolid import _nearest
 from fdsolid._parallel import on_root
 from fdsolid._text import point_text
-from fdsolid.meshes._surface import bounds, face_vertices, vertex_positions
+from fdsolid.meshes._surface import bounds, face_vertices, owned_items, vertex_positions
 
 _COINCIDENT = 1e-6  # Of the size of the mesh.
 _MOST_LISTED = 4
@@ -31,6 +32,20 @@ class Pieces(NamedTuple):
     def place(self, number: int) -> str:
         low, high = self.boxes[number]
         return f"from {point_text(low)} to {point_text(high)}"
+
+    def joined(self, mesh: Any, groups: Sequence[tuple[int, ...]]) -> "Pieces":
+        """With one piece for all those that touch the same group of outer faces. Collective."""
+        if not (self.several and groups):
+            return self
+        cells, pairs = mesh.exterior_facets.facet_cell.ravel(), []
+        for faces in groups:
+            mine = cells[owned_items(mesh, "exterior_facet", faces)]
+            touched = np.unique(np.concatenate(mesh.comm.allgather(self.of_cell[mine])))
+            pairs += [(touched[0], number) for number in touched]
+        count, numbers = components(len(self.boxes), *np.transpose(pairs))
+        corners = [self.boxes[numbers == k] for k in range(count)]
+        boxes = np.array([(x.min(axis=(0, 1)), x.max(axis=(0, 1))) for x in corners])
+        return Pieces(numbers[self.of_vertex], numbers[self.of_cell], boxes)
 
 
 def find_pieces(mesh: Any) -> Pieces:
@@ -60,13 +75,19 @@ def find_pieces(mesh: Any) -> Pieces:
     return Pieces(numbers[:owned], numbers[cells[: mesh.cell_set.size, 0]], boxes)
 
 
-def coincident_nodes(mesh: Any) -> tuple[int, list[float]]:
-    """At how many places two vertices lie on one another, and the first of those. Collective."""
+def coincident_nodes(mesh: Any, tied: tuple[int, ...] = ()) -> tuple[int, list[float]]:
+    """At how many places two vertices lie on one another, and the first of those. Collective.
+
+    Those on the `tied` faces do not count.
+    """
     import firedrake as fd
 
-    outer = np.unique(face_vertices(mesh))
-    numbers = fd.FunctionSpace(mesh, "CG", 1).dof_dset.lgmap.indices[outer]
-    gathered = mesh.comm.gather((numbers, vertex_positions(mesh)[outer]))
+    vertices = face_vertices(mesh)
+    outer, numbers = np.unique(vertices), fd.FunctionSpace(mesh, "CG", 1).dof_dset.lgmap.indices
+    if tied:
+        joined = numbers[vertices[owned_items(mesh, "exterior_facet", tied)]].ravel()
+        outer = outer[~np.isin(numbers[outer], np.concatenate(mesh.comm.allgather(joined)))]
+    gathered = mesh.comm.gather((numbers[outer], vertex_positions(mesh)[outer]))
     low, high = bounds(mesh)
 
     def search() -> tuple[int, list[float]]:
@@ -80,9 +101,9 @@ def coincident_nodes(mesh: Any) -> tuple[int, list[float]]:
     return on_root(mesh.comm, search)
 
 
-def describe_pieces(mesh: Any, pieces: Pieces) -> str | None:
+def describe_pieces(mesh: Any, pieces: Pieces, tied: tuple[int, ...] = ()) -> str | None:
     """What the user should know if the mesh is not one seamless body. Collective."""
-    count, (coincident, first) = len(pieces.boxes), coincident_nodes(mesh)
+    count, (coincident, first) = len(pieces.boxes), coincident_nodes(mesh, tied)
     sentences = []
     if pieces.several:
         places = "; ".join(map(pieces.place, range(min(count, _MOST_LISTED))))

@@ -36,7 +36,7 @@ def split_if_needed(found: Cells) -> Cells:
         name: {k: values[pieces[k][0]] for k, values in parts.items()}
         for name, parts in found.on_cells.items()
     }
-    for name in ("notes", "unplaced", "former", "on_points", "unread", "axisymmetric"):
+    for name in ("notes", "unplaced", "former", "on_points", "unread", "geometry", "ties"):
         setattr(split, name, getattr(found, name))
     curved = any(found.blocks[k].nodes.shape[1] > found.corners.shape[1] for k in found.solid)
     kinds = "wedges, pyramids or mixed cells" if found.dimension == 3 else "mixed cells"

@@ -13,6 +13,7 @@ from fdsolid.problem._conditions import (
     Spring,
     Traction,
 )
+from fdsolid.problem._connections import Cavity, Rigid, Slide, Tie
 from fdsolid.problem._curves import Curve
 from fdsolid.problem._problem import Problem
 
@@ -21,6 +22,7 @@ __all__ = [
     "cylindrical_axes",
     "wall_axes",
     "Affine",
+    "Cavity",
     "Curve",
     "Dashpot",
     "Displacement",
@@ -30,6 +32,9 @@ __all__ = [
     "Probe",
     "Problem",
     "Region",
+    "Rigid",
+    "Slide",
     "Spring",
+    "Tie",
     "Traction",
 ]

@@ -16,8 +16,11 @@ from fdsolid.materials._fields import WithFields
 from fdsolid.materials._layout import INTERNAL_FIELDS, USUAL_FIELDS
 from fdsolid.meshes._names import Place, entries
 
-# The rank of each field.
-FIELDS = ChainMap(INTERNAL_FIELDS, USUAL_FIELDS)
+# The rank of each field. A law's own variable may have the name of a derived one, and hides it.
+SPECTRAL_FIELDS = {f"principal_{x}_{k}": 0 for x in ("stretch", "stress") for k in (1, 2, 3)}
+SPECTRAL_FIELDS["log_strain"] = 2
+DERIVED_FIELDS = SPECTRAL_FIELDS | {"energy_density": 0}
+FIELDS = ChainMap(INTERNAL_FIELDS, USUAL_FIELDS, DERIVED_FIELDS)
 MEANS = ("mean_piola_stress", "mean_cauchy_stress")
 
 
@@ -155,11 +158,11 @@ class Probe(Parameters):
 
     Args:
         name: The heading of its column. A vector or a tensor adds suffixes such as `_x`.
-        field: A field such as "displacement", which needs `point`, `exact` or `reduce`; "reaction",
-            which needs `on`; "moment", which needs `on` and `about`; or "mean_piola_stress" or
-            "mean_cauchy_stress", which need nothing more.
+        field: A field such as "displacement", which needs `point`, `exact` or `reduce`; "reaction"
+            or "enclosed_volume", which need `on`; "moment", which needs `on` and `about`; or
+            "mean_piola_stress" or "mean_cauchy_stress", which need nothing more.
         point: The reference position at which the field is read.
-        on: The faces whose supports exert the reaction or the moment.
+        on: The faces whose supports exert the reaction or the moment, or that enclose the volume.
         exact: The exact value of the field. The probe is then the L2 norm of the error.
         reduce: "max", "min" or "mean" of each component, over the undeformed body.
         about: The fixed point about which the moment is taken.
@@ -175,21 +178,18 @@ class Probe(Parameters):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        fields = list(dict.fromkeys([*FIELDS, "reaction", "moment", *MEANS]))
+        fields = list(dict.fromkeys([*FIELDS, "reaction", "moment", "enclosed_volume", *MEANS]))
         object.__setattr__(self, "field", choose("field", self.field, fields))
-        # A spreadsheet would take a heading that starts with one of these for a formula.
-        if self.name.strip()[:1] in ("", *"=+-@") or not self.name.isprintable():
-            raise InputError(
-                f"name must be one line that does not start with = + - @: {self.name!r}"
-            )
+        require_heading(self.name)
         keys = "point", "on", "exact", "reduce", "about"
         given = [key for key in keys if getattr(self, key) is not None]
         if self.field in MEANS:
             if given:
                 raise InputError(f"a {self.field} probe takes no {given[0]!r}")
-        elif self.field == "reaction":
+        elif self.field == "reaction" or self._is_volume:
             if given != ["on"]:
-                raise InputError("a reaction probe needs 'on', and takes nothing else")
+                kind = "an enclosed_volume" if self._is_volume else "a reaction"
+                raise InputError(f"{kind} probe needs 'on', and takes nothing else")
         elif self._is_moment:
             if given != ["on", "about"]:
                 raise InputError("a moment probe needs 'on' and 'about', and takes nothing else")
@@ -207,7 +207,7 @@ class Probe(Parameters):
             dimension: That of the mesh.
         """
         axes, rank = "xyz"[:dimension], FIELDS.get(self.field, 1 + (self.field in MEANS))
-        if self.exact is not None:
+        if self.exact is not None or self._is_volume:
             return [self.name]
         if self._is_moment:
             return [f"{self.name}_{axis}" for axis in ("xyz" if dimension == 3 else "z")]
@@ -218,6 +218,16 @@ class Probe(Parameters):
     def _is_moment(self) -> bool:
         """A user's law may have a variable of that name, which a probe with no `on` reads."""
         return self.field == "moment" and (self.on is not None or "moment" not in FIELDS)
+
+    @property
+    def _is_volume(self) -> bool:
+        return self.field == "enclosed_volume" and (self.on is not None or self.field not in FIELDS)
+
+
+def require_heading(name: str) -> None:
+    # A spreadsheet would take a heading that starts with one of these for a formula.
+    if name.strip()[:1] in ("", *"=+-@") or not name.isprintable():
+        raise InputError(f"name must be one line that does not start with = + - @: {name!r}")
 
 
 def is_free(component: Any) -> bool:

@@ -70,6 +70,8 @@ class Window:
         self.points = curve.points
         self._times, self._values = np.transpose(curve.points)
         self._slopes = np.pad(np.diff(self._values) / np.diff(self._times), 1)
+        turns = ~np.isclose(self._slopes[:-1], self._slopes[1:], rtol=1e-9, atol=0)
+        self.kinks: list[float] = self._times[turns].tolist()
         self.constants = [constant(0.0) for _ in range(6)]
         t0, a0, s0, t1, a1, s1 = self.constants
         self.value = ufl.conditional(

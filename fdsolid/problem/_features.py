@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from enum import Enum
 
-from fdsolid.meshes._geometry import AXISYMMETRIC
+from fdsolid.meshes._geometry import AXISYMMETRIC, PLANE_STRESS
 from fdsolid.problem._conditions import Dashpot, Periodic, Spring
+from fdsolid.problem._connections import Cavity, Rigid, Slide, Tie
 
 
 class Feature(Enum):
@@ -12,11 +13,30 @@ class Feature(Enum):
 
     PERIODIC = "a periodic boundary"
     AXISYMMETRY = "axisymmetry"
+    PLANE_STRESS = "plane stress"
     SPRING = "a spring"
     DASHPOT = "a dashpot, which needs an implicit integrator that is not static"
+    SLIDE = "a sliding face"
+    TIE = "a tie"
+    RIGID = "a rigid face"
+    CAVITY = "a cavity"
+
+
+# Those whose nodes follow other unknowns.
+LINKS = {Feature.SLIDE, Feature.TIE, Feature.RIGID}
+_OF_BOUNDARIES = {
+    Periodic: Feature.PERIODIC,
+    Spring: Feature.SPRING,
+    Dashpot: Feature.DASHPOT,
+    Slide: Feature.SLIDE,
+    Tie: Feature.TIE,
+    Rigid: Feature.RIGID,
+    Cavity: Feature.CAVITY,
+}
+_OF_GEOMETRIES = {AXISYMMETRIC: Feature.AXISYMMETRY, PLANE_STRESS: Feature.PLANE_STRESS}
 
 
 def features_of(boundaries: Sequence[object], geometry: str | None) -> list[Feature]:
-    kinds = {Periodic: Feature.PERIODIC, Spring: Feature.SPRING, Dashpot: Feature.DASHPOT}
-    found = [x for kind, x in kinds.items() if any(isinstance(one, kind) for one in boundaries)]
-    return [Feature.AXISYMMETRY] * (geometry == AXISYMMETRIC) + found
+    kinds = _OF_BOUNDARIES.items()
+    found = [x for kind, x in kinds if any(isinstance(one, kind) for one in boundaries)]
+    return ([_OF_GEOMETRIES[geometry]] if geometry in _OF_GEOMETRIES else []) + found

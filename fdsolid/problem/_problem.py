@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,13 @@ from ufl.domain import extract_domains
 from fdsolid.errors import InputError, _located
 from fdsolid.materials import Material
 from fdsolid.meshes import _marking, _names
-from fdsolid.meshes._geometry import AXISYMMETRIC, geometry_of
+from fdsolid.meshes._geometry import (
+    AXISYMMETRIC,
+    PLANE_STRAIN,
+    PLANE_STRESS,
+    TIES_IN_FILE,
+    geometry_of,
+)
 from fdsolid.meshes._pieces import describe_pieces, find_pieces
 from fdsolid.meshes._surface import owned_items
 from fdsolid.problem._conditions import (
@@ -27,6 +34,16 @@ from fdsolid.problem._conditions import (
     Region,
     Spring,
     Traction,
+)
+from fdsolid.problem._connections import (
+    Cavity,
+    PosedCavity,
+    PosedRigid,
+    PosedTie,
+    Rigid,
+    Slide,
+    Tie,
+    posed_rigid,
 )
 from fdsolid.problem._material_fields import on_the_mesh
 from fdsolid.problem._places import Places
@@ -90,7 +107,7 @@ class Problem:
         self.mesh = mesh
         self.dimension: int = mesh.geometric_dimension
         self.geometry = geometry_of(mesh, geometry)
-        self._axisymmetric = self.geometry == AXISYMMETRIC
+        self._axisymmetric, self._geometry_given = self.geometry == AXISYMMETRIC, bool(geometry)
         self._values = Values(mesh, time)
         self.time = self._values.time
         self._faces = Places(mesh, "exterior_facet")
@@ -104,12 +121,20 @@ class Problem:
         # Their values are pairs of the normal and the tangential modulus.
         self._springs: list[Load] = []
         self._dashpots: list[Load] = []
+        self._slides: list[tuple[int, ...]] = []
+        self._ties: list[PosedTie] = []
+        self._rigid: list[PosedRigid] = []
+        self._cavities: list[PosedCavity] = []
         self._periodic = False
         self._mean_F: Any = None  # That of an affine or a periodic boundary.
         for number, boundary in enumerate(self.boundaries, start=1):
             with _located(f"boundary {number}"):
-                self._add(boundary)
-        if self._periodic and (self.supports or self._springs or self._dashpots):
+                self._add(boundary, f"boundary {number}")
+        self._given_ties = len(self._ties)
+        for on, to, place in TIES_IN_FILE.get(mesh, ()):
+            with _located(place):
+                self._add(Tie(on, to), place)
+        if self._periodic and (self.supports or self._springs or self._dashpots or self._linked):
             raise InputError("a periodic boundary holds the body, and takes no other support")
         if self._periodic and self._axisymmetric:
             raise InputError("an axisymmetric body cannot be periodic")
@@ -121,13 +146,14 @@ class Problem:
         with _located("initial state"):
             self._values.require_outright([self.initial_displacement, self.initial_velocity])
         self.probes = tuple(probes)
-        self._pieces = find_pieces(mesh)
+        ties, rigid = ([sum(tie.faces, ()) for tie in self._ties], [x.faces for x in self._rigid])
+        self._pieces = find_pieces(mesh).joined(mesh, ties + rigid)
         # The sides of a periodic cell may cut off pieces, which those sides join again.
         joined = self._pieces._replace(boxes=self._pieces.boxes[:1])
-        note = describe_pieces(mesh, joined if self._periodic else self._pieces)
-        self._warnings = [note] if note else []
-        if note and mesh.comm.rank == 0:
-            warnings.warn(note, stacklevel=2)
+        note = describe_pieces(mesh, joined if self._periodic else self._pieces, sum(ties, ()))
+        self._warnings: list[str] = []
+        if note:
+            self._warn(note)
 
     def faces(self, on: _names.Place) -> tuple[int, ...]:
         """The numbers of some outer faces.
@@ -146,6 +172,40 @@ class Problem:
         """
         values = self._values
         return ufl.replace(load, {values.moved: displacement}) if values.follows(load) else load
+
+    @property
+    def _linked(self) -> bool:
+        return bool(self._slides or self._ties or self._rigid)
+
+    @property
+    def _plane_stress(self) -> bool:
+        return self.geometry == PLANE_STRESS
+
+    def _leave_plane_stress_of_file(self, why: str) -> bool:
+        """Meshers write plane elements as CPS unasked. True if the problem has changed."""
+        if changes := self._plane_stress and not self._geometry_given:
+            self.geometry = PLANE_STRAIN
+            self._warn(
+                f"the mesh's elements are in plane stress, but {why}; they run as plane strain"
+            )
+        return changes
+
+    def _leave_ties_of_file(self, why: str) -> bool:
+        """True if the problem has changed."""
+        left_out, self._ties = self._ties[self._given_ties :], self._ties[: self._given_ties]
+        for tie in left_out:
+            self._warn(f"{tie.place} is not applied, since {why}")
+        return bool(left_out)
+
+    def _warn(self, note: str) -> None:
+        self._warnings.append(note)
+        if self.mesh.comm.rank == 0:
+            warnings.warn(note, stacklevel=3)
+
+    @cached_property
+    def _kinks(self) -> list[float]:
+        """The times at which a load curve changes its slope."""
+        return sorted(time for window in self._values.windows for time in window.kinks)
 
     def _focus(self, start: float, end: float) -> None:
         """Make the load curves exact at these two times."""
@@ -184,11 +244,24 @@ class Problem:
             cells = owned_items(self.mesh, "cell", self._cells[index])
             return on_the_mesh(region, self.mesh, cells, self._values)
 
-    def _add(self, boundary: Boundary | Periodic) -> None:
+    def _add(self, boundary: Boundary | Periodic, place: str) -> None:
         values = self._values
         match boundary:
             case Fixed(on):
-                self._add(Displacement(on, [0.0] * self.dimension))
+                self._add(Displacement(on, [0.0] * self.dimension), place)
+            case Slide() | Tie() | Rigid() | Cavity() if self.dimension == 1:
+                raise InputError("it needs a mesh in two or three dimensions")
+            case Slide(on):
+                self._slides.append(self.faces(on))
+            case Tie(on, to):
+                self._ties.append(PosedTie((self.faces(on), self.faces(to)), place))
+            case Rigid(on):
+                plane = self.dimension, self._axisymmetric
+                self._rigid.append(posed_rigid(boundary, self.faces(on), values, *plane))
+            case Cavity(on):
+                with _located("volume"):
+                    volume = values.of_time(boundary.volume)
+                self._cavities.append(PosedCavity(self._loaded(on), boundary, volume))
             case Displacement(on, value):
                 self.supports.append(Support(self.faces(on), values.components(value)))
                 values.require_outright(self.supports[-1].components.values())
@@ -205,10 +278,10 @@ class Problem:
             case Periodic(F):
                 self._mean_F, self._periodic = self._uniform(F), True
             case _:
-                kinds = (
-                    "Fixed, Displacement, Traction, Pressure, Spring, Dashpot, Affine or Periodic"
+                raise InputError(
+                    "expected Fixed, Displacement, Traction, Pressure, Slide, Spring, Dashpot, "
+                    f"Rigid, Tie, Cavity, Affine or Periodic: {boundary!r}"
                 )
-                raise InputError(f"expected {kinds}: {boundary!r}")
 
     def _uniform(self, F: Any) -> Expr:
         F = self._values.tensor(F, (self.dimension,) * 2)

@@ -57,9 +57,15 @@ class Values:
             raise InputError("an expression belongs to another mesh; interpolate it to this one")
         return value
 
+    def of_time(self, value: Any) -> Expr:
+        """A scalar that is the same everywhere."""
+        if extract_domains(value := self.tensor(value, ())):
+            raise InputError("it may depend on t, but not on position")
+        return value
+
     def components(self, value: Any) -> dict[int, Expr]:
         """Those of a vector that are not free."""
-        entries = self._entries(value, self._dimension, "components")
+        entries = self.entries(value, self._dimension, "components")
         return {i: self.scalar(entry) for i, entry in enumerate(entries) if not is_free(entry)}
 
     def vector(self, value: Any) -> Expr:
@@ -70,10 +76,10 @@ class Values:
             if is_free(value):
                 raise InputError('only a boundary displacement can be "free"; write 0')
             return self.scalar(value)
-        entries = self._entries(value, shape[0], "rows" if shape[1:] else "components")
+        entries = self.entries(value, shape[0], "rows" if shape[1:] else "components")
         return ufl.as_tensor([self.tensor(entry, shape[1:]) for entry in entries])
 
-    def _entries(self, value: Any, count: int, what: str) -> list[Any]:
+    def entries(self, value: Any, count: int, what: str) -> list[Any]:
         value = self._called(value)
         if isinstance(value, Expr) and len(value.ufl_shape) == 1 + (what == "rows"):
             value = [

@@ -1,8 +1,18 @@
 """What a run leaves behind: the history, snapshots, a summary, pictures and a report."""
 
+from fdsolid.results._modes import Modes
 from fdsolid.results._pictures import draw_body
 from fdsolid.results._report import read_history, read_summary, write_report
 from fdsolid.results._result import Result
 from fdsolid.results._skin import Skin, skin
 
-__all__ = ["Result", "Skin", "draw_body", "read_history", "read_summary", "skin", "write_report"]
+__all__ = [
+    "Modes",
+    "Result",
+    "Skin",
+    "draw_body",
+    "read_history",
+    "read_summary",
+    "skin",
+    "write_report",
+]

@@ -22,9 +22,14 @@ from fdsolid.problem import Problem
 from fdsolid.results._summary import formulation_table, material_table, plain
 
 # Options of a formulation that change how fast it goes, but not what its state means.
-_FREE = ("solver", "cfl", "coupling", "check_stability")
+_FREE = ("solver", "cfl", "coupling", "check_stability", "step_tolerance")
 # What a run had, if it is of a release that did not record it.
-_UNRECORDED = {"springs": [], "dashpots": [], "axisymmetry": False}
+_UNRECORDED = {
+    **{key: [] for key in ("springs", "dashpots", "sliding faces", "rigid faces", "cavities")},
+    "axisymmetry": False,
+    "plane stress": False,
+    "ties": [],
+}
 
 
 def fingerprint(problem: Problem, formulation: Formulation) -> dict[str, Any]:
@@ -60,7 +65,18 @@ def fingerprint(problem: Problem, formulation: Formulation) -> dict[str, Any]:
             "pressures": sorted((on(faces), digest(x)) for faces, x in problem.pressures),
             "springs": sorted((on(faces), digest(x)) for faces, x in problem._springs),
             "dashpots": sorted((on(faces), digest(x)) for faces, x in problem._dashpots),
+            "sliding faces": sorted(map(on, problem._slides)),
+            "ties": [list(map(on, tie.faces)) for tie in problem._ties],
+            "rigid faces": [
+                (on(x.faces), x.name, x.about, *({k: digest(y[k]) for k in y} for y in x[3:]))
+                for x in problem._rigid
+            ],
+            "cavities": [
+                (on(faces), given._table() | {"on": None, "volume": digest(volume)})
+                for faces, given, volume in problem._cavities
+            ],
             "axisymmetry": problem._axisymmetric,
+            "plane stress": problem._plane_stress,
             "body force": digest(problem.body_force),
             "initial state": list(map(digest, initial)),
             "probes": [

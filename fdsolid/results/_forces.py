@@ -31,7 +31,7 @@ def force_charts(case: Mapping[str, Any], history: History) -> list[Chart]:
     motions of the supports.
     """
     motions = list(_prescribed(case, history["time"], "displacement"))
-    pairs, forces = [], []
+    pairs, forces = list(_of_connections(case, history)), []
     for components in _probes(case, history, "reaction"):
         own = [(f, u) for f in components for u in motions if (f.on, f.axis) == (u.on, u.axis)]
         pairs += own
@@ -44,6 +44,21 @@ def force_charts(case: Mapping[str, Any], history: History) -> list[Chart]:
         Chart(force.name, motion.values, {"": force.values}, x_name=motion.name)
         for force, motion in pairs[:_MOST_CHARTS]
     ]
+
+
+def _of_connections(case: Mapping[str, Any], history: History) -> Iterator[tuple[_Series, _Series]]:
+    """Each load of a rigid face against its motion, and a cavity's pressure against its volume."""
+    for table in case["boundary"]:
+        names = [("pressure", "volume")] * ("cavity" in table)
+        for load, motion in (("force", "displacement"), ("moment", "rotation")) * (
+            "rigid" in table
+        ):
+            names += [(f"{load}_{axis}", f"{motion}_{axis}") for axis in "xyz"]
+        for pair in names:
+            columns = [f"{(table.get('rigid') or table['cavity'])['name']}_{x}" for x in pair]
+            if columns[1] in history and np.ptp(history[columns[1]]) > 0:
+                force, moved = (_Series(column, history[column]) for column in columns)
+                yield force, moved
 
 
 def _probes(case: Mapping[str, Any], history: History, field: str) -> Iterator[list[_Series]]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fdsolid._body.geometry import as_posed
 from fdsolid._numeric import evaluate
-from fdsolid.errors import InputError
+from fdsolid.errors import InputError, _located
 from fdsolid.formulations import Stepper
 from fdsolid.meshes._marking import common
 from fdsolid.meshes._surface import bounds
@@ -26,6 +26,8 @@ def reader_of(problem: Problem, probe: Probe) -> Reader:
         return _error(problem, probe)
     if probe.reduce:
         return _reduction(problem, probe)
+    if probe._is_volume:
+        return _enclosed_volume(problem, probe)
     if probe._is_moment:
         return _moment(problem, probe)
     return _reaction(problem, probe) if probe.point is None else _point(problem, probe)
@@ -36,6 +38,8 @@ def _mean(problem: Problem, probe: Probe) -> Reader:
     low, high = bounds(problem.mesh)
     if problem._axisymmetric:
         raise InputError('it is over a box, so in axisymmetry use reduce = "mean" of a stress')
+    if probe.field == "mean_cauchy_stress" and problem._plane_stress:
+        raise InputError('in plane stress use "mean_piola_stress", which needs no thickness')
     if probe.field == "mean_cauchy_stress" and problem._mean_F is None:
         raise InputError("the mean Cauchy stress needs an affine or a periodic boundary")
 
@@ -56,7 +60,7 @@ def _error(problem: Problem, probe: Probe) -> Reader:
     problem._values.require_outright([exact])
 
     def read(stepper: Stepper) -> Sequence[float]:
-        error = stepper.field(probe.field) - exact
+        error = stepper._any_field(probe.field) - exact
         return [fd.assemble(fd.inner(error, error) * as_posed(problem).dx(5)) ** 0.5]
 
     return read
@@ -78,7 +82,7 @@ def _reduction(problem: Problem, probe: Probe) -> Reader:
         return volumes / comm.allreduce(volumes.sum())
 
     def read(stepper: Stepper) -> Sequence[float]:
-        field = stepper.field(probe.field)
+        field = stepper._any_field(probe.field)
         values = field.dat.data_ro.reshape(-1, field.dat.cdim)
         if probe.reduce == "mean":
             return comm.allreduce(shares(field) @ values).tolist()
@@ -86,6 +90,31 @@ def _reduction(problem: Problem, probe: Probe) -> Reader:
         greatest = (sign * values).max(axis=0, initial=-np.inf)
         comm.Allreduce(MPI.IN_PLACE, greatest, MPI.MAX)
         return (sign * greatest).tolist()
+
+    return read
+
+
+def _enclosed_volume(problem: Problem, probe: Probe) -> Reader:
+    import firedrake as fd
+
+    from fdsolid._body.enclosed import Enclosure
+    from fdsolid.solvers._spaces import Space
+
+    enclosure, geometry = Enclosure(problem, problem._loaded(probe.on)), as_posed(problem)
+
+    @cache
+    def prepared(u: fd.Function) -> tuple[fd.Form, np.ndarray, np.ndarray]:
+        space, degree = Space(u.function_space()), u.ufl_element().degree()
+        undeformed = enclosure.volume(geometry, fd.Function(space.V), degree)
+        with _located(f"probe {probe.name!r}"):
+            enclosure.require_positive(fd.assemble(undeformed))
+        nodes, X = space.nodes_on(enclosure.faces), space.fit(geometry.X).reshape(-1, space.block)
+        return enclosure.volume(geometry, u, degree), nodes, X[nodes]
+
+    def read(stepper: Stepper) -> Sequence[float]:
+        form, nodes, X = prepared(u := stepper.field("displacement"))
+        enclosure.require_in_planes(X, u.dat.data_ro[nodes])
+        return [fd.assemble(form)]
 
     return read
 
@@ -112,7 +141,9 @@ def _moment(problem: Problem, probe: Probe) -> Reader:
 
 def _supported(problem: Problem, probe: Probe) -> tuple[int, ...]:
     faces = problem.faces(probe.on)
-    if not any(common(problem.mesh, faces, s.faces) for s in problem.supports if s.components):
+    held = [support.faces for support in problem.supports if support.components]
+    held += [*problem._slides, *(rigid.faces for rigid in problem._rigid)]
+    if not any(common(problem.mesh, faces, others) for others in held):
         raise InputError(
             f"nothing holds {probe.on!r}, so it has no reaction; give it a displacement"
         )
@@ -121,4 +152,4 @@ def _supported(problem: Problem, probe: Probe) -> tuple[int, ...]:
 
 def _point(problem: Problem, probe: Probe) -> Reader:
     point = Point(problem.mesh, probe.point or ())
-    return lambda stepper: point.value(stepper.field(probe.field))
+    return lambda stepper: point.value(stepper._any_field(probe.field))

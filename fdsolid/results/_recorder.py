@@ -11,7 +11,7 @@ import numpy as np
 from fdsolid._memory import peak_memory
 from fdsolid._parallel import on_root
 from fdsolid._parameters import Count, Parameters, PositiveCount
-from fdsolid.errors import InputError, RunError, _Interrupted, _StepFailed
+from fdsolid.errors import InputError, RunError, _Interrupted, _Refused, _StepFailed
 from fdsolid.formulations import Saved
 from fdsolid.results import _charts, _folder, _report, _shapes, _snapshots, _summary
 from fdsolid.results._checkpoint import Checkpoints, Record, require_present
@@ -72,13 +72,13 @@ class Recorder:
         with self._lock:
             if error is None:
                 try:
-                    self._finish(paused := self._simulation.time < self._end)
+                    self._finish(paused := self._unfinished)
                     self._summarise("paused" if paused else "success")
                     self._write_report()
                 except RunError as late:
                     self._close("failed", late)
                     raise
-            elif isinstance(error, RunError | KeyboardInterrupt) or self._comm.size == 1:
+            elif isinstance(error, RunError | _Refused | KeyboardInterrupt) or self._comm.size == 1:
                 # Any other error may be this rank's alone, so that nothing collective is safe.
                 self._break_off(error)
 
@@ -87,12 +87,12 @@ class Recorder:
         self._stepping += seconds
         if seconds > 0.01 or not self._memory:  # Asking would slow a short step.
             self._memory = peak_memory()
-        if self._every(self._output.history_every):
+        if self._every(self._output.history_every) or self._simulation.stepper._follows_path:
             self._add_row(self._simulation._row())
         self._snapshot_if_due()
 
     def checkpoint_if_due(self) -> None:
-        if self._every(self._output.checkpoint_every) and self._simulation.time < self._end:
+        if self._every(self._output.checkpoint_every) and self._unfinished:
             self._checkpoint()
 
     def result(self) -> Result:
@@ -101,6 +101,10 @@ class Recorder:
         return Result(
             history=self._history(), fields=fields, summary=self._summary, folder=self._folder
         )
+
+    @property
+    def _unfinished(self) -> bool:
+        return not self._simulation._finished(self._end)
 
     def _every(self, count: int) -> bool:
         return bool(count) and (self._simulation.steps - self._first_step) % count == 0
@@ -127,7 +131,7 @@ class Recorder:
         record = self._checkpoints.record()  # Another run may have written until the lock.
         values, names = record.values, simulation._columns.names
         kind = type(simulation.formulation)
-        simulation._change_to(as_stored(simulation.formulation, values))
+        simulation._change_to(as_stored(simulation.formulation, values), values["physics"])
         if changed := differences(values["physics"], simulation._fingerprint, kind):
             raise InputError(f"cannot resume {folder} with other physics: {'; '.join(changed[:4])}")
         if self._end < (time := values["simulation"]["time"]):
@@ -154,7 +158,10 @@ class Recorder:
         self._rows.append(np.array(row))
 
     def _snapshots_reached(self) -> int:
-        done = (self._simulation.time - self.start) / (self._end - self.start)
+        simulation = self._simulation
+        done = (simulation.time - self.start) / (self._end - self.start)
+        if most := simulation._most_steps:
+            done = max(done, (simulation.steps - self._first_step) / (most - self._first_step))
         return int(done * (self._output.fields - 1) + 1e-9)
 
     def _snapshot_if_due(self) -> None:
@@ -164,9 +171,11 @@ class Recorder:
 
     def _snapshot(self) -> None:
         simulation = self._simulation
-        if self._folder and self._output.fields and self._snapshots.time != simulation.time:
-            names = _snapshots.field_names(simulation.stepper)
-            self._snapshots.write(list(map(simulation.field, names)), simulation.time)
+        # ParaView orders snapshots by their time, so a load factor that may fall cannot serve.
+        time = float(simulation.steps) if simulation.stepper._follows_path else simulation.time
+        if self._folder and self._output.fields and self._snapshots.time != time:
+            names = _snapshots.snapshot_names(simulation.stepper)
+            self._snapshots.write(list(map(simulation.field, names)), time)
 
     def _checkpoint(self) -> None:
         simulation = self._simulation
@@ -222,7 +231,7 @@ class Recorder:
         asked = isinstance(error, _Interrupted)  # A second Ctrl-C may come within a step.
         saves = asked or (isinstance(error, _StepFailed) and self._output.checkpoint_every > 0)
         try:
-            self._finish(self._simulation.time < self._end, saves)
+            self._finish(self._unfinished, saves)
         except RunError as late:
             if asked:
                 error.args = (f"{error}, and {late}",)
@@ -242,6 +251,7 @@ class Recorder:
         simulation, stepper = self._simulation, self._simulation.stepper
         seconds = perf_counter() - self._began
         time = {"end": self._end, "step": simulation._step}
+        time |= {"most_steps": simulation._most_steps} if simulation._most_steps else {}
         summary = {
             "format": _summary.FORMAT,
             "status": status,

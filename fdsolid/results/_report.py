@@ -71,12 +71,16 @@ def write_report(folder: str | os.PathLike[str], animate: bool = False) -> Path:
     if not len(history.get("time", ())):
         raise InputError(f"{folder} has no history yet")
     film = Film(folder)
+    if summary["case"]["formulation"].get("integrator") == "arc-length":
+        # Its snapshots are listed by their steps, and its history has a row for each.
+        steps = min(film.times, default=0) + np.arange(len(history["time"]))
+        film.times = np.interp(film.times, steps, history["time"]).tolist()
     if animate:
         _animate(folder, film)
     case = summary["case"]
     outcome = f"{summary['status'].capitalize()} at t = {summary['time']:.6g}"
     outcome += f", after {summary['steps']:,} steps of {case['formulation']['name']}"
-    static = case["formulation"].get("integrator") == "static"
+    static = case["formulation"].get("integrator") in ("static", "arc-length")
     forces = force_charts(case, history) if static else []
     parts = {
         "title": folder.resolve().name,

@@ -16,11 +16,16 @@ def field_names(stepper: Stepper) -> tuple[str, ...]:
     return *FIELDS, *stepper._internal_fields
 
 
+def snapshot_names(stepper: Stepper) -> tuple[str, ...]:
+    """A snapshot has the derived fields too."""
+    return tuple(dict.fromkeys([*field_names(stepper), *stepper._derived_fields]))
+
+
 class Snapshots:
     """`time` is that of the last. All methods are collective."""
 
-    def __init__(self, folder: Path, comm: Any) -> None:
-        self._path, self._comm = folder / "fields.pvd", comm
+    def __init__(self, folder: Path, comm: Any, name: str = "fields") -> None:
+        self._path, self._comm = folder / f"{name}.pvd", comm
         self._file: Any = None
         self.time: float | None = None
 

@@ -14,7 +14,19 @@ from fdsolid.formulations import Formulation, Settings
 from fdsolid.materials._active import Timed
 from fdsolid.materials._directions import DirectionField
 from fdsolid.materials._fields import Field
-from fdsolid.problem import Affine, Curve, Dashpot, Periodic, Problem, Region, Spring
+from fdsolid.problem import (
+    Affine,
+    Cavity,
+    Curve,
+    Dashpot,
+    Periodic,
+    Problem,
+    Region,
+    Rigid,
+    Slide,
+    Spring,
+    Tie,
+)
 from fdsolid.problem._conditions import Boundary
 
 FORMAT = 1
@@ -60,6 +72,13 @@ def boundary_table(boundary: Boundary | Periodic, dimension: int) -> dict[str, A
     if isinstance(boundary, Spring | Dashpot):
         moduli = {"normal": boundary.normal, "tangential": boundary.tangential}
         return {"on": boundary.on, type(boundary).__name__.lower(): moduli}
+    if isinstance(boundary, Slide):
+        return {"on": boundary.on, "slide": True}
+    if isinstance(boundary, Tie):
+        return {"on": boundary.on, "tie": boundary.to}
+    if isinstance(boundary, Rigid | Cavity):
+        table = {key: x for key, x in boundary._table().items() if x is not None}
+        return {"on": table.pop("on"), type(boundary).__name__.lower(): table}
     if not hasattr(boundary, "value"):
         return {"on": boundary.on, "displacement": [0] * dimension}
     return {"on": boundary.on, type(boundary).__name__.lower(): boundary.value}

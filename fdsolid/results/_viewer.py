@@ -23,6 +23,8 @@ _WORDS_OF_GEOMETRY = 3 + 2 * 3 + 6 * 2
 # For the controls, the notes and the ranges of the fields.
 _SPARE_BYTES = 200_000
 _MISSING = 65535
+# Fields of the snapshots that would cost more frames than they are worth.
+_LEFT_OUT = ("log_strain", "principal_stretch_2", "principal_stress_2")
 
 
 class Viewer(NamedTuple):
@@ -103,6 +105,8 @@ def _fields(values: Mapping[str, np.ndarray], dimension: int) -> dict[str, np.nd
     axes = "xyz"[:dimension]
     fields = {f"displacement {i}": values["displacement"][:, k] for k, i in enumerate(axes)}
     for name, array in values.items():
+        if name in _LEFT_OUT:
+            continue
         words = name.replace("_", " ").replace("cauchy", "Cauchy").replace("mises", "Mises")
         if array.shape[1] == 1:
             fields[words] = array[:, 0]

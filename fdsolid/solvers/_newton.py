@@ -121,6 +121,10 @@ class Newton:
     def preconditioner(self) -> Any:
         return self._ksp.getPC()
 
+    def vector(self) -> Any:
+        """A new PETSc vector of the unknowns."""
+        return self._x.duplicate()
+
     def configured(self) -> AbstractContextManager[None]:
         """The context in which PETSc sees the solver's options."""
         return self._options.applied("", self._preset)

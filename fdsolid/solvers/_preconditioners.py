@@ -54,7 +54,7 @@ class Monolithic:
 
     def matrix(self, scale: np.ndarray) -> Any:
         """The same matrix at every call. `scale` is zero where a coefficient is held."""
-        everything = range(len(self._system.spaces))
+        everything = range(len(self._system.blocks))
         matrix = self._merged(self._blocks(scale), everything, everything)
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, self._system.symmetric)
         return matrix
@@ -67,11 +67,16 @@ class Monolithic:
         with self._physics.regularised(self.blockwise):
             blocks = system.matrices()
         system.changed()
-        scales = [self._vector(scale[part]) for part in system.parts]
+        scales = [self._vector(scale[part]) for part in system.blocks]
         for (i, j), block in blocks.items():
             block.diagonalScale(scales[i], scales[j])
         held = self._vector((scale[system.parts[0]] == 0).astype(float))
         blocks[0, 0].setDiagonal(held, PETSc.InsertMode.ADD_VALUES)
+        if len(system.blocks) > (last := len(system.parts)):
+            # A number's Schur complement is scaled to about -1. A factorisation finds it itself.
+            shifts = np.full(system.size - system.numbers.start, -1.0 if self.blockwise else 0.0)
+            shifts[len(shifts) - system._own_numbers :] = -1
+            blocks[last, last].setDiagonal(self._vector(shifts), PETSc.InsertMode.ADD_VALUES)
         return blocks
 
     def _vector(self, values: np.ndarray) -> Any:
@@ -113,7 +118,7 @@ class Blockwise(Monolithic):
 
     def matrix(self, scale: np.ndarray) -> Any:
         system, blocks = self._system, self._blocks(scale)
-        first, rest = range(1), range(1, len(system.spaces))
+        first, rest = range(1), range(1, len(system.blocks))
         A, gradient = (self._merged(blocks, first, j) for j in (first, rest))
         divergence, own = (self._merged(blocks, rest, j) for j in (first, rest))
         self._scale = scale[system.parts[0]]
@@ -136,6 +141,8 @@ class Blockwise(Monolithic):
         mass.diagonalScale(factor, factor)
         if self.cellwise:
             schur = complement(1 / A.getDiagonal().array)
+            if len(rest) > 1:
+                mass = self._merged({(1, 1): mass, (2, 2): 0 * blocks[2, 2]}, rest, rest).copy()
             schur.axpy(-1, mass)
         else:
             blocks[1, 1].axpy(-1, mass, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
@@ -175,7 +182,10 @@ class Blockwise(Monolithic):
         stiffest = self._system.comm.allreduce(
             self._scale[self._scale > 0].min(initial=np.inf), min
         )
-        P.diagonalScale(self._vector(stiffest / np.where(self._scale == 0, stiffest, self._scale)))
+        weights = stiffest / np.where(self._scale == 0, stiffest, self._scale)
+        if links := self._system.links:  # A node that follows others does not hold them back.
+            weights[links.dependent] = 1e-3
+        P.diagonalScale(self._vector(weights))
         coarse = self._kept["coarse"] = A.ptap(P, result=self._kept.get("coarse"))
         coarse.setNearNullSpace(self._rigid_modes(linear, 1.0))
         pc.setMGInterpolation(1, P)

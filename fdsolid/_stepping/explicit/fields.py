@@ -49,6 +49,7 @@ class NodalFields:
             "pressure": lambda: completed(-ufl.tr(stress) / 3),
             "cauchy_stress": lambda: completed(stress),
             "von_mises_stress": lambda: von_mises(completed(stress)),
+            "energy_density": lambda: completed(ufl.as_ufl(region.equations.energy)),
             "piola_stress": lambda: completed(piola_from(stresses, F, H)),
         }
         if name in self.variables:

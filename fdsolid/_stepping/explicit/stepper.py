@@ -24,6 +24,7 @@ from fdsolid._stepping.formulation import Saved, Settings, Stepper, Totals
 from fdsolid.errors import InputError, RunError
 from fdsolid.kernels import Program
 from fdsolid.problem import Problem
+from fdsolid.problem._conditions import DERIVED_FIELDS
 
 _LEAST_STEP = 1e-3  # Of the first. A run whose step falls below this would never end.
 # The step that chooses itself, over the estimate of the stable one. Nearer to its limit, a
@@ -32,6 +33,8 @@ _MARGIN, _FRACTIONAL_MARGIN = 0.9, 0.8
 
 
 class ExplicitStepper(Stepper):
+    _derived_fields = tuple(DERIVED_FIELDS)
+
     def __init__(self, scheme: ExplicitFormulation, problem: Problem, settings: Settings) -> None:
         self._scheme, self._settings = scheme, settings
         self._nodes = nodes = Nodes(problem, settings.backend)

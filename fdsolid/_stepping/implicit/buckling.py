@@ -6,8 +6,8 @@ import firedrake as fd
 import numpy as np
 
 from fdsolid._stepping.implicit.conditioning import Conditioning
+from fdsolid._stepping.implicit.connections import Connections
 from fdsolid._stepping.implicit.level import Level
-from fdsolid._stepping.implicit.supports import ImposedSupports
 from fdsolid._stepping.implicit.unknowns import Unknowns
 from fdsolid._text import lowest_point, point_text
 from fdsolid.solvers._newton import Diverged, Newton
@@ -46,13 +46,13 @@ class Branch:
     def __init__(
         self,
         unknowns: Unknowns,
-        supports: ImposedSupports,
+        connections: Connections,
         conditioning: Conditioning,
         system: System,
         newton: Newton,
     ) -> None:
-        self._conditioning = conditioning
-        self._unknowns, self._supports, self._system = unknowns, supports, system
+        self._conditioning, self._tangent = conditioning, newton.tangent
+        self._unknowns, self._connections, self._system = unknowns, connections, system
         self._u, self._stability = system.parts[0], Stability(newton, system)
         self._stiffness, self._stiffest = np.inf, 0.0
         self.stable_until = 0.0
@@ -76,7 +76,7 @@ class Branch:
         before, now = self._stiffness, self._stability.stiffness
         softened = min(before, now) < _SOFTENED * self._stiffest
         if old.steps and (before < _CRITICAL * self._stiffest or (softened and not finest)):
-            change, foreseen = new.displacement - old.displacement, expected[self._u]
+            change, foreseen = new.displacement - old.displacement, self._system.nodal(expected)
             least = max(self._size(foreseen), _OF_DISPLACEMENT * self._size(old.displacement))
             if self._size(change - foreseen) > max(least, _OF_CELLS):
                 raise Unstable
@@ -98,8 +98,8 @@ class Branch:
         else:
             meaning = (
                 "The body would buckle or snap, so the results beyond may be of a state that it "
-                "would not keep. Add an imperfection, such as a small side load, or choose a "
-                "dynamic integrator"
+                "would not keep. Add an imperfection, such as a small side load, follow the "
+                'path with integrator = "arc-length", or choose a dynamic integrator'
             )
         return f"the equilibrium became unstable {when}{self._load_text(end.level)}. {meaning}"
 
@@ -108,7 +108,7 @@ class Branch:
         if mode is None:
             return Wrinkled(None)
         unknowns, comm = self._unknowns, self._system.comm
-        u, shape = mode[self._u] / np.sqrt(self._weights()), fd.Function(unknowns.V.V)
+        u, shape = self._system.nodal(mode * self._tangent.scale), fd.Function(unknowns.V.V)
         unknowns.V.expand(u, shape)
         nodal = shape.dat.data_ro_with_halos[shape.cell_node_map().values]
         within = nodal - nodal.mean(axis=1, keepdims=True)
@@ -137,9 +137,8 @@ class Branch:
         noise = 1e-9 * total(np.abs(level.forces).sum())
         if np.abs(force := total(loads.sum(axis=0))).max() > noise:
             return f", under a total load of {_force_text(force, noise)}"
-        sums = (
-            self._supports.total(faces, level.reactions) for faces, _ in unknowns.problem.supports
-        )
+        driven = (faces for faces, *_ in (*unknowns.problem.supports, *unknowns.problem._rigid))
+        sums = (self._connections.force(faces, level.all_reactions) for faces in driven)
         force = max(sums, key=lambda force: np.linalg.norm(force).item(), default=[0.0])
         if np.abs(force).max() > noise:
             force = force[: unknowns.solid.dimension]

@@ -30,7 +30,8 @@ class Conditioning:
         self._augmentation, self._softening = Constant(0.0), Constant(0.0)
         self._subscale_compliance = self._of_subscales()
         # Where stiffness rules, nodes that turn by different amounts do as much harm as good.
-        tied = unknowns.problem._periodic or unknowns.problem._axisymmetric
+        problem = unknowns.problem
+        tied = problem._periodic or problem._axisymmetric or problem._linked
         turns = self.dynamic and self._solid.dimension > 1 and not tied
         self._turning = Turning(unknowns, self._u) if turns else None
         self.follow_constants()

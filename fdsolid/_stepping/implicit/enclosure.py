@@ -16,15 +16,16 @@ def undetermined(
     unknowns: Unknowns, system: System, held: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """If a uniform pressure does nothing: its coefficients, and the weights that give the mean."""
-    if not all(body.material.incompressible for body in unknowns.solid.bodies):
+    if not all(x.material.incompressible and not x._is_sheet for x in unknowns.solid.bodies):
         return None
     (u, p), comm = system.parts[:2], system.comm
     uniform, weights = np.zeros(system.size), np.zeros(system.size)
     uniform[p] = unknowns.Q.unity
-    forces = system.apply(uniform)[u] ** 2
+    forces = system.apply_at_nodes(uniform)[u]
     # On a rational shape the quadrature is not exact.
     noise = 1e-10 if unknowns.solid.geometry.rational else 1e-20
-    if comm.allreduce(forces[~held].sum()) > noise * comm.allreduce(forces.sum()):
+    unheld = system.apply(uniform)[u][~held]
+    if comm.allreduce(unheld @ unheld) > noise * comm.allreduce(forces @ forces):
         return None
     solid, moments = unknowns.solid, fd.Function(unknowns.Q.V)
     form = unknowns.pressure(fd.TestFunction(unknowns.Q.V)) * solid.geometry.dx(solid.quadrature)

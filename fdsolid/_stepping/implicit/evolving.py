@@ -43,8 +43,9 @@ class Evolving(Memory):
         self.power = self._at_points(2)
         self.restore(self._first())
         self._compile()
-        F_old = body.deformation_gradient(unknowns.vector(unknowns.u_old))
-        energies = self.material._exchanged(F_old, unknowns.F, self.old, self.new, self.step)
+        energies = self.material._exchanged(
+            unknowns.F_old, unknowns.F, self.old, self.new, self.step
+        )
         self._find_power = self._compiled({self.power: energies / self.step})
 
     def _compile(self) -> None:

@@ -44,6 +44,7 @@ class Fields:
             "pressure": [-ufl.tr(stress) / 3 for stress in stresses],
             "cauchy_stress": stresses,
             "piola_stress": [stress * ufl.cofac(F) for stress in stresses],
+            "energy_density": [terms.energy for terms in model.terms],
             **{name: [value] * len(stresses) for name, value in everywhere.items()},
             **model.variables(),
         }

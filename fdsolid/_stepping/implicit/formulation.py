@@ -1,7 +1,7 @@
 """What an implicit scheme gives: its elements and its weak form. It does not import Firedrake."""
 
 from abc import abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
@@ -12,11 +12,12 @@ from fdsolid._stepping.implicit import integrators
 from fdsolid._stepping.implicit.state import ImplicitState, Terms
 from fdsolid._stepping.variants import WithVariants
 from fdsolid.errors import InputError
+from fdsolid.materials import Material
 from fdsolid.problem import Problem
 from fdsolid.problem._features import Feature
 from fdsolid.unimodular import TABLEAUX, Tableau
 
-IntegratorName = Literal["static", "bdf1", "bdf2", "newmark", "generalized-alpha"]
+IntegratorName = Literal["static", "arc-length", "bdf1", "bdf2", "newmark", "generalized-alpha"]
 
 
 @dataclass(frozen=True)
@@ -56,14 +57,28 @@ class MixedFormulation(WithVariants):
     Args:
         solver: The linear solver: "direct", "fieldsplit", "device" for a GPU, or "auto", which
             chooses between the first two by the size of the problem.
+        step_control: How a run with no time step chooses its steps, if it has inertia or a material
+            that depends on the rate. With "error" they follow an estimate of their error. With
+            "fixed" they suit the mesh's shear waves, or in statics are a tenth of the run.
+        step_tolerance: The error that such a step may have, relative to the solution. By default
+            it is 1e-4 in dynamics and 3e-4 in statics.
     """
 
     backend = "simd"
     _takes_fields = True
+    _takes_plane_stress: ClassVar[bool] = False
+    _former_defaults: ClassVar[Mapping[str, Any]] = {"step_control": "fixed"}
     # Columns of the history that it has with any material, and that are otherwise zero.
     _columns: ClassVar[tuple[str, ...]] = ()
 
     solver: Literal["auto", "direct", "fieldsplit", "device"] = "auto"
+    step_control: Literal["error", "fixed"] = "error"
+    step_tolerance: Positive | None = None
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "weak_form" in vars(cls):  # Another weak form must have its own terms for a sheet.
+            cls._takes_plane_stress = vars(cls).get("_takes_plane_stress", False)
 
     @abstractmethod
     def elements(self) -> Elements:
@@ -79,6 +94,8 @@ class MixedFormulation(WithVariants):
         """
 
     def discretise(self, problem: Problem, settings: Settings) -> Stepper:
+        from fdsolid._stepping.implicit.arc_length import PathStepper
+        from fdsolid._stepping.implicit.step_control import ControlledStepper
         from fdsolid._stepping.implicit.stepper import ImplicitStepper
 
         if settings.backend.device:
@@ -86,7 +103,16 @@ class MixedFormulation(WithVariants):
                 f"the {settings.backend.name} back end runs the explicit and fractional-step "
                 f'schemes. {self.name} reaches a GPU through PETSc, with solver = "device"'
             )
+        if self._follows_path:
+            return PathStepper(self, problem, settings)
+        timed = self._integrator.dynamic or any(x.material._rate_dependent for x in problem.regions)
+        if timed and settings.step is None and self.step_control == "error":
+            return ControlledStepper(self, problem, settings)
         return ImplicitStepper(self, problem, settings)
+
+    @property
+    def _follows_path(self) -> bool:
+        return False
 
     @property
     @abstractmethod
@@ -106,7 +132,9 @@ class MixedFormulation(WithVariants):
 
     @property
     def _features(self) -> Collection[Feature]:
-        return set(Feature) if self._integrator.dynamic else set(Feature) - {Feature.DASHPOT}
+        lacking = {Feature.DASHPOT: not self._integrator.dynamic}
+        lacking[Feature.PLANE_STRESS] = not self._takes_plane_stress or self.elements()._projection
+        return {feature for feature in Feature if not lacking.get(feature)}
 
     def _quadrature(self, cell: str, exact: int) -> int:
         """The degree of the rule, given the one that is `exact` for the mass matrix."""
@@ -124,7 +152,8 @@ class ImplicitFormulation(MixedFormulation):
     A subclass gives `elements` and `weak_form`.
 
     Args:
-        integrator: "static", "bdf1", "bdf2", "newmark" or "generalized-alpha".
+        integrator: "static", "arc-length", "bdf1", "bdf2", "newmark" or "generalized-alpha". Under
+            "arc-length" the body is static, and the time is a load factor that may fall.
         rho_inf: The spectral radius of generalised-α at an infinite step. At 1 it does not damp.
         beta, gamma: The constants of Newmark's method.
         check_stability: Whether a static run keeps to its stable branch, and warns where that ends.
@@ -157,10 +186,22 @@ class ImplicitFormulation(MixedFormulation):
         elif not (self.evolution.explicit or self.evolution == TABLEAUX["backward-euler"]):
             raise InputError("backward Euler is the only implicit evolution at quadrature points")
 
+    def _refusal(
+        self, materials: Sequence[Material], cell: str | None, features: Sequence[Feature]
+    ) -> str | None:
+        if self._follows_path and any(material._rate_dependent for material in materials):
+            return 'cannot take a material that depends on the rate under "arc-length"'
+        return super()._refusal(materials, cell, features)
+
+    @property
+    def _follows_path(self) -> bool:
+        return self.integrator == "arc-length"
+
     @property
     def _integrator(self) -> integrators.Integrator:
         return {
             "static": integrators.Integrator(),
+            "arc-length": integrators.Integrator(),
             "bdf1": integrators.Backward(1),
             "bdf2": integrators.Backward(2),
             "newmark": integrators.Newmark(self.beta, self.gamma),

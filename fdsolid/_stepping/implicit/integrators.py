@@ -41,7 +41,7 @@ def differences(
 class Integrator:
     """Statics. In the others the acceleration is linear in the change of displacement."""
 
-    dynamic = False
+    dynamic, order = False, 1
     # Into how many steps the first is cut.
     starting_steps = 1
     # The part of a step after which the forces are balanced.
@@ -66,7 +66,7 @@ class Integrator:
 class Midpoint(Integrator):
     """The mean velocity of a step moves the body. Guan et al., eq. 3.5."""
 
-    dynamic, balanced_at = True, 0.5
+    dynamic, order, balanced_at = True, 2, 0.5
 
     def after(self, motion: Motion, change: np.ndarray, step: float) -> Motion:
         gain = 2 * (change / step - motion.velocity)
@@ -79,14 +79,14 @@ class Backward(Integrator):
     dynamic = True
 
     def __init__(self, order: int) -> None:
-        self._order = order
+        self.order = order
 
     def after(self, motion: Motion, change: np.ndarray, step: float) -> Motion:
         slopes, ages = differences(change, step, motion.slopes, motion.ages)
         v, a = slopes[0] + step * slopes[1], 2 * slopes[1]
         if slopes[2:]:
             v, a = v + step * ages[1] * slopes[2], a + 2 * (step + ages[1]) * slopes[2]
-        return Motion(v, a, a, slopes[: self._order], ages[: self._order], motion.steps + 1)
+        return Motion(v, a, a, slopes[: self.order], ages[: self.order], motion.steps + 1)
 
 
 class Newmark(Backward):

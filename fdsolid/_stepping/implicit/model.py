@@ -153,13 +153,12 @@ class Model:
         for body in solid.bodies:
             if law := body.material._internal_variables():
                 laws[type(law)].append((body._cells, law))
-        F_old = solid.geometry.deformation_gradient(unknowns.vector(unknowns.u_old))
         return {
             kind: internal_state(
                 solid.backend,
                 solid.quadrature,
                 regions,
-                (kind.strain(F_old), kind.strain(unknowns.F)),
+                (kind.strain(unknowns.F_old), kind.strain(unknowns.F)),
                 scheme._evolution,
             )
             for kind, regions in laws.items()
@@ -178,8 +177,7 @@ class Model:
         body, present = self._solid.bodies[k], self._present(k)
         if not body.material._stiffens:
             return Terms()
-        F = body.deformation_gradient(self.state.u_old)
-        mu = ufl.max_value(tangent_shear_modulus(present.split.rest, F), body.mu)
+        mu = ufl.max_value(tangent_shear_modulus(present.split.rest, self._unknowns.F_old), body.mu)
         return Terms(_stored=(AtStartOfStep(present.mu, mu),))
 
     def _terms_of(self, scheme: MixedFormulation, k: int) -> Terms:
@@ -188,12 +186,12 @@ class Model:
         if law := body.material._internal_variables():
             internal = self.internal[type(law)]
             terms += Terms(dissipation=internal.dissipation(law))
-            return terms + self._coupling(body, internal) if self._consistent else terms
+            return self._coupled(scheme, terms, body, internal) if self._consistent else terms
         if (own := self.evolving.get(k)) is None:
             return terms
         loss = Terms(dissipation=own.power[0])
         if isinstance(own, Explicit):
-            return terms + loss + self._coupling(body, own)
+            return self._coupled(scheme, terms + loss, body, own)
         # The step's potential gives the equations, and the present variables all else.
         in_step = replace(body, material=own.material._in_step(own.old, own.step))
         equations = scheme.weak_form(in_step, self.state)
@@ -201,12 +199,17 @@ class Model:
         stored = tuple(old if isinstance(old, AtStartOfStep) else new for old, new in rules)
         return replace(equations, stress=terms.stress, energy=terms.energy, _stored=stored) + loss
 
-    def _coupling(self, body: Body, internal: InternalState | Explicit) -> Terms:
-        """Zero, but its derivative is that of the stress through the internal variables."""
+    def _coupled(
+        self, scheme: MixedFormulation, terms: Terms, body: Body, internal: InternalState | Explicit
+    ) -> Terms:
+        """The same values, but with the derivative of the stress through the internal variables."""
+        if body._is_sheet:
+            own = scheme.weak_form(body._at(internal.new + internal.linear_change()), self.state)
+            return replace(terms, momentum=own.momentum, mass=own.mass)
         F, s = ufl.variable(self._unknowns.F), ufl.variable(ufl.as_ufl(0.0))
         material = body._at(internal.new + s * internal.linear_change()).split.rest
         P = ufl.diff(material.energy(*minors(F)), F)
-        return Terms(momentum=ufl.inner(ufl.diff(P, s), body.grad(self.state.w)) * body.dx)
+        return terms + Terms(momentum=ufl.inner(ufl.diff(P, s), body.grad(self.state.w)) * body.dx)
 
 
 def _symbolic_state(
@@ -214,7 +217,7 @@ def _symbolic_state(
 ) -> ImplicitState:
     vector, pressure, solid = unknowns.vector, unknowns.pressure, unknowns.solid
     u_old, du = vector(unknowns.u_old), vector(unknowns.du)
-    u_balanced = u_old + unknowns.integrator.balanced_at * du
+    u_balanced = unknowns.u_balanced
     w, q, *third = (fd.TestFunction(space.V) for space in unknowns.spaces)
     a = unknowns.da_du * du + vector(unknowns.a_known)
     degree = unknowns.elements.displacement

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fdsolid._stepping.implicit.connections import Connections
 from fdsolid._stepping.implicit.restraints import Restraints
 from fdsolid._stepping.implicit.unknowns import Unknowns
 from fdsolid.errors import InputError
@@ -9,8 +10,9 @@ from fdsolid.solvers._periodic import PeriodicSpace
 from fdsolid.solvers._preconditioners import rigid_modes
 
 
-def require_rigidity(unknowns: Unknowns, held: np.ndarray, restraints: Restraints) -> None:
-    """Refuse the body unless the `held` coefficients and the springs stop every piece of it."""
+def require_rigidity(unknowns: Unknowns, connections: Connections, restraints: Restraints) -> None:
+    """Refuse the body unless the supports, the links and the springs stop every piece of it."""
+    held, links = connections.supports.held, connections.links
     pieces, comm, d = unknowns.problem._pieces, unknowns.solid.comm, unknowns.solid.dimension
     if isinstance(unknowns.V, PeriodicSpace):
         for number in _adrift_in_lattice(unknowns, unknowns.V):
@@ -27,6 +29,12 @@ def require_rigidity(unknowns: Unknowns, held: np.ndarray, restraints: Restraint
         modes = np.zeros((len(held), own.shape[1]))
         modes[np.repeat(mine, d)] = own
         resistance = _normalised(comm.allreduce(modes[held].T @ modes[held]))
+        if links:
+            resisted = np.column_stack([links.resisted(mode) for mode in modes.T])
+            # On the facets of a curved face, the normals are not quite those of the true shape.
+            values, vectors = np.linalg.eigh(comm.allreduce(resisted.T @ resisted))
+            firm = vectors[:, values > links.least_resistance]
+            resistance += firm @ firm.T
         if unknowns.problem._springs:
             resistance += _normalised(restraints.stiffness(modes * np.c_[unknowns.V.unity]))
         # A body of revolution can only move along its axis.

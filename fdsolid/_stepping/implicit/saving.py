@@ -20,6 +20,7 @@ def flattened(
     unknowns: Unknowns, memories: Sequence[Memory], level: Level
 ) -> tuple[dict[str, Any], Any]:
     fields: dict[str, Any] = {}
+    comm = unknowns.solid.comm
 
     def walk(path: str, value: Any) -> Any:
         if isinstance(value, np.ndarray):
@@ -28,7 +29,8 @@ def flattened(
                 fields[f"{path}/{k}"] = function = fd.Function(space.V)
                 space.expand(value.ravel()[start : start + space.size], function)
                 start += space.size
-            return {"array": value.shape[1:]}
+            numbers = comm.bcast(value.ravel()[start:].tolist())
+            return {"array": value.shape[1:]} | ({"numbers": numbers} if numbers else {})
         if isinstance(value, tuple):
             names = _names(memories, path, value)
             pairs = zip(names, value, strict=True)
@@ -51,6 +53,8 @@ def rebuilt(
         if "array" in entry:
             spaces = enumerate(_spaces(unknowns, memories, path))
             flat = np.concatenate([space.recover(fields[f"{path}/{k}"]) for k, space in spaces])
+            if unknowns.solid.comm.rank == 0:
+                flat = np.r_[flat, entry.get("numbers", [])]
             return flat.reshape(-1, *entry["array"])
         if "parts" not in entry:
             return entry["value"]

@@ -14,6 +14,7 @@ from fdsolid._stepping.formulation import Saved, Settings, Stepper, Totals
 from fdsolid._stepping.implicit import enclosure, integrators, saving
 from fdsolid._stepping.implicit.buckling import Branch, BranchEnds
 from fdsolid._stepping.implicit.conditioning import Conditioning
+from fdsolid._stepping.implicit.connections import Connections
 from fdsolid._stepping.implicit.cutting import Cutting, Progress
 from fdsolid._stepping.implicit.faults import diagnose
 from fdsolid._stepping.implicit.fields import Fields, Integrals
@@ -23,11 +24,11 @@ from fdsolid._stepping.implicit.memory import Memory
 from fdsolid._stepping.implicit.model import Model
 from fdsolid._stepping.implicit.restraints import Restraints
 from fdsolid._stepping.implicit.rigidity import require_rigidity
-from fdsolid._stepping.implicit.supports import ImposedSupports
 from fdsolid._stepping.implicit.unknowns import Unknowns
 from fdsolid._stepping.totals import totals_from
-from fdsolid.errors import RunError
+from fdsolid.errors import RunError, _Refused
 from fdsolid.problem import Problem
+from fdsolid.problem._conditions import DERIVED_FIELDS
 from fdsolid.solvers._newton import Diverged, Newton
 from fdsolid.solvers._system import System
 
@@ -35,26 +36,33 @@ from fdsolid.solvers._system import System
 _COURANT = 0.5
 _STATIC_STEPS = 10
 _MOST_ALTERNATIONS = 500
+# Near a limit point, du/dt is over this many times u/t.
+_RUNAWAY = 5
 
 
 class ImplicitStepper(Stepper):
+    _kind_of_system = System
+    _derived_fields = tuple(DERIVED_FIELDS)
+
     def __init__(self, scheme: MixedFormulation, problem: Problem, settings: Settings) -> None:
         self._unknowns = unknowns = Unknowns(scheme, problem, settings.backend)
         self._solid, self._comm = unknowns.solid, problem.mesh.comm
         self._integrator = unknowns.integrator
-        self._supports = supports = ImposedSupports(unknowns)
+        self._connections = connections = Connections(unknowns)
+        self._supports = connections.supports
         self._restraints = Restraints(unknowns)
         if not unknowns.dynamic:
-            require_rigidity(unknowns, supports.held, self._restraints)
+            require_rigidity(unknowns, connections, self._restraints)
             self._steps_per_run = _STATIC_STEPS
         self._model = model = Model(scheme, unknowns, settings.petsc)
         self.forms = {"potential": ufl.Form([]), **model.forms(), "loads": model.loads}
+        self._memories = [*model.memories, *connections.memories]
         self._set_up_solver(scheme, settings)
         self._cutting = Cutting()
         self._branch: Branch | None = None  # It is followed in statics, until it ends.
-        if not unknowns.dynamic and scheme._table().get("check_stability"):
+        if not (unknowns.dynamic or self._follows_path) and scheme._table().get("check_stability"):
             self._branch = Branch(
-                unknowns, supports, self._conditioning, self._system, self._newton
+                unknowns, connections, self._conditioning, self._system, self._newton
             )
 
         self._fields = Fields(unknowns, model, settings.petsc)
@@ -66,41 +74,48 @@ class ImplicitStepper(Stepper):
         self._errors = dict.fromkeys(scheme._columns, lambda: 0.0) | {
             kind.constraint_column: state.constraint_error for kind, state in model.internal.items()
         }
-        self.columns = (*self._norms, *self._errors)
+        self.columns = (*connections.columns, *self._norms, *self._errors)
         self._internal_fields = list(model.variables())
         projected = scheme._projects_initial_values
-        level = initial_level(unknowns, model, self._system, supports, settings.petsc, projected)
+        level = initial_level(unknowns, model, self._system, connections, settings.petsc, projected)
+        self._find_scales()
         self._go_to(level._replace(rates=self._rates()))
         self._initial_energy = self._energy()
         self._newton.tangent.undetermined = enclosure.undetermined(
-            unknowns, self._system, supports.held
+            unknowns, self._system, connections.held
         )
 
     def _set_up_solver(self, scheme: MixedFormulation, settings: Settings) -> None:
-        unknowns, model = self._unknowns, self._model
+        unknowns, model, connections = self._unknowns, self._model, self._connections
         self._conditioning = conditioning = Conditioning(unknowns, model.bodies, model.terms)
         equations = model.equations(conditioning.guard())
-        self._system = system = System(
+        self._system = system = self._kind_of_system(
             settings.backend,
             unknowns.spaces,
             equations,
-            model.loads,
+            connections.with_loads(model.loads),
             conditioning.regularisation(),
             model.restraints,
+            connections.links,
+            connections.cavities,
         )
         self.unknowns, self._u = self._comm.allreduce(system.size), system.parts[0]
-        held = np.pad(self._supports.held, (0, system.size - unknowns.V.size))
+        held = np.pad(connections.held, (0, system.size - unknowns.V.size))
         # The mid-point rule conserves only as well as its equations are solved.
         exact = {"snes_rtol": 1e-15} if isinstance(self._integrator, integrators.Midpoint) else {}
         self._newton = Newton(system, held, conditioning, scheme.solver, settings.petsc, exact)
         self._newton.rounding = max(terms._rounding for terms in model.terms)
-        self._find_scales()
+
+    def _diagonal(self, da_du: float) -> np.ndarray:
+        """Roughly the size of the diagonal of the tangent, or of its Schur complement."""
+        return self._connections.diagonal(self._conditioning.diagonal(da_du))
 
     def _find_scales(self) -> None:
         solid, moduli = self._solid, self._conditioning.moduli
         self._energy_scale = self._comm.allreduce(solid.cell_volumes @ moduli)
-        self._stiffness = self._conditioning.diagonal(0.0)
+        self._stiffness = self._diagonal(0.0)
         self._scaled_for: float | None = None
+        self._shares = self._unknowns.V.lump(solid.cell_volumes) / solid.volume
         spacing = solid.cell_sizes / self._unknowns.elements.displacement
         crossing = spacing * np.sqrt(self._conditioning.densities / moduli)
         self._crossing = self._comm.allreduce(crossing.min(initial=np.inf), min)
@@ -125,35 +140,41 @@ class ImplicitStepper(Stepper):
         start = self._level
         try:
             self._along_branch(time, step)
-        except RunError:
+        except (RunError, _Refused):
             self._cutting.halvings = 0
             put(self._unknowns.problem.time, time)
             self._go_to(start)
             raise
         finally:
-            self.newton_iterations = self._newton.iterations
-            self.linear_iterations = self._newton.linear_iterations
+            self._count_iterations()
+
+    def _count_iterations(self) -> None:
+        self.newton_iterations = self._newton.iterations
+        self.linear_iterations = self._newton.linear_iterations
 
     def totals(self) -> Totals:
-        level, lacking = self._level, self._initial_energy + self._level.work - self._energy()
-        columns = [math.sqrt(level.rates[name]) for name in self._norms]
+        level, work = self._level, self._level.work + self._connections.supplied
+        lacking, columns = (
+            self._initial_energy + work - self._energy(),
+            self._connections.row(level.reactions),
+        )
+        columns += [math.sqrt(level.rates[name]) for name in self._norms]
         columns += [error() for error in self._errors.values()]
         dissipation = lacking if self._dissipates_by_balance else level.dissipation
-        return totals_from(self._measured(), level.work, dissipation, columns)
+        return totals_from(self._measured(), work, dissipation, columns)
 
     def field(self, name: str) -> fd.Function:
         return self._fields[name]
 
     def reaction(self, faces: tuple[int, ...]) -> Sequence[float]:
-        return self._supports.total(faces, self._level.reactions)
+        return self._connections.force(faces, self._level.all_reactions)
 
     def _reaction_moment(self, faces: tuple[int, ...]) -> Sequence[float]:
-        x = self._unknowns.present_positions(self._unknowns.V)
-        return self._supports.moment(faces, self._level.reactions, x)
+        return self._connections.moment(faces, self._level.all_reactions)
 
     def checkpoint_state(self) -> Saved:
         self._notice_new_velocity()
-        fields, layout = saving.flattened(self._unknowns, self._model.memories, self._level)
+        fields, layout = saving.flattened(self._unknowns, self._memories, self._level)
         counts = *astuple(self._cutting), self._newton.reference, self._scaled_for
         stability = {
             "warnings": self._warnings,
@@ -172,13 +193,38 @@ class ImplicitStepper(Stepper):
         elif self._branch:
             self._branch.stable_until = saved.values.get("stable_until", 0.0)
         if self._scaled_for is not None:
-            newton.rescale(self._conditioning.diagonal(self._scaled_for), self._energy_scale)
+            newton.rescale(self._diagonal(self._scaled_for), self._energy_scale)
         self._go_to(
-            saving.rebuilt(self._unknowns, self._model.memories, self._level, saved.fields, layout)
+            saving.rebuilt(self._unknowns, self._memories, self._level, saved.fields, layout)
         )
 
     def _total_stress(self) -> Sequence[float]:
         return self._fields.total("piola_stress")
+
+    def _modes(self, count: int, buckling: bool) -> tuple[np.ndarray, list[fd.Function]]:
+        from fdsolid._stepping.implicit import modes
+
+        unknowns, level, newton = self._unknowns, self._level, self._newton
+        modes.require_elastic(unknowns, level, buckling)
+        # Inertia makes the tangent of a free body regular.
+        shift = modes.shift(self._solid, self._conditioning) if unknowns.dynamic else 0.0
+        try:
+            put(unknowns.dv_du, 0.0)
+            put(unknowns.da_du, shift)
+            put(unknowns.load_factor, unknowns.dynamic or level.steps > 0)
+            unknowns.v_known.zero()
+            unknowns.a_known.zero()
+            for memory, past in self._pasts():
+                memory.prepare(past, 1.0)
+            newton.rescale(self._diagonal(shift), self._energy_scale)
+            self._system.residual(level.unknowns)
+            with newton.configured():
+                newton.factorise()
+            state = modes.Linearised(unknowns, self._model, self._system, newton)
+            return state.buckling(count) if buckling else state.vibration(count, shift)
+        finally:
+            self._scaled_for = None
+            self._go_to(level)
 
     def _along_branch(self, time: float, step: float) -> None:
         """If the stable branch ends within the step, that is taken again, stable or not."""
@@ -223,36 +269,49 @@ class ImplicitStepper(Stepper):
                 self.cut_backs, predicts = self.cut_backs + 1, False
                 if progress.halve(error, old):
                     continue
+                last = time + float(progress.done) * step
                 raise RunError(
                     f"{self._diagnose(str(error))}. The step was cut to 1/{size.denominator} "
-                    f"of its size, and got as far as t = {time + float(progress.done) * step:.6g}"
+                    f"of its size, and got as far as t = {last:.6g}{self._limit_point(last)}"
                 ) from None
-            self._go_to(new)
-            if self._newton.tangent.undetermined:
-                free = self._measured().get("swollen_volume", self._solid.volume)
-                enclosure.require_volume(self._measured()["volume"] / free)
+            self._accept(new)
             progress.accept()
             predicts = True
 
+    def _accept(self, level: Level) -> None:
+        self._go_to(level)
+        if self._newton.tangent.undetermined:
+            free = self._measured().get("swollen_volume", self._solid.volume)
+            enclosure.require_volume(self._measured()["volume"] / free)
+
     def _solve(self, step: float, target: np.ndarray, guess: np.ndarray) -> Level:
         """The state after a step to the problem's time, where the supports are at `target`."""
-        level, system, held, comm = self._level, self._system, self._supports.held, self._comm
+        prescribed = self._prescribed(target)
         self._prepare(step)
-        prescribed, whole = np.zeros(system.size), level.unknowns.copy()
-        prescribed[self._u], whole[self._u] = target - level.displacement, level.displacement
-        noise = math.sqrt(comm.allreduce(self._stiffness @ whole**2) / self._energy_scale)
-        solution = self._converged(guess, prescribed, noise)
+        return self._level_of(self._converged(guess, prescribed), step, target)
 
-        du, at_rest = solution[self._u], solution.copy()
+    def _prescribed(self, target: np.ndarray) -> np.ndarray:
+        """The values of the held unknowns."""
+        values = np.zeros(self._system.size)
+        values[self._u] = self._connections.prescribe(target - self._level.displacement)
+        return values
+
+    def _level_of(self, solution: np.ndarray, step: float, target: np.ndarray) -> Level:
+        level, system, connections = self._level, self._system, self._connections
+        system.residual(solution)
+        du, at_rest = system.displacement, solution.copy()
         at_rest[self._u] = 0
-        reactions = np.where(held, system.residual(solution)[self._u], 0)
+        u = np.where(self._supports.held, target, level.displacement + du)
+        if connections.links:
+            connections.links.require_agreement(u)
+        reactions, sliding = connections.reactions(system.forces)
         self._model.conclude()
-        forces, rates = system.loads() + reactions, self._rates()
+        forces, rates = connections.without_fluids(system.loads()) + reactions, self._rates()
         mean = (level.forces + forces) / 2 if self._integrator.balanced_at == 1 else forces
         change = solution - level.unknowns
         loss = rates.get("dissipation", 0.0) + self._restraints.power(du / step)
         return Level(
-            np.where(held, target, level.displacement + du),
+            u,
             at_rest,
             self._integrator.after(level.motion, du, step),
             *integrators.differences(change, step, level.slopes[:3], level.ages[:3]),
@@ -260,13 +319,16 @@ class ImplicitStepper(Stepper):
             reactions,
             tuple(memory.after(past, step) for memory, past in self._pasts()),
             rates,
-            level.work + comm.allreduce(mean @ du) + step * rates.get("supplied", 0.0),
+            level.work + self._comm.allreduce(mean @ du) + step * rates.get("supplied", 0.0),
             level.dissipation + step * loss,
             level.steps + 1,
+            sliding,
         )
 
-    def _converged(self, guess: np.ndarray, prescribed: np.ndarray, noise: float) -> np.ndarray:
-        newton, stagger = self._newton, self._model.stagger
+    def _converged(self, guess: np.ndarray, prescribed: np.ndarray) -> np.ndarray:
+        newton, stagger, whole = self._newton, self._model.stagger, self._level.unknowns.copy()
+        whole[self._u] = self._level.displacement
+        noise = math.sqrt(self._comm.allreduce(self._stiffness @ whole**2) / self._energy_scale)
         if stagger is None:
             return newton.solve(guess, prescribed, noise)
         for count in range(_MOST_ALTERNATIONS):
@@ -288,7 +350,7 @@ class ImplicitStepper(Stepper):
         for memory, past in self._pasts():
             memory.prepare(past, step)
         if self._scaled_for is None or not 0.6 * da_du <= self._scaled_for <= 1.6 * da_du:
-            self._newton.rescale(self._conditioning.diagonal(da_du), self._energy_scale)
+            self._newton.rescale(self._diagonal(da_du), self._energy_scale)
             self._scaled_for = da_du
 
     def _go_to(self, level: Level) -> None:
@@ -296,9 +358,10 @@ class ImplicitStepper(Stepper):
         unknowns, self._level = self._unknowns, level
         unknowns.V.expand(level.displacement, unknowns.u_old)
         unknowns.V.expand(level.motion.velocity, unknowns.v)
-        self._system.set(level.unknowns)
         for memory, past in self._pasts():
             memory.restore(past)
+        self._system.set(level.unknowns)
+        unknowns.start_step()
         self._fields.changed()
         self._values: dict[str, float] | None = None
 
@@ -310,16 +373,34 @@ class ImplicitStepper(Stepper):
             )
 
     def _pasts(self) -> list[tuple[Memory, Any]]:
-        return list(zip(self._model.memories, self._level.memories, strict=True))
+        return list(zip(self._memories, self._level.memories, strict=True))
 
     def _diagnose(self, cause: str) -> str:
         forces = self._system.last_residual[self._u] / np.sqrt(self._stiffness[self._u])
-        return diagnose(self._unknowns, np.where(self._supports.held, 0 * forces, forces), cause)
+        return diagnose(self._unknowns, np.where(self._connections.held, 0 * forces, forces), cause)
+
+    def _limit_point(self, time: float) -> str:
+        """What to add to a failure at `time`, if the path runs away there."""
+        level = self._level
+        if self._unknowns.dynamic or not level.slopes:
+            return ""
+        rate = self._mean(self._system.nodal(level.slopes[0]))
+        if not time * rate > _RUNAWAY * self._mean(level.displacement):
+            return ""
+        return (
+            ". That is a limit point: the body can carry no more of this load. To follow the path "
+            'past it, set integrator = "arc-length"'
+        )
+
+    def _mean(self, displacement: np.ndarray) -> float:
+        """Its root mean square over the body."""
+        return math.sqrt(self._comm.allreduce(self._shares @ displacement**2))
 
     def _measured(self) -> dict[str, float]:
         if self._values is None:
             self._values = self._integrals()
             self._values["strain_energy"] += self._restraints.energy(self._level.displacement)
+            self._values["strain_energy"] += self._connections.energy
         return self._values
 
     def _energy(self) -> float:

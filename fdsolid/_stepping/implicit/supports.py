@@ -8,7 +8,7 @@ from fdsolid._body.supports import Supports
 from fdsolid._constant import Constant
 from fdsolid._stepping.implicit.unknowns import Unknowns
 from fdsolid._text import lowest_point
-from fdsolid.errors import InputError
+from fdsolid.errors import _Refused
 from fdsolid.meshes._geometry import ON_AXIS
 from fdsolid.solvers._periodic import PeriodicSpace
 
@@ -48,23 +48,10 @@ class ImposedSupports(Supports):
             self._require_closed_axis(values[self._axis[0]], self._axis[1])
         return values
 
-    def total(self, faces: tuple[int, ...], forces: np.ndarray) -> list[float]:
-        """The sum of the `forces` that the supports on `faces` exert, in three components."""
-        d = self._solid.dimension
-        mine = np.where(self.held_on(faces), forces * self._space.unity, 0).reshape(-1, d)
-        return np.pad(self._solid.comm.allreduce(mine.sum(axis=0)), (0, 3 - d)).tolist()
-
-    def moment(self, faces: tuple[int, ...], forces: np.ndarray, x: np.ndarray) -> list[float]:
-        """That of those forces about the origin, if the nodes are at `x`."""
-        d = self._solid.dimension
-        mine = np.where(self.held_on(faces), forces * self._space.unity, 0).reshape(-1, d)
-        arms, mine = (np.pad(vectors, ((0, 0), (0, 3 - d))) for vectors in (x, mine))
-        return self._solid.comm.allreduce(np.cross(arms, mine).sum(axis=0)).tolist()
-
     def _require_closed_axis(self, radial: np.ndarray, X: np.ndarray) -> None:
         solid = self._solid
         if solid.comm.allreduce(np.abs(radial).max(initial=0), max) > 1e3 * ON_AXIS * solid.size:
-            raise InputError(
+            raise _Refused(
                 f"at t = {float(solid.problem.time):.6g} a support moves the point "
                 f"{lowest_point(solid.comm, -np.abs(radial), X)} off the axis. There the radial "
                 'displacement must be 0 or "free"'

@@ -7,7 +7,7 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from fdsolid._body.geometry import Geometry, RationalGeometry, as_posed
+from fdsolid._body.geometry import Geometry, PlaneStress, RationalGeometry, as_posed
 from fdsolid._body.solid import Solid, exact_quadrature
 from fdsolid._constant import Constant
 from fdsolid._stepping.implicit.formulation import Elements, MixedFormulation
@@ -37,20 +37,36 @@ class Unknowns:
             geometry, self.V, self.Q = Geometry(mesh), *_lagrange_spaces(problem, elements)
         else:
             geometry, self.V, self.Q = self._spline_spaces(elements._regularity)
-        geometry = as_posed(problem, geometry)
-        exact = exact_quadrature(mesh, elements.displacement)
-        quadrature = scheme._quadrature(mesh.ufl_cell().cellname, exact)
-        self.solid = Solid(problem, backend, geometry, quadrature, elements.one_point)
-
         self.spaces = [self.V, self.Q]
         if elements._projection:
             self.spaces += [lagrange(mesh, elements.pressure, (problem.dimension,), problem._cells)]
         self.functions = [fd.Function(space.V) for space in self.spaces]
         self.du, self.p = self.functions[:2]
+        geometry = geometry_before = as_posed(problem, geometry)
+        self._p_old = fd.Function(self.Q.V) if problem._plane_stress else None
+        if problem._plane_stress:  # There p stands for μ (1 - θ), where θ is the volume ratio.
+            mu = Constant(max(region.material.shear_modulus for region in problem.regions))
+            geometry, geometry_before = (
+                PlaneStress(mesh, 1 - p / mu) for p in (self.p, self._p_old)
+            )
+        exact = exact_quadrature(mesh, elements.displacement)
+        quadrature = scheme._quadrature(mesh.ufl_cell().cellname, exact)
+        one_point = elements.one_point and not problem._plane_stress
+        self.solid = Solid(problem, backend, geometry, quadrature, one_point)
+
         self.u_old, self.v, self.v_known, self.a_known = (fd.Function(self.V.V) for _ in range(4))
         self.dv_du, self.da_du, self.load_factor = Constant(0.0), Constant(0.0), Constant(1.0)
         self.u = self.vector(self.u_old) + self.vector(self.du)
+        self.u_balanced = self.vector(self.u_old) + self.integrator.balanced_at * self.vector(
+            self.du
+        )
         self.F = geometry.deformation_gradient(self.u)
+        self.F_old = geometry_before.deformation_gradient(self.vector(self.u_old))
+
+    def start_step(self) -> None:
+        """Take the present unknowns as those at the start of a step."""
+        if self._p_old is not None:
+            self._p_old.dat.data[...] = self.p.dat.data_ro
 
     def vector(self, numerator: Expr) -> Expr:
         return numerator if self._weight is None else numerator / self._weight

@@ -21,7 +21,7 @@ from fdsolid.meshes._formats.abaqus.names import named_cells
 from fdsolid.meshes._formats.abaqus.parameters import substituted
 from fdsolid.meshes._formats.abaqus.sets import Sets
 from fdsolid.meshes._formats.abaqus.surfaces import Surfaces
-from fdsolid.meshes._formats.abaqus.ties import joined_nodes
+from fdsolid.meshes._formats.abaqus.ties import ties_of
 
 
 def read(path: Path) -> Cells:
@@ -34,7 +34,12 @@ def read(path: Path) -> Cells:
     sets = Sets(model)
     body = body_of(model, sets)
     surfaces = Surfaces(model, sets, body)
-    found = named_cells(model, body, sets, surfaces, joined_nodes(model, body, surfaces))
+    merged, ties = ties_of(model, body, surfaces)
+    found = named_cells(model, body, sets, surfaces, merged)
+    found.ties = ties
+    found.notes += [
+        f"{place} ties {a!r} to {b!r}, whose meshes do not match" for a, b, place in ties
+    ]
     for note in dict.fromkeys(notes):  # Each instance of a part repeats the part's notes.
         warnings.warn(note, stacklevel=1)
     return found

@@ -12,9 +12,11 @@ from fdsolid.meshes._formats.abaqus.element_types import Family
 from fdsolid.meshes._formats.abaqus.model import Model, joined
 from fdsolid.meshes._formats.abaqus.sets import Sets, instance_of
 from fdsolid.meshes._formats.abaqus.syntax import NUMBER_LIMIT, Card, listed, regular_table
+from fdsolid.meshes._geometry import AXISYMMETRIC, PLANE_STRESS
 
 # Meshers such as Gmsh write faces and edges as elements of these families, with no section.
 _MARKERS = (Family.SOLID, Family.PLANE_STRESS, Family.SURFACE, Family.TRUSS)
+_GEOMETRIES = {Family.AXISYMMETRIC: AXISYMMETRIC, Family.PLANE_STRESS: PLANE_STRESS}
 
 
 class Body(NamedTuple):
@@ -29,7 +31,7 @@ class Body(NamedTuple):
     corners: np.ndarray  # Those of the cells.
     is_cell: np.ndarray
     is_face: np.ndarray  # It lies on a side of a cell.
-    axisymmetric: bool
+    geometry: str | None
 
 
 def body_of(model: Model, sets: Sets) -> Body:
@@ -68,10 +70,11 @@ def body_of(model: Model, sets: Sets) -> Body:
     is_face &= is_current
     _note_left_out(model, sets, is_current & ~is_cell, is_face, is_rigid)
     _note_reference_points(model, sets, nodes)
-    axisymmetric = cells[0][0].type.family is Family.AXISYMMETRIC
-    if shape.side_kind == "line" and not axisymmetric:
+    families = {block.type.family for block, _, _ in cells}
+    geometry = _GEOMETRIES.get(families.pop()) if len(families) == 1 else None
+    if shape.side_kind == "line" and geometry != AXISYMMETRIC:
         _note_thickness(model, sets, is_cell)
-    return Body(points, shape, blocks, corners, is_cell, is_face, axisymmetric)
+    return Body(points, shape, blocks, corners, is_cell, is_face, geometry)
 
 
 def sides_among(shape: Shape, corners: np.ndarray, nodes: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from fdsolid.meshes._formats.abaqus.syntax import listed
 CellBlock = tuple[Elements, np.ndarray, np.ndarray]
 
 _NOT_THE_SAME = {
-    Family.PLANE_STRESS: "are in plane stress, but they run as plane strain",
+    Family.PLANE_STRESS: "are in plane stress, but among others they run as plane strain",
     Family.GENERALIZED_PLANE_STRAIN: "may change in thickness, but they run as plane strain",
     Family.SHELL: "are shells or membranes, in plane stress, but they run as plane strain",
     Family.SURFACE: "are a surface, but they run as a solid in plane strain",
@@ -78,12 +78,13 @@ def check_cells(model: Model, cells: list[CellBlock], points: np.ndarray) -> Non
     types: dict[str, Elements] = {}
     for block, _, _ in cells:
         types.setdefault(block.type.name, block)
+    is_sheet = all(block.type.family is Family.PLANE_STRESS for block in types.values())
     for name, block in types.items():
         if (block.type.family is Family.AXISYMMETRIC) != (first.family is Family.AXISYMMETRIC):
             raise block.card.error(
                 f"the deck mixes axisymmetric and plane elements, {first.name} and {name}"
             )
-        if block.type.family in _NOT_THE_SAME:
+        if block.type.family in _NOT_THE_SAME and not is_sheet:
             text = _NOT_THE_SAME[block.type.family]
             model.notes.append(f"{block.card.place}: {name} elements {text}")
     for block, rows, nodes in cells:

@@ -27,7 +27,7 @@ def named_cells(
     """`merged` gives, for each node, the one that stands for it."""
     blocks, rows = _blocks(model, body, merged)
     groups = _Groups(Cells(body.points, blocks, str(model.path)), model.notes)
-    groups.found.axisymmetric = body.axisymmetric
+    groups.found.geometry = body.geometry
     places = np.full(model.starts[-1], -1)
     places[rows] = np.arange(len(rows))
 

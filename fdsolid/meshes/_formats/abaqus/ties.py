@@ -1,4 +1,4 @@
-"""*Tie joins two surfaces into one body, where their faces match corner for corner."""
+"""*Tie merges the nodes of surfaces that match corner for corner. The problem ties the rest."""
 
 import numpy as np
 
@@ -15,9 +15,11 @@ _SPECIAL = ("TIED NSET", "CYCLIC SYMMETRY", "MULTISTAGE", "FLUID PERIODIC", "FLU
 _GAP = 1e-3  # The most by which corners may differ, over the shortest edge of their face.
 
 
-def joined_nodes(model: Model, body: Body, surfaces: Surfaces) -> np.ndarray:
-    """For each node, the one that stands for it once the ties are made."""
-    pairs = []
+def ties_of(
+    model: Model, body: Body, surfaces: Surfaces
+) -> tuple[np.ndarray, list[tuple[str, str, str]]]:
+    """For each node the one that stands for it, and the names and places of the other ties."""
+    pairs, others = [], []
     for scope, card in model.cards("TIE"):
         if special := [option for option in _SPECIAL if option in card.options]:
             model.notes.append(f"{card.place}: {card.written} with {special[0]} is not applied")
@@ -33,15 +35,21 @@ def joined_nodes(model: Model, body: Body, surfaces: Surfaces) -> np.ndarray:
             if found is not None:
                 pairs.append(found)
                 continue
-            why = "their faces do not match node for node"
-            if not len(first) or not len(second):
-                why = "one has no outer face of the deformable body"
+            if len(first) and len(second):
+                one, other = (_full_name(model, scope, name) for name in names)
+                others.append((one, other, f"{card.place_of(row)}: {card.written}"))
+                continue
             model.notes.append(
                 f"{card.place_of(row)}: {card.written} is not applied to {unquoted(names[0])!r} "
-                f"and {unquoted(names[1])!r}, since {why}. They stay apart; to join them, mesh "
-                "them with shared nodes"
+                f"and {unquoted(names[1])!r}, since one has no outer face of the deformable body"
             )
-    return _representatives(len(body.points), pairs)
+    return _representatives(len(body.points), pairs), others
+
+
+def _full_name(model: Model, scope: int, word: str) -> str:
+    owner = model.find("SURFACE", scope, word)
+    assert owner is not None
+    return model.qualified(owner[0], model.named["SURFACE"][owner][0].name)
 
 
 def _same_nodes(first: np.ndarray | None, second: np.ndarray | None) -> bool:

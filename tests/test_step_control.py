@@ -1,0 +1,69 @@
+"""Steps that follow their error."""
+
+import chosen_steps
+import numpy as np
+from helpers import assert_same_history
+from parts import simulation, square
+from pytest import approx
+
+import fdsolid
+from fdsolid import Curve, Dashpot, Probe, Spring, Traction
+
+
+def oscillator(load=0, **options):
+    """A stiff block on springs, with ω = 2, whose shear waves would ask for steps of 1e-3."""
+    boundaries = [
+        Spring("ymin", normal=4),
+        Dashpot("ymin", normal=1e-9),
+        Traction("ymin", [0, load]),
+    ]
+    return simulation(
+        square(),
+        boundaries,
+        fdsolid.TaylorHood(**options),
+        None,
+        fdsolid.NeoHookean(mu=1e4, kappa=np.inf),
+        initial_velocity=[0, 0.1 * (not load)],
+        probes=[Probe("u", "displacement", (0.5, 0))],
+    )
+
+
+def test_the_error_of_an_oscillation_follows_the_tolerance():
+    errors, steps = [], []
+    for tolerance in (1e-4, 1e-4 / 8):
+        rows = oscillator(step_tolerance=tolerance).run(np.pi, fields=2).history
+        errors.append(np.abs(rows["u_y"] / 0.05 - np.sin(2 * rows["time"])).max())
+        steps.append(len(rows["time"]))
+    assert errors[0] < 0.01 and steps[0] < 120
+    assert errors[0] / errors[1] == approx(4, rel=0.2) and steps[1] / steps[0] == approx(2, rel=0.2)
+
+
+def test_steps_land_on_the_snapshots_and_on_the_kinks_of_curves():
+    curve = Curve([[0, 0], [0.1234, 0.1234], [0.345, 0.345], [0.777, 0]])
+    t = oscillator(curve).run(1, fields=5).history["time"]
+    assert {0.25, 0.5, 0.75, 1, 0.345, 0.777} <= set(t) and 0.1234 not in t
+
+
+def test_the_former_steps_can_be_chosen_and_a_run_with_them_resumes_so():
+    old = oscillator(step_control="fixed")
+    size = old.stepper.next_step()
+    del old._fingerprint["formulation step_control"]
+    old.run(20 * size, out="out", steps=3, fields=0)
+    rows = oscillator().run(20 * size, out="out", resume=True, fields=0).history
+    assert np.diff(rows["time"]) == approx(size)
+
+
+def test_a_ramp_and_hold_takes_under_a_fifth_of_the_fixed_steps():
+    rows = chosen_steps.ramp_and_hold().run(progress=False).history
+    assert chosen_steps.error(rows) < 0.005 and 4 in rows["time"]
+    step = chosen_steps.END / (5 * len(rows["time"]))
+    ramp = chosen_steps.ramp_and_hold(step).run(steps=round(4 / step) + 1, progress=False)
+    assert chosen_steps.error(ramp.history) > 0.005
+
+
+def test_a_run_resumes_on_its_own_steps():
+    case = chosen_steps.ramp_and_hold()
+    whole = case.run(steps=40, progress=False).history
+    case.run(out="out", steps=20, progress=False)
+    resumed = case.run(out="out", resume=True, steps=20, progress=False).history
+    assert_same_history(whole, resumed, 1e-6)
