@@ -1,7 +1,7 @@
 """One beat of the ventricle of Aróstica et al. 2025, in SI units.
 
 Holzapfel and Ogden's muscle contracts against its pressure, in a bed of springs and dashpots.
---size is that of the cells in mm.
+--size is that of the cells in mm. Their edges are straight, unless they are --curved.
 """
 
 import math
@@ -19,7 +19,7 @@ RIMS = 5 / 17, 5 / 20  # cos u.
 POINT, TIMES = (0.025, 0.03, 0), (0.3, 0.48, 0.6)
 
 
-def mesh_of(size: float) -> Any:
+def mesh_of(size: float, curved: bool) -> Any:
     """The long axis is x. The base is the cone through the two rims."""
     from netgen import occ
 
@@ -40,7 +40,7 @@ def mesh_of(size: float) -> Any:
     outline = occ.WorkPlane().MoveTo(near, 0).LineTo(200, 0).LineTo(200, 60).LineTo(far, 60)
     above = revolved(outline.LineTo(near, 10).Close().Face(), "base")
     wall = ellipsoid(OUTER, "outer") - ellipsoid(INNER, "inner") - above
-    return common.solid_mesh(wall, size, curved=True, scale=1e-3)
+    return common.solid_mesh(wall, size, curved=curved, scale=1e-3)
 
 
 def fibre_and_sheet(mesh: Any) -> tuple[Any, Any]:
@@ -99,11 +99,12 @@ def main(arguments: list[str]) -> dict[str, Any]:
     parser = common.parser(__doc__, [1], 1, ["taylor-hood"])
     parser.add_argument("--size", type=float, default=5, help="of the cells, in mm")
     parser.add_argument("--step", type=float, default=1e-3, help="the time step")
+    parser.add_argument("--curved", action="store_true", help="cells that follow the ellipsoids")
     options = parser.parse_args(arguments)
     scheme = common.scheme_object("taylor-hood", **common.chosen(options))
-    simulation = fdsolid.Simulation(ventricle(mesh_of(options.size)), scheme, step=options.step)
+    simulation = fdsolid.Simulation(ventricle(mesh_of(options.size, options.curved)), scheme, step=options.step)
     film = common.Film(simulation, options.end, (0.16, *TIMES), ("von_mises_stress",))
-    label, history = f"taylor-hood, {options.size:g} mm", film.history
+    label, history = f"taylor-hood, {options.size:g} mm{', curved' * options.curved}", film.history
     measures = {"unknowns": simulation.stepper.unknowns, "stopped": film.stopped} | {
         f"{axis} at {time}": 1e3 * np.interp(time, history["time"], history[f"point_{axis}"])
         for time in TIMES

@@ -122,7 +122,7 @@ def solid_mesh(solid: Any, size: float, finer: Sequence[Any] = (), **options: An
             for x, y, z, h in finer:
                 settings.RestrictH(x, y, z, h)
             mesh = occ.OCCGeometry(solid).GenerateMesh(settings)
-            if any(options.values()):
+            if options.get("curved") or options.get("refine"):
                 mesh.SecondOrder()
             mesh.Save(f"{folder}/solid.vol")
         return fdsolid.read_mesh(f"{folder}/solid.vol", **options)

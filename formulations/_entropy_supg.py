@@ -5,7 +5,7 @@ With χ = dΣ_J/dJ, the matrix Σ_I Â_I² of eq. 130 has two blocks. That of th
 that a velocity can cause it acts as (μ 𝕀 + χ H ⊗ H)/ρ₀. Both have roots in closed form.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
@@ -32,6 +32,7 @@ from fdsolid.formulations._first_order import (
 from fdsolid.formulations._variables import entropy_variables
 from fdsolid.kinematics import embed
 from fdsolid.materials import CompressibleMooneyRivlin, Material
+from fdsolid.problem._features import Feature
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +60,11 @@ class EntropySUPG(ExplicitFormulation):
         if others or type(material) is not CompressibleMooneyRivlin or float(material.beta):
             return "is derived for one material, compressible-mooney-rivlin with beta = 0"
         return None
+
+    @property
+    def _features(self) -> Collection[Feature]:
+        """Its tractions are imposed strongly, and so must be known beforehand."""
+        return ()
 
     def equations(self, body: Body, state: ExplicitState) -> ExtendedEquations:
         """Eqs. 118 and 129. The momentum is not integrated by parts."""

@@ -1,6 +1,6 @@
 """The options that the schemes of Bonet and Gil share, and the materials that they take."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
@@ -9,6 +9,7 @@ from fdsolid._stepping.explicit.formulation import USUAL_CFL, ExplicitFormulatio
 from fdsolid.errors import InputError
 from fdsolid.formulations._variables import has_printed_reverse_law
 from fdsolid.materials import InelasticMaterial, Material
+from fdsolid.problem._features import Feature
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,6 +123,12 @@ class PetrovGalerkin(ExplicitFormulation):
     @property
     def _mass(self) -> Literal["lumped", "corrected", "consistent"]:
         return self.mass
+
+    @property
+    def _features(self) -> Collection[Feature]:
+        """The laws that the papers integrate by parts have no hoop terms."""
+        more = {Feature.SLIDE} | ({Feature.AXISYMMETRY} if self.fluxes != "paper" else set())
+        return {*super()._features, *(more if self.mass != "consistent" else ())}
 
     @property
     def _has_nodal_fluxes(self) -> bool:

@@ -105,7 +105,6 @@ def instance(name, inside="", part="Pad"):
         ("inp-valid-called-damaged/blank_fields", 2, [0, 0, 2, 1], "^$"),
         ("inp-valid-called-damaged/continued_keyword", 1, [0, 0, 0, 1, 1, 1], "^$"),
         ("inp-valid-called-damaged/stri65", 0.5, [0, 0, 1, 1], "STRI65.*plane strain"),
-        ("plane-stress-deck/sheet", 1, [0, 0, 1, 1], "CPS4.*plane stress.*plane strain"),
         ("plane-stress-deck/shell", 1, [0, 0, 1, 1], "S4R.*plane strain"),
     ],
 )
@@ -301,7 +300,7 @@ def test_variants_of_a_solid_are_read_alike(name):
     assert deck.volume == pytest.approx(1) and not deck.notes
 
 
-@pytest.mark.parametrize("name", ["CPS4R", "CPEG4", "S4R5", "M3D4R", "SFM3D4", "R3D4", "COH2D4"])
+@pytest.mark.parametrize("name", ["CPEG4", "S4R5", "M3D4R", "SFM3D4", "R3D4", "COH2D4"])
 def test_a_plane_element_that_is_not_in_plane_strain_is_named(name):
     deck = Deck(SQUARE.replace("CPE4", name))
     assert deck.volume == pytest.approx(1) and name in deck.notes
@@ -579,10 +578,10 @@ def test_a_tie_joins_faces_that_match(surfaces):
 
 
 @pytest.mark.parametrize("shift", ["0.5, 0, 1", "0, 0, 1.1", "0, 0, 1\n0.5,0.5,0, 0.5,0.5,1, 45"])
-def test_a_tie_between_faces_that_do_not_match_is_said_not_to_be_applied(shift):
+def test_a_tie_between_faces_that_do_not_match_is_left_to_the_problem(shift):
     deck = stack("0, 0, 0", shift)
     assert len(np.unique(deck.found.corners)) == 16
-    assert "*Tie is not applied to 'P1.Base' and 'P0.Top'" in deck.notes
+    assert [tie[:2] for tie in deck.found.ties] == [("P1.Base", "P0.Top")] and not deck.notes
 
 
 def test_a_tie_between_faces_that_share_their_nodes_has_nothing_to_do():

@@ -191,7 +191,7 @@ def test_cax_elements_select_it():
         ({"mesh__box__origin": [-0.5, 0]}, r"radius, but it is negative at \(-0.5, 0\)"),
         ({"mesh__geometry": "axisymetric"}, "did you mean 'axisymmetric'"),
         ({"mesh__box": {"size": [1] * 3, "cells": [1] * 3}}, "for a plane mesh"),
-        ({"formulation": {"name": "entropy-pg"}}, "cannot take axisymmetry.* taylor-hood"),
+        ({"formulation": {"name": "entropy-supg"}}, "cannot take axisymmetry.* taylor-hood"),
         ({"formulation__name": "hu-washizu"}, "cannot take axisymmetry"),
         ({"boundary__1__displacement": ["0.1*t", 0]}, r"moves the point \(0, 1\) off the axis"),
         (

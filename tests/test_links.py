@@ -16,7 +16,7 @@ from parts import STATIC, energy, history, mapped, sector, simulation, square, t
 from pytest import approx
 
 import fdsolid
-from fdsolid import Displacement, Fixed, InputError, Probe, Rigid, Slide, Tie, Traction
+from fdsolid import Displacement, Fixed, InputError, Pressure, Probe, Rigid, Slide, Tie, Traction
 
 SOLVERS = [fdsolid.TaylorHood(integrator="static", solver=x) for x in ("direct", "fieldsplit")]
 ROLLERS = [Displacement("xmin", [0, "free"]), Displacement("ymin", ["free", 0])]
@@ -249,7 +249,7 @@ def test_refusals(boundaries, message):
         ({"slide": False}, "slide: it must be true"),
         ({"rigid": {"rotation": [0, 0, 1]}}, "missing: name"),
         ({"rigid": {"name": "=a"}}, "does not start with ="),
-        ({"slide": True}, "conservation-pg cannot take a sliding face.* taylor-hood"),
+        ({"rigid": {"name": "a"}}, "conservation-pg cannot take a rigid face.* taylor-hood"),
     ],
 )
 def test_refusals_in_a_case(table, message):

@@ -70,7 +70,7 @@ def test_a_run_resumes_with_its_springs_and_with_no_others():
         ({"spring": {}}, "vms", "give a positive value"),
         ({"spring": 5}, "vms", "expected a table"),
         ({"dashpot": {"tangent": 1}}, "vms", "did you mean 'tangential'"),
-        ({"spring": {"normal": 1}}, "conservation-pg", "cannot take a spring.* taylor-hood"),
+        ({"spring": {"normal": 1}}, "entropy-supg", "cannot take a spring.* taylor-hood"),
         ({"dashpot": {"normal": 1}}, "viscoelastic", "cannot take a dashpot, .* not static"),
     ],
 )

@@ -108,9 +108,15 @@ BEAT = Example(
     "beating-ventricle",
     "The beating ventricle",
     "Aróstica et al. 2025",
-    {"published": "--size 5"},
+    {
+        "published": "--size 5",
+        "finer": "--size 4 --end 0.6",
+        "curved": "--size 5 --curved --end 0.6",
+    },
     Picture("published", "5 mm", "One beat of a ventricle that rests on springs and dashpots."),
-    tables=[measures("*", {"unknowns": "unknowns"})],
+    tables=[
+        measures("*", {"unknowns": "unknowns"} | {f"{x} at 0.48": f"{x} at 0.48 s" for x in "xyz"})
+    ],
     claims=[
         within(
             f"At {time} s the point has moved by",

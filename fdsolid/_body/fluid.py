@@ -1,6 +1,7 @@
 """The fluid in a cavity. Its amount is the volume that it would take at zero pressure."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -24,8 +25,9 @@ class Liquid:
         """-dφ/dp."""
         return 1 / self._K
 
-    def pressure(self, ratio: float) -> float:
-        return 0.0 if ratio == 1 else self._K * (1 - ratio)
+    def pressure(self, ratio: Any) -> Any:
+        """Of a number or of UFL. The fluid must be compressible."""
+        return self._K * (1 - ratio)
 
     def energy(self, p: float) -> float:
         """-∫ p dφ, per amount."""
@@ -50,7 +52,7 @@ class Gas:
     def compliance(self, p: float) -> float:
         return self.ratio(p) / (self._n * (self._p0 + p))
 
-    def pressure(self, ratio: float) -> float:
+    def pressure(self, ratio: Any) -> Any:
         return self._p0 * (ratio**-self._n - 1)
 
     def energy(self, p: float) -> float:

@@ -8,10 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdsolid._body.facets import Facets
+from fdsolid._body.facets import Facets, gathered_facets
+from fdsolid._body.numbering import Numbering
+from fdsolid.solvers._links import times
 
 # Facets whose normals differ by more than this meet in a sharp edge.
 _CREASE = np.radians(40)
+# The part of the doubt in the normals of a faceted wall that a turn along it may meet.
+_ROUND = 0.1
 
 
 class Normals(NamedTuple):
@@ -35,6 +39,58 @@ class Normals(NamedTuple):
             other.vectors[i:j] @ n for i, j, n in zip(first, last, self.vectors, strict=True)
         )
         return np.array([(x > np.cos(_CREASE)).any() for x in cosines], dtype=bool)
+
+
+class Sliding:
+    """All faces that slide. `given` marks the coefficients that something else prescribes."""
+
+    def __init__(self, faces: tuple[int, ...], numbering: Numbering, given: np.ndarray) -> None:
+        self._numbering, d = numbering, numbering.d
+        self._among: dict[tuple[int, ...], np.ndarray] = {}
+        self._normals = normals = self._on(faces)
+        self.nodes = np.unique(normals.nodes)
+        matrices, unused = eliminated(normals, numbering.everywhere(given, normals.nodes))
+        node, i = np.nonzero(np.diagonal(matrices, axis1=1, axis2=2) < 0.5)
+        rows = d * self.nodes[node] + i
+        self.dependent = numbering.marking(rows)
+        columns = d * self.nodes[node, None] + np.arange(d)
+        self.matrix = numbering.matrix(
+            np.repeat(rows, d), columns.ravel(), matrices[node, i].ravel()
+        )
+
+        self.uncertainty = _ROUND * np.sum(normals.doubt**2)
+        mine = numbering.owns(normals.nodes)
+        self._unused, self._used = unused & mine, ~unused & mine
+        # The force at a node is Σ λ n over its normals, and each λ is that force times its dual.
+        self._duals = np.zeros_like(normals.vectors)
+        for run in normals.by_node():
+            if len(run := run[self._used[run]]):
+                self._duals[run] = np.linalg.pinv(normals.vectors[run]).T
+
+    def misfits(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How far supports push nodes through the face, beyond doubt; and where those are."""
+        nodes, X, n, doubt = (part[self._unused] for part in self._normals)
+        u = self._numbering.own(u, nodes)
+        return np.abs(np.sum(u * n, axis=1)) - doubt * np.linalg.norm(u, axis=1), X
+
+    def parted(self, forces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of the nodal `forces` that hold the body, those of the supports and of the walls."""
+        held = times(self.matrix, forces, transposed=True)
+        return held, forces - held
+
+    def on(self, faces: tuple[int, ...], forces: np.ndarray) -> np.ndarray:
+        """The part of the nodal `forces` of all sliding faces that is due to these."""
+        if faces not in self._among:
+            self._among[faces] = self._used & self._normals.among(self._on(faces))
+        rows, numbering = self._among[faces], self._numbering
+        nodes, n = self._normals.nodes[rows], self._normals.vectors[rows]
+        sizes = np.sum(numbering.own(forces, nodes) * self._duals[rows], axis=1, keepdims=True)
+        part = np.zeros((len(forces) // numbering.d, numbering.d))
+        np.add.at(part, nodes - numbering.first // numbering.d, sizes * n)
+        return part.ravel()
+
+    def _on(self, faces: tuple[int, ...]) -> Normals:
+        return nodal_normals(gathered_facets(self._numbering.V, faces))
 
 
 def nodal_normals(facets: Facets) -> Normals:

@@ -8,8 +8,15 @@ from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 
 from fdsolid._body.solid import Solid
+from fdsolid._text import lowest_point
+from fdsolid.errors import _Refused
+from fdsolid.meshes._geometry import ON_AXIS
 from fdsolid.meshes._marking import common
+from fdsolid.problem import Problem
 from fdsolid.solvers._spaces import Space
+
+# Two prescribed displacements agree to this part of the largest one.
+AGREEMENT = 1e-6
 
 
 class Motion(NamedTuple):
@@ -54,3 +61,26 @@ class Supports:
     def entries(self, nodes: np.ndarray, components: list[int]) -> np.ndarray:
         """Where some components of some nodes are among the coefficients."""
         return (nodes[:, None] * self._solid.dimension + np.array(components, dtype=int)).ravel()
+
+
+def require_closed_axis(solid: Solid, radial: np.ndarray, X: np.ndarray) -> None:
+    """From the radial displacements of this rank's nodes on the axis, which are at `X`."""
+    if solid.comm.allreduce(np.abs(radial).max(initial=0), max) > 1e3 * ON_AXIS * solid.size:
+        raise _Refused(
+            f"at t = {float(solid.problem.time):.6g} a support moves the point "
+            f"{lowest_point(solid.comm, -np.abs(radial), X)} off the axis. There the radial "
+            'displacement must be 0 or "free"'
+        )
+
+
+def require_agreement(
+    problem: Problem, what: str, misfits: np.ndarray, X: np.ndarray, u: np.ndarray
+) -> None:
+    """At the points `X`, the displacement `u` has these `misfits` with what a face asks."""
+    comm = problem.mesh.comm
+    largest = comm.allreduce(np.abs(u).max(initial=0), max)
+    if comm.allreduce(misfits.max(initial=0), max) > AGREEMENT * largest:
+        raise _Refused(
+            f"at t = {float(problem.time):.6g} another support contradicts {what} at "
+            f"{lowest_point(comm, -misfits, X)}"
+        )

@@ -5,16 +5,18 @@ the mean of those projections, weighted by ∫ φ dA over each of its facets. Th
 then has no mean, so that a uniform stress passes through it exactly.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array, eye_array
 
 from fdsolid import _nearest
-from fdsolid._body.facets import Facets
+from fdsolid._body.facets import Facets, gathered_facets
+from fdsolid._body.numbering import Numbering
 from fdsolid._body.overlaps import Overlaps, overlaps
 from fdsolid._text import point_text
-from fdsolid.errors import InputError
+from fdsolid.errors import InputError, _located
+from fdsolid.problem import Problem
 
 # The least part of a dependent facet that the other face must cover.
 _COVERED = 0.3
@@ -51,6 +53,32 @@ class Mortar(NamedTuple):
         shares = near @ diags_array(1 / np.where(self.areas @ near > 0, self.areas @ near, 1))
         own = diags_array(1.0 * ~follows)
         return csr_array(own + diags_array(1.0 * follows) @ self.projection + shares @ jumps)
+
+
+def tying(
+    problem: Problem, numbering: Numbering, given: np.ndarray, taken: np.ndarray
+) -> tuple[list[Any], np.ndarray]:
+    """A matrix for each tie, to be applied in turn, and the coefficients that they make dependent.
+
+    No `given` coefficient becomes dependent, nor a node that is `taken` or in an earlier tie.
+    """
+    matrices, dependent, d = [], np.zeros(numbering.size, dtype=bool), numbering.d
+    for tie in problem._ties:
+        with _located(tie.place):
+            facets = (gathered_facets(numbering.V, faces) for faces in tie.faces)
+            joint = mortar(next(facets), next(facets), problem._axisymmetric)
+        exempt = numbering.everywhere(given, joint.nodes) | np.isin(joint.nodes, taken)[:, None]
+        parts = []
+        for k in range(d):
+            T, follows = coo_array(joint.matrix(exempt[:, k])), joint.dependent & ~exempt[:, k]
+            some = follows[T.row] & (T.data != 0)
+            rows, columns = (d * joint.nodes[index[some]] + k for index in (T.row, T.col))
+            parts.append((rows, columns, T.data[some]))
+        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+        matrices.append(numbering.matrix(rows, columns, values))
+        dependent |= numbering.marking(rows)
+        taken = np.union1d(taken, joint.nodes)
+    return matrices, dependent
 
 
 def mortar(first: Facets, second: Facets, axisymmetric: bool) -> Mortar:

@@ -96,6 +96,10 @@ class Cavity(Boundary):
         if self.ambient_pressure is None and float(self.exponent) != 1:
             raise InputError("exponent is that of a gas, which needs ambient_pressure")
 
+    @property
+    def _is_incompressible(self) -> bool:
+        return self.ambient_pressure is None and math.isinf(self.bulk_modulus)
+
 
 class PosedRigid(NamedTuple):
     """`held` and `loads` are by the number of the freedom, and depend on time alone."""

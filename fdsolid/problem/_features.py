@@ -15,11 +15,12 @@ class Feature(Enum):
     AXISYMMETRY = "axisymmetry"
     PLANE_STRESS = "plane stress"
     SPRING = "a spring"
-    DASHPOT = "a dashpot, which needs an implicit integrator that is not static"
+    DASHPOT = "a dashpot, which needs an integrator that is not static"
     SLIDE = "a sliding face"
     TIE = "a tie"
     RIGID = "a rigid face"
     CAVITY = "a cavity"
+    INCOMPRESSIBLE_FLUID = "a cavity of incompressible fluid"
 
 
 # Those whose nodes follow other unknowns.
@@ -39,4 +40,6 @@ _OF_GEOMETRIES = {AXISYMMETRIC: Feature.AXISYMMETRY, PLANE_STRESS: Feature.PLANE
 def features_of(boundaries: Sequence[object], geometry: str | None) -> list[Feature]:
     kinds = _OF_BOUNDARIES.items()
     found = [x for kind, x in kinds if any(isinstance(one, kind) for one in boundaries)]
+    if any(isinstance(x, Cavity) and x._is_incompressible for x in boundaries):
+        found.append(Feature.INCOMPRESSIBLE_FLUID)
     return ([_OF_GEOMETRIES[geometry]] if geometry in _OF_GEOMETRIES else []) + found

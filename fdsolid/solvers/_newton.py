@@ -297,8 +297,12 @@ class Newton:
         if self._system.comm.allreduce(self._system.size, max) <= _NO_RESTART_UP_TO:
             self._preset["ksp_gmres_restart"] = self._preset["ksp_max_it"]
         self._persevering = True
+        pc = self._ksp.getPC()
+        # A composite preconditioner that read its options again would get its parts twice.
+        self._ksp.setPC(PETSc.PC().create(pc.comm))
         with self.configured():
             self._ksp.setFromOptions()
+        self._ksp.setPC(pc)
         return True
 
     def _fall_back(self) -> bool:

@@ -7,6 +7,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from fdsolid._constant import Constant
+from fdsolid._stepping.explicit.faces import Faces
 from fdsolid._stepping.explicit.mass import LumpedMass
 from fdsolid._stepping.explicit.nodes import Nodes, Steps
 from fdsolid._stepping.explicit.schedule import Schedule
@@ -25,6 +26,7 @@ class Forces:
         self, nodes: Nodes, supports: NodalSupports, mass: LumpedMass, without_torque: bool
     ) -> None:
         self._nodes, self._supports, self._mass = nodes, supports, mass
+        self.faces = Faces(nodes)
         self._without_torque = torque_correction(nodes, without_torque)
         self._loads = nodes.solid.loads.form(nodes.u, nodes.test(nodes.vector))
         self._internal, self.external, self._total = (nodes.field(nodes.vector) for _ in range(3))
@@ -37,7 +39,8 @@ class Forces:
         schedule.forms |= {"internal_force": form, "external_force": self._loads}
         measure_torque, internal = self._without_torque(self._internal, position)
         schedule.steps += measure_torque
-        force = internal + self.external
+        schedule.steps += self.faces.find
+        force = internal + self.external + self.faces.force
         schedule.update(
             {self._total: force, a: force / nodes.mass if of_free_nodes is None else of_free_nodes},
             sums={self._powers["loads"]: ufl.inner(self.external, nodes.v)},

@@ -1,7 +1,7 @@
 """What an explicit scheme gives: the rates of its nodal fields. It does not import Firedrake."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -149,6 +149,11 @@ class ExplicitFormulation(WithVariants):
     @property
     def _mass(self) -> Literal["lumped", "corrected", "consistent"]:
         return "lumped"
+
+    @property
+    def _features(self) -> Collection[Feature]:
+        """Those that are only forces."""
+        return {Feature.SPRING, Feature.DASHPOT, Feature.CAVITY}
 
     @property
     def _has_nodal_fluxes(self) -> bool:

@@ -10,6 +10,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from fdsolid._constant import Constant, get
+from fdsolid._stepping.explicit.faces import Faces
 from fdsolid._stepping.explicit.fields import NodalFields
 from fdsolid._stepping.explicit.formulation import Assignment
 from fdsolid._stepping.explicit.mass import ConsistentMass, LumpedMass
@@ -36,8 +37,10 @@ class Monitor:
         measured: Assignment,
         new_schedule: Callable[[], Schedule],
         verlet: bool,
+        faces: Faces,
     ) -> None:
         self._nodes, self._regions, self._new_schedule = nodes, regions, new_schedule
+        self._faces = faces
         self._measured, self.fields = measured, NodalFields(nodes, regions, self._setting)
         body, J_x = nodes.body, nodes.mesh_strains[2]
         speeds = [_wave_speed(region) for region in regions]
@@ -89,7 +92,7 @@ class Monitor:
             minima=self._minima,
         )
         schedule.update(measured if mass_may_fail else {})
-        return self._nodes.compile(*schedule.steps)
+        return self._nodes.compile(self._faces.measure, *schedule.steps)
 
     @property
     def crossing_time(self) -> float:
@@ -107,7 +110,8 @@ class Monitor:
 
     @property
     def _strain_energy(self) -> float:
-        return self._values["nodal_energy"].item() + self._values["cell_energy"].item()
+        of_solid = self._values["nodal_energy"].item() + self._values["cell_energy"].item()
+        return of_solid + self._faces.energy
 
     @property
     def supplied(self) -> float:
@@ -120,7 +124,10 @@ class Monitor:
 
     def totals(self, work: float, dissipation: float) -> Totals:
         integrals = {name: value.item() for name, value in self._values.items()}
-        return totals_from(integrals | {"strain_energy": self._strain_energy}, work, dissipation)
+        if self._nodes.problem._axisymmetric:  # It has momentum only along its axis.
+            integrals |= dict.fromkeys(("momentum0", "moment2"), 0.0)
+        integrals["strain_energy"] = self._strain_energy
+        return totals_from(integrals, work, dissipation, self._faces.row())
 
     def fault(self) -> str | None:
         """What is wrong with the state that was last measured, and where."""
@@ -136,6 +143,9 @@ class Monitor:
             return f"the strain energy is not finite near {self.lowest(self._energy)}"
         if not math.isfinite(values["crossing"].item()):
             return f"the material has no real wave speed near {self.fastest_place()}"
+        for chamber in self._faces.chambers:
+            if not math.isfinite(chamber.pressure):
+                return f"the cavity {chamber.name!r} has no volume left"
         if not math.isfinite(values["cell_energy"].item()):
             energy = sum(region.equations.cell_energy for region in self._regions)
             return f"the strain energy is not finite near {self._lowest_cell(energy)}"

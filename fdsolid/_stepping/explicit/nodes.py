@@ -12,7 +12,7 @@ from ufl.algorithms import expand_derivatives, extract_coefficients
 from ufl.core.expr import Expr
 from ufl.domain import extract_domains
 
-from fdsolid._body.geometry import Geometry
+from fdsolid._body.geometry import as_posed
 from fdsolid._body.solid import Solid, exact_quadrature
 from fdsolid._constant import Constant
 from fdsolid._stepping.explicit.parts import Part
@@ -35,7 +35,7 @@ class Nodes:
     def __init__(self, problem: Problem, backend: Backend) -> None:
         self.problem, self.mesh, self.vector = problem, problem.mesh, (problem.dimension,)
         quadrature = exact_quadrature(self.mesh, 1)
-        self.solid = Solid(problem, backend, Geometry(self.mesh), quadrature, one_point=True)
+        self.solid = Solid(problem, backend, as_posed(problem), quadrature, one_point=True)
         self.body = replace(self.solid.bodies[0], _cells="everywhere")
         self.body._require_straight_edges()
         self.step, self.usual_step, self.last_step = Constant(0.0), Constant(0.0), Constant(0.0)
@@ -125,6 +125,8 @@ class Nodes:
             for value in (problem.initial_displacement, problem.initial_velocity)
         )
         formula = u0 if extract_domains(u0) and not extract_coefficients(u0) else zero
+        if problem._axisymmetric:  # On the axis its hoop strain would be 0/0.
+            formula = zero
         exact = ufl.zero(3, 3) if formula is zero else expand_derivatives(body.grad(formula))
         smooth = self.field(self.vector)
         self.run(Update({self.u: u0, self.v: v0, smooth: formula}), *supports)

@@ -19,7 +19,10 @@ _POWER_STEPS = 8
 
 def shortest_wavelengths(nodes: Nodes) -> fd.Function:
     """1/√λ_a, which is the shortest wavelength of the mesh over 2π."""
-    form = ufl.inner(ufl.grad(nodes.trial()), ufl.grad(nodes.test())) * nodes.body.dx
+    integrand = ufl.inner(ufl.grad(nodes.trial()), ufl.grad(nodes.test()))
+    if nodes.problem._axisymmetric:  # The hoop strain.
+        integrand += nodes.trial() * nodes.test() / nodes.solid.geometry.X[0] ** 2
+    form = integrand * nodes.body.dx
     K = fd.assemble(form, mat_type="aij").petscmat
     starts, columns, values = K.getValuesCSR()
     K.setValuesCSR(starts, columns, abs(values))

@@ -30,6 +30,7 @@ _LEAST_STEP = 1e-3  # Of the first. A run whose step falls below this would neve
 # The step that chooses itself, over the estimate of the stable one. Nearer to its limit, a
 # fractional step is slow to damp the noise in its pressure.
 _MARGIN, _FRACTIONAL_MARGIN = 0.9, 0.8
+_VERLET_ANGLE = 1.6  # ω Δt of a spring or a cavity. The limit is 2.
 
 
 class ExplicitStepper(Stepper):
@@ -46,11 +47,12 @@ class ExplicitStepper(Stepper):
         self._volume_is_held = nodes.body.material.incompressible and supports.enclose
         self._equations = equations = together(regions)
         self._programs = programs = Programs(nodes, supports, mass, equations)
-        self._kept = self._kept_fields()
+        self._kept, self._faces = self._kept_fields(), programs.forces.faces
+        self.columns = self._faces.columns
         programs.assigning(equations.initial)()
 
         self._monitor = monitor = Monitor(
-            nodes, mass, regions, equations.measured, programs.schedule, self._verlet
+            nodes, mass, regions, equations.measured, programs.schedule, self._verlet, self._faces
         )
         self._internal_fields = list(monitor.fields.variables)
         monitor.measure()
@@ -125,7 +127,7 @@ class ExplicitStepper(Stepper):
     def _uncounted_work(self) -> Expr:
         """A bound on the Δt² Δf²/(8m) that a step's work misses at a node: from rest, all of it."""
         nodes, loads = self._nodes, self._programs.forces.external
-        driving = ufl.elem_mult(self._supports.flags, nodes.mass * self._programs.acceleration)
+        driving = self._supports.held_part(nodes.mass * self._programs.acceleration)
         squares = ufl.inner(loads, loads) + ufl.inner(driving, driving)
         strained = self._equations.load_compliance * ufl.inner(loads, loads)
         return nodes.step**2 * squares / nodes.mass + strained
@@ -133,12 +135,16 @@ class ExplicitStepper(Stepper):
     def _wavering(self) -> Expr:
         """Δt² f · a/8 at a node. What the Verlet method conserves is the energy less this."""
         a = self._programs.acceleration
-        free = ufl.inner(self._mass.inertia(a), a - ufl.elem_mult(self._supports.flags, a))
+        free = ufl.inner(self._mass.inertia(a), a - self._supports.held_part(a))
         return self._nodes.usual_step**2 * free / 8
 
     def next_step(self) -> float:
         if self._settings.step:
             return self._settings.step
+        angle = (_VERLET_ANGLE if self._verlet else USUAL_CFL) / self._mass.quickening**0.5
+        return self._faces.shortened(self._step_of_waves(), angle)
+
+    def _step_of_waves(self) -> float:
         if self._verlet and self._scheme.cfl is None:
             margin = _FRACTIONAL_MARGIN if self._equations.pressure_problem else _MARGIN
             return margin * self._monitor.stable_step
@@ -165,9 +171,10 @@ class ExplicitStepper(Stepper):
         put(nodes.arrival, time + step)
         self._moved = False
         try:
+            fillings = self._faces.fillings()
             work = self._take(time, step) - monitor.supplied
             monitor.measure()
-            work += monitor.supplied
+            work += monitor.supplied + self._faces.pumped(fillings)
             if fault := self._fault():
                 raise RunError(fault)
             if self._scheme.check_stability:
@@ -232,6 +239,7 @@ class ExplicitStepper(Stepper):
                 )
             self._scheme._require_same_unknowns(before, traits)
         self._nodes.follow_constants()
+        self._faces.follow_constants()
         self._programs.assigning(self._equations.with_new_constants)()
         self._mass.follow_velocity()
         self._monitor.measure()
@@ -257,6 +265,9 @@ class ExplicitStepper(Stepper):
             self._programs.poisson.assemble()
 
     def totals(self) -> Totals:
+        self._supports.require_agreement()
+        for chamber in self._faces.chambers:
+            chamber.require_closed()
         lost = self._first_energy + self._work - self._monitor.energy
         return self._monitor.totals(self._work, lost)
 

@@ -28,9 +28,9 @@ TorqueCorrection = Callable[[Expr, Expr], tuple[Steps, Expr]]
 
 
 def torque_correction(nodes: Nodes, wanted: bool) -> TorqueCorrection:
-    """It does nothing on a line, or on a periodic mesh, whose positions jump across its seam."""
+    """It does nothing on a line, in axisymmetry, or on a periodic mesh, whose positions jump."""
     periodic = nodes.mesh.coordinates.ufl_element().sobolev_space != ufl.H1
-    if not wanted or nodes.problem.dimension == 1 or periodic:
+    if not wanted or nodes.problem.dimension == 1 or periodic or nodes.problem._axisymmetric:
         return lambda force, position: ([], force)
     return _OfPieces(nodes) if nodes.problem._pieces.several else _OfOneBody(nodes)
 

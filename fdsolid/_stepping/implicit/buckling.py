@@ -137,7 +137,8 @@ class Branch:
         noise = 1e-9 * total(np.abs(level.forces).sum())
         if np.abs(force := total(loads.sum(axis=0))).max() > noise:
             return f", under a total load of {_force_text(force, noise)}"
-        driven = (faces for faces, *_ in (*unknowns.problem.supports, *unknowns.problem._rigid))
+        driven = [x.faces for x in unknowns.problem.supports]
+        driven += [x.faces for x in unknowns.problem._rigid]
         sums = (self._connections.force(faces, level.all_reactions) for faces in driven)
         force = max(sums, key=lambda force: np.linalg.norm(force).item(), default=[0.0])
         if np.abs(force).max() > noise:

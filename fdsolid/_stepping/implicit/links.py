@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdsolid._stepping.implicit.following import Numbering, Sliding, tying
+from fdsolid._body.numbering import Numbering
+from fdsolid._body.sliding import Sliding
+from fdsolid._body.supports import AGREEMENT, require_agreement
+from fdsolid._body.tying import tying
 from fdsolid._stepping.implicit.memory import Memory
 from fdsolid._stepping.implicit.rigid import RigidFace
 from fdsolid._stepping.implicit.unknowns import Unknowns
 from fdsolid._text import lowest_point
-from fdsolid.errors import InputError, _Refused
+from fdsolid.errors import InputError
 from fdsolid.solvers._links import sparse, times
 from fdsolid.solvers._spaces import Subspace
-
-# Two prescribed displacements agree to this part of the largest one.
-_AGREEMENT = 1e-6
 
 
 class Past(NamedTuple):
@@ -38,16 +38,17 @@ class Links(Memory):
         problem, self._unknowns, self._comm = unknowns.problem, unknowns, unknowns.solid.comm
         if isinstance(unknowns.V, Subspace):
             raise InputError("rigid, sliding and tied faces need Lagrange elements")
-        self._numbering = numbering = Numbering(unknowns)
+        self._numbering = numbering = Numbering(unknowns.V)
         self.rigid = [RigidFace(unknowns, posed, supported) for posed in problem._rigid]
         self._given, self.dependent = supported.copy(), np.zeros_like(supported)
         for face in self.rigid:
             self._require_apart(face)
             self._given[face.entries] = self.dependent[face.entries[face.moved]] = True
             self.dependent[face.own_slots] = False
-        self.sliding = Sliding(unknowns, numbering, self._given) if problem._slides else None
+        walls = sum(problem._slides, ())
+        self.sliding = Sliding(walls, numbering, self._given) if walls else None
         taken = self.sliding.nodes if self.sliding else np.empty(0, int)
-        self._ties, tied = tying(unknowns, numbering, self._given, taken)
+        self._ties, tied = tying(problem, numbering, self._given, taken)
         self._linear = [self.sliding.matrix, *self._ties] if self.sliding else self._ties
         self.dependent |= tied | (self.sliding.dependent if self.sliding else False)
         self.held = supported | self.dependent
@@ -116,8 +117,8 @@ class Links(Memory):
         forces = self._gathered(forces, self._ties)
         if not self.sliding:
             return Reactions(np.where(self._given, forces, 0), None)
-        held = self._gathered(forces, [self.sliding.matrix])
-        return Reactions(np.where(self._given, held, 0), forces - held)
+        held, sliding = self.sliding.parted(forces)
+        return Reactions(np.where(self._given, held, 0), sliding)
 
     def start_from(self, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The nearest displacement that the links allow, and the rates of the unknowns."""
@@ -152,13 +153,8 @@ class Links(Memory):
             misfits = np.abs(face.displacement(face.present_pose) - u[face.entries])
             sizes = misfits.reshape(face.X.shape).max(axis=1)
             found.append((f"the rigid face {face.posed.name!r}", sizes, face.X))
-        largest = self._comm.allreduce(np.abs(u).max(initial=0), max)
-        for what, misfits, X in found:
-            if self._comm.allreduce(misfits.max(initial=0), max) > _AGREEMENT * largest:
-                raise _Refused(
-                    f"at t = {float(self._unknowns.problem.time):.6g} another support contradicts "
-                    f"{what} at {lowest_point(self._comm, -misfits, X)}"
-                )
+        for what, sizes, X in found:
+            require_agreement(self._unknowns.problem, what, sizes, X, u)
 
     def initial(self) -> Past:
         return Past([face.first_pose.tolist() for face in self.rigid])
@@ -198,7 +194,7 @@ class Links(Memory):
             u[face.entries] = column
             found = [(np.abs(column * ~face.moved).reshape(face.X.shape).max(axis=1), face.X)]
             for misfits, X in found + ([self.sliding.misfits(u)] if self.sliding else []):
-                if self._comm.allreduce(misfits.max(initial=0), max) > _AGREEMENT:
+                if self._comm.allreduce(misfits.max(initial=0), max) > AGREEMENT:
                     raise InputError(
                         f"the {name} of the rigid face {face.posed.name!r} is free, but another "
                         f"support contradicts that at {lowest_point(self._comm, -misfits, X)}"

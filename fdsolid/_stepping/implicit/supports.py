@@ -4,11 +4,9 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from fdsolid._body.supports import Supports
+from fdsolid._body.supports import Supports, require_closed_axis
 from fdsolid._constant import Constant
 from fdsolid._stepping.implicit.unknowns import Unknowns
-from fdsolid._text import lowest_point
-from fdsolid.errors import _Refused
 from fdsolid.meshes._geometry import ON_AXIS
 from fdsolid.solvers._periodic import PeriodicSpace
 
@@ -45,17 +43,8 @@ class ImposedSupports(Supports):
             else:
                 values[entries] = self._space.fit_on(motion.faces, vector)[entries]
         if self._axis and not rate:
-            self._require_closed_axis(values[self._axis[0]], self._axis[1])
+            require_closed_axis(self._solid, values[self._axis[0]], self._axis[1])
         return values
-
-    def _require_closed_axis(self, radial: np.ndarray, X: np.ndarray) -> None:
-        solid = self._solid
-        if solid.comm.allreduce(np.abs(radial).max(initial=0), max) > 1e3 * ON_AXIS * solid.size:
-            raise _Refused(
-                f"at t = {float(solid.problem.time):.6g} a support moves the point "
-                f"{lowest_point(solid.comm, -np.abs(radial), X)} off the axis. There the radial "
-                'displacement must be 0 or "free"'
-            )
 
 
 def _is_zero(value: Expr) -> bool:
