@@ -1,9 +1,11 @@
+from itertools import combinations
 from math import inf
 
 import numpy as np
 import pytest
 from helpers import exhaustive, two_layers
 from needs import needs_netgen
+from scipy.linalg import expm
 
 import fdsolid
 from fdsolid.meshes import pack_spheres
@@ -70,12 +72,20 @@ def sheared_lattice(F, resolution):
 
 
 @needs_netgen
-def test_the_shipped_periodic_suspension_is_just_under_hashin_and_shtrikmans_bound():
-    history = fdsolid.load_case("periodic-suspension", {"time.end": 0.05}).run().history
+@pytest.mark.exhaustive
+def test_the_shipped_periodic_suspension_is_at_hashin_and_shtrikmans_bound():
+    """The bound is for the mean over the five shears. One alone depends on the random sample."""
+    shears = [np.diag([1, -1, 0]) / 2, np.diag([1, 1, -2]) / 12**0.5]
+    shears += [(np.outer(a, b) + np.outer(b, a)) / 2 for a, b in combinations(np.eye(3), 2)]
+    stresses = []
+    for shear in shears:
+        changes = {"time.end": 0.05, "boundary.periodic": expm(0.05**2 / 12.5 * shear).tolist()}
+        history = fdsolid.load_case("periodic-suspension", changes).run().history
+        stresses.append(shear.ravel() @ [history[f"T_{i}{j}"][-1] for i in "xyz" for j in "xyz"])
     # The matrix is a Zener solid with μ = 0.05, m = 25 and η = 5, after one backward Euler step.
     matrix = 0.05**2 / 12.5 * (0.05 + 25 / (1 + 0.05 * 25 / 5))
     bound = 3 * (1 - 0.15) / (3 + 2 * 0.15)
-    assert 0.98 * bound < history["T_xy"][-1] / matrix < bound
+    assert np.mean(stresses) / matrix == pytest.approx(bound, rel=0.01)
 
 
 @needs_netgen
