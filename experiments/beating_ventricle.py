@@ -102,7 +102,9 @@ def main(arguments: list[str]) -> dict[str, Any]:
     parser.add_argument("--curved", action="store_true", help="cells that follow the ellipsoids")
     options = parser.parse_args(arguments)
     scheme = common.scheme_object("taylor-hood", **common.chosen(options))
-    simulation = fdsolid.Simulation(ventricle(mesh_of(options.size, options.curved)), scheme, step=options.step)
+    simulation = fdsolid.Simulation(
+        ventricle(mesh_of(options.size, options.curved)), scheme, step=options.step
+    )
     film = common.Film(simulation, options.end, (0.16, *TIMES), ("von_mises_stress",))
     label, history = f"taylor-hood, {options.size:g} mm{', curved' * options.curved}", film.history
     measures = {"unknowns": simulation.stepper.unknowns, "stopped": film.stopped} | {

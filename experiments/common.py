@@ -112,7 +112,14 @@ def netgen_mesh(solid: Any, size: float) -> Any:
     return fd.Mesh(mine)
 
 
-def solid_mesh(solid: Any, size: float, finer: Sequence[Any] = (), **options: Any) -> Any:
+def plane_mesh(face: Any, size: float, finer: Sequence[Any] = ()) -> Any:
+    """Curved triangles in an OpenCASCADE face, whose edges keep their names."""
+    return solid_mesh(face, size, finer, dimension=2, curved=True)
+
+
+def solid_mesh(
+    solid: Any, size: float, finer: Sequence[Any] = (), dimension: int = 3, **options: Any
+) -> Any:
     """The same, with the `options` of `read_mesh`. `finer` has points, each followed by a size."""
     from netgen import meshing, occ
 
@@ -121,7 +128,7 @@ def solid_mesh(solid: Any, size: float, finer: Sequence[Any] = (), **options: An
             settings = meshing.MeshingParameters(maxh=size)
             for x, y, z, h in finer:
                 settings.RestrictH(x, y, z, h)
-            mesh = occ.OCCGeometry(solid).GenerateMesh(settings)
+            mesh = occ.OCCGeometry(solid, dim=dimension).GenerateMesh(settings)
             if options.get("curved") or options.get("refine"):
                 mesh.SecondOrder()
             mesh.Save(f"{folder}/solid.vol")

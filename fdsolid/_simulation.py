@@ -23,7 +23,7 @@ from fdsolid.materials._constants import constants_in, values_of
 from fdsolid.materials._layout import INTERNAL_FIELDS
 from fdsolid.problem import Problem
 from fdsolid.problem._conditions import DERIVED_FIELDS, FIELDS
-from fdsolid.problem._features import Feature, features_of
+from fdsolid.problem._features import Feature
 from fdsolid.results import Result
 from fdsolid.results._fingerprint import fingerprint
 from fdsolid.results._history import Columns
@@ -64,6 +64,7 @@ class Simulation:
             raise InputError(
                 f"expected a formulation, such as ConservationPG(), not {formulation!r}"
             )
+        formulation = formulation._suited_to(problem._features)
         self.problem, self.formulation = problem, formulation
         self._materials = materials = [region.material for region in problem.regions]
         if Feature.PLANE_STRESS not in formulation._features:
@@ -220,14 +221,14 @@ class Simulation:
 
     def _require_field(self, name: str) -> None:
         stepper = self.stepper
+        if name == "contact_pressure" and name not in stepper._internal_fields:
+            raise InputError("this problem has no contact, and so no contact_pressure")
         if name in INTERNAL_FIELDS and name not in (*stepper._internal_fields, *DERIVED_FIELDS):
             raise InputError(f"no material of this problem has the internal variable {name}")
 
     def _require_materials(self) -> None:
         cell = self.problem.mesh.ufl_cell().cellname
-        features = features_of(self.problem.boundaries, self.problem.geometry)
-        features += [Feature.TIE] * bool(self.problem._ties)
-        self.formulation._require(self._materials, cell, features)
+        self.formulation._require(self._materials, cell, self.problem._features)
 
     def _follow_constants(self) -> None:
         """Take up any new value that the user has assigned to a Constant of a material."""

@@ -111,7 +111,9 @@ class EnergyMomentum(MixedFormulation):
 
     @property
     def _features(self) -> Collection[Feature]:
-        return set(super()._features) - (LINKS if self.element == "spline" else set())
+        return set(super()._features) - (
+            {*LINKS, Feature.CONTACT} if self.element == "spline" else set()
+        )
 
     @property
     def _projects_initial_values(self) -> bool:

@@ -1,5 +1,6 @@
 """Some outer faces, as the nodes of a Lagrange space on them. Every rank knows them all."""
 
+import math
 from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
@@ -32,13 +33,27 @@ class Shape:
 
     def gradients(self, xi: np.ndarray) -> np.ndarray:
         """The last indices are the reference axis and the node."""
-        lowered = (np.maximum(self._powers - axis, 0) for axis in np.eye(xi.shape[-1], dtype=int))
-        slopes = [self._powers[:, k] * self._monomials(xi, p) for k, p in enumerate(lowered)]
-        return np.stack(slopes, axis=-2) @ self._coefficients
+        return self._slopes(xi, self._powers) @ self._coefficients
+
+    def hessians(self, xi: np.ndarray) -> np.ndarray:
+        """The last indices are two reference axes and the node."""
+        rows = []
+        for k, axis in enumerate(np.eye(xi.shape[-1], dtype=int)):
+            lowered = np.maximum(self._powers - axis, 0)
+            rows.append(self._powers[:, k] * self._slopes(xi, lowered))
+        return np.stack(rows, axis=-3) @ self._coefficients
+
+    def _slopes(self, xi: np.ndarray, powers: np.ndarray) -> np.ndarray:
+        """The gradients of some monomials."""
+        lowered = (np.maximum(powers - axis, 0) for axis in np.eye(xi.shape[-1], dtype=int))
+        return np.stack([powers[:, k] * self._monomials(xi, p) for k, p in enumerate(lowered)], -2)
 
     @staticmethod
     def _monomials(xi: np.ndarray, powers: np.ndarray) -> np.ndarray:
-        return np.prod(xi[..., None, :] ** powers, axis=-1)
+        table = np.ones((*xi.shape, powers.max() + 1))
+        for k in range(powers.max()):
+            table[..., k + 1] = table[..., k] * xi
+        return math.prod(table[..., axis, own] for axis, own in enumerate(powers.T))  # type: ignore[return-value]
 
 
 class Facets(NamedTuple):
@@ -51,6 +66,7 @@ class Facets(NamedTuple):
     X: np.ndarray
     outward: np.ndarray
     shape: Shape
+    depths: Any = None  # How far the middle of its cell is from each.
 
     @property
     def centres(self) -> np.ndarray:
@@ -60,7 +76,7 @@ class Facets(NamedTuple):
     def areas(self) -> np.ndarray:
         """Exact for flat facets."""
         triangles = len(self.shape.corners) == 3
-        return np.linalg.norm(self._area_vectors(self.shape.centre), axis=-1) / (1 + triangles)
+        return np.linalg.norm(self.area_vectors(self.shape.centre), axis=-1) / (1 + triangles)
 
     @property
     def radii(self) -> np.ndarray:
@@ -69,10 +85,10 @@ class Facets(NamedTuple):
 
     def normals(self, xi: np.ndarray | None = None) -> np.ndarray:
         """At the same reference point of each facet, by default its centre."""
-        vectors = self._area_vectors(self.shape.centre if xi is None else xi)
+        vectors = self.area_vectors(self.shape.centre if xi is None else xi)
         return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
-    def _area_vectors(self, xi: np.ndarray) -> np.ndarray:
+    def area_vectors(self, xi: np.ndarray) -> np.ndarray:
         tangents = self.shape.gradients(xi) @ self.X
         if self.X.shape[2] == 2:
             return self.outward[:, None] * tangents[:, 0, ::-1] * [1, -1]
@@ -93,9 +109,9 @@ def gathered_facets(V: Any, faces: tuple[int, ...]) -> Facets:
     nodes, X, inside = (np.concatenate(mesh.comm.allgather(array)) for array in local)
 
     facets = Facets(nodes, X, np.ones(len(nodes)), shape)
-    outward = np.sign(np.sum(facets.normals() * (facets.centres - inside), axis=1))
-    order = np.lexsort(np.round(facets.centres / facets.radii.max(), 6).T)
-    return Facets(nodes[order], X[order], outward[order], shape)
+    heights = np.sum(facets.normals() * (facets.centres - inside), axis=1)
+    order = np.lexsort(np.round(np.c_[inside, facets.centres] / facets.radii.max(), 6).T)
+    return Facets(nodes[order], X[order], np.sign(heights)[order], shape, np.abs(heights)[order])
 
 
 @cache

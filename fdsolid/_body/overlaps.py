@@ -1,5 +1,6 @@
 """Gauss points on the pieces that the facets of two touching faces have in common."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +26,11 @@ class Overlaps(NamedTuple):
     weights: np.ndarray
 
 
-def overlaps(first: Facets, second: Facets) -> Overlaps:
-    """Each facet of `second` is projected on to the planes of those of `first`."""
+def overlaps(first: Facets, second: Facets, degree: int) -> Overlaps:
+    """Each facet of `second` is projected on to the planes of those of `first`.
+
+    The rule on each piece is exact to the `degree`.
+    """
     i, j = _neighbours(first, second)
     origins, normals = first.centres[i], first.normals()[i]
     axes = np.linalg.svd(normals[:, None])[2][:, 1:]  # Unit vectors in each plane.
@@ -37,7 +41,7 @@ def overlaps(first: Facets, second: Facets) -> Overlaps:
     edges = simplices[:, 1:] - simplices[:, :1]
     sizes = np.abs(np.linalg.det(edges))
     some = sizes > 1e-12 * first.areas[i[pair]]
-    pair, (points, weights) = pair[some], _gauss(axes.shape[1], 2 * first.shape.degree + 1)
+    pair, (points, weights) = pair[some], gauss_rule(axes.shape[1], degree)
     points, weights = simplices[some, :1] + points @ edges[some], sizes[some, None] * weights
     i, j = i[pair], j[pair]
     xi = [_reference_points(first, nodes[pair], points) for nodes in flat]
@@ -98,11 +102,12 @@ def _clipped(polygons: np.ndarray, heights: np.ndarray) -> np.ndarray:
     return np.where(np.take_along_axis(kept, order, axis=1)[..., None], corners, corners[:, :1])
 
 
-def _gauss(dimension: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
+@cache
+def gauss_rule(dimension: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
     """On the unit interval or triangle. The weights add up to its size."""
     from FIAT import create_quadrature, ufc_simplex
 
-    rule = create_quadrature(ufc_simplex(dimension), dimension * degree)
+    rule = create_quadrature(ufc_simplex(dimension), degree)
     return np.asarray(rule.get_points()), np.asarray(rule.get_weights())
 
 

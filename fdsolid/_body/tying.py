@@ -86,7 +86,7 @@ def mortar(first: Facets, second: Facets, axisymmetric: bool) -> Mortar:
     sides = sorted((first, second), key=lambda facets: float(f"{facets.areas.mean():.6g}"))
     gaps = []
     for dependent, other in (sides, sides[::-1]):
-        pieces = overlaps(dependent, other)
+        pieces = overlaps(dependent, other, first.shape.xi.shape[1] * (2 * first.shape.degree + 1))
         covered = np.bincount(pieces.facets[0], pieces.weights.sum(axis=1), len(dependent.nodes))
         if (bare := covered < _COVERED * dependent.areas).any():
             gaps.append((bare.mean(), _gap(dependent.centres[bare], other)))

@@ -29,6 +29,8 @@ def execute(options: argparse.Namespace, comm: Any) -> None:
     simulation = case._simulation(case._problem(mesh), options.backend)
     simulation.measure()
     say(comm, f"scheme      {case.formulation.name}, {simulation.stepper.unknowns:,} unknowns")
+    for text in simulation.stepper._gaps:
+        say(comm, f"contact     {text}")
     step = simulation._plan(case.end)
     say(comm, f"time        to {case.end:g}, from a first step of {step:.3g}")
     say(comm, f"{case.path.name} is ready to run")

@@ -99,7 +99,9 @@ class Stepper(ABC):
     _follows_path: bool = False
     # What casts doubt on the results so far, the same on all ranks.
     _warnings: Sequence[str] = ()
-    # The fields that the internal variables of its materials add to the results.
+    # The initial gap of each contact, in words.
+    _gaps: Sequence[str] = ()
+    # The fields that internal variables and contact add to the results.
     _internal_fields: Sequence[str] = ()
     # Those of `DERIVED_FIELDS` that its snapshots have.
     _derived_fields: Sequence[str] = ()
@@ -235,6 +237,10 @@ class Formulation(Parameters, ABC):
         """Those that it takes."""
         return ()
 
+    def _suited_to(self, features: Sequence[Feature]) -> "Formulation":
+        """Itself, with other defaults where these features call for them."""
+        return self
+
     def _refusal(
         self, materials: Sequence[Material], cell: str | None, features: Sequence[Feature]
     ) -> str | None:
@@ -252,7 +258,7 @@ class Formulation(Parameters, ABC):
     ) -> None:
         if any(isinstance(x, Pending) for material in materials for x in material._fields):
             return  # The Simulation asks again, once there is a mesh.
-        objection = self._refusal(materials, cell, features)
+        objection = self._suited_to(features)._refusal(materials, cell, features)
         if objection is None:
             return
         others = [
@@ -273,8 +279,13 @@ def named(name: str) -> type[Formulation]:
     return FORMULATIONS[choose("formulation", name, FORMULATIONS)]
 
 
-def _accepts(kind: type[Formulation], *what: Any) -> bool:
+def _accepts(
+    kind: type[Formulation],
+    materials: Sequence[Material],
+    cell: str | None,
+    features: Sequence[Feature],
+) -> bool:
     try:
-        return kind._from_table({})._refusal(*what) is None
+        return kind._from_table({})._suited_to(features)._refusal(materials, cell, features) is None
     except InputError:
         return False

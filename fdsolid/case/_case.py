@@ -24,7 +24,7 @@ from fdsolid.results._summary import geometry_table
 T = TypeVar("T")
 
 _REQUIRED = ("mesh", "material", "formulation", "time")
-_OPTIONAL = ("initial", "load", "boundary", "probe", "output", "petsc")
+_OPTIONAL = ("initial", "load", "boundary", "contact", "probe", "output", "petsc")
 
 
 def load_case(case: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> "Case":
@@ -63,6 +63,7 @@ class Case:
             )
             self._load = self._one("load", _sections.read_vectors, ("body_force",), self._files)
             self._boundaries = self._each("boundary", _sections.read_boundary, self._files)
+            self._contacts = self._each("contact", _sections.read_contact, self._files)
             self._probes = self._each("probe", _sections.read_probe, self._files)
             self._output = self._one("output", Output._from_table)
             self.petsc = self._one("petsc", _sections.read_petsc)
@@ -71,7 +72,7 @@ class Case:
             if self._time.most_steps and not getattr(self.formulation, "_follows_path", False):
                 raise InputError('[time]: most_steps is for integrator = "arc-length"')
             materials = [region.material for region in self._regions]
-            features = features_of(self._boundaries, self._geometry)
+            features = features_of([*self._boundaries, *self._contacts], self._geometry)
             self.formulation._require(materials, self._mesh.cell, features)
 
     @property
@@ -102,6 +103,7 @@ class Case:
                 initial_velocity=self._initial["velocity"],
                 probes=self._probes,
                 geometry=self._geometry,
+                contacts=self._contacts,
             )
 
     def simulation(self, *, backend: str | None = None, comm: Any = None) -> Simulation:
@@ -177,7 +179,7 @@ class Case:
             buckling: Whether to find the factors on those loads at which it buckles instead.
             backend, progress, comm: As in `run`.
         """
-        free = not (self._boundaries or self._load["body_force"] or buckling)
+        free = not (self._boundaries or self._contacts or self._load["body_force"] or buckling)
         static = copy.copy(self)
         static.formulation = self._for_modes(free)
         if getattr(self.formulation, "integrator", None) not in ("static", "arc-length"):

@@ -14,7 +14,7 @@ from fdsolid.meshes._files import FORMATS, is_mesh_file
 _SHIPPED = Path(__file__).parent.parent / "cases"
 LARGEST = 1_000_000
 # Sections that may occur several times.
-REPEATED = ("material", "boundary", "probe")
+REPEATED = ("contact", "material", "boundary", "probe")
 
 
 def shipped_cases() -> dict[str, Path]:

@@ -40,6 +40,7 @@ from fdsolid.problem import (
     Traction,
 )
 from fdsolid.problem._conditions import FIELDS, Boundary, is_free
+from fdsolid.problem._contact import SHAPES, Contact, Distance, Obstacle, Surface
 
 _Poisson = Annotated[float, Range("above -1 and at most 0.5", -1, 0.5, closed_high=True)]
 # Each kind of boundary, with the rank of its value.
@@ -233,6 +234,29 @@ def _read_connection(key: str, on: Any, value: Any, files: Files) -> Boundary:
     if table.get("bulk_modulus") == "inf":  # As summary.json spells it.
         del table["bulk_modulus"]
     return kind(on, **table)
+
+
+def read_contact(table: Any, files: Files) -> Contact:
+    table = keyed(table, Contact._keys(), ("name", "on", "against"))
+    if isinstance(table["against"], dict):
+        with _located("against"):
+            table["against"] = _read_obstacle(keyed(table["against"], [*SHAPES, "move"]), files)
+    return Contact(**table)
+
+
+def _read_obstacle(table: dict[str, Any], files: Files) -> Obstacle:
+    with _located("move"):
+        move = _read_value(table.pop("move"), 1, files) if "move" in table else None
+    if len(table) != 1:
+        raise InputError(f"give one of {', '.join(SHAPES)}")
+    ((key, value),) = table.items()
+    with _located(key):
+        if key == "distance":
+            return Distance(checked(key, value, str), move=move)
+        if key == "surface":
+            return Surface(files.find(checked(key, value, str)), move=move)
+        keys = [name for name in SHAPES[key]._keys() if name != "move"]
+        return SHAPES[key](**keyed(value, keys, keys), move=move)
 
 
 def read_probe(table: Any, files: Files) -> Probe:

@@ -14,6 +14,7 @@ from fdsolid.problem._conditions import (
     Traction,
 )
 from fdsolid.problem._connections import Cavity, Rigid, Slide, Tie
+from fdsolid.problem._contact import Contact, Cylinder, Distance, Obstacle, Plane, Sphere, Surface
 from fdsolid.problem._curves import Curve
 from fdsolid.problem._problem import Problem
 
@@ -23,6 +24,13 @@ __all__ = [
     "wall_axes",
     "Affine",
     "Cavity",
+    "Contact",
+    "Cylinder",
+    "Distance",
+    "Obstacle",
+    "Plane",
+    "Sphere",
+    "Surface",
     "Curve",
     "Dashpot",
     "Displacement",

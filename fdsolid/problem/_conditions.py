@@ -20,7 +20,7 @@ from fdsolid.meshes._names import Place, entries
 SPECTRAL_FIELDS = {f"principal_{x}_{k}": 0 for x in ("stretch", "stress") for k in (1, 2, 3)}
 SPECTRAL_FIELDS["log_strain"] = 2
 DERIVED_FIELDS = SPECTRAL_FIELDS | {"energy_density": 0}
-FIELDS = ChainMap(INTERNAL_FIELDS, USUAL_FIELDS, DERIVED_FIELDS)
+FIELDS = ChainMap(INTERNAL_FIELDS, USUAL_FIELDS, DERIVED_FIELDS, {"contact_pressure": 0})
 MEANS = ("mean_piola_stress", "mean_cauchy_stress")
 
 

@@ -6,6 +6,7 @@ from enum import Enum
 from fdsolid.meshes._geometry import AXISYMMETRIC, PLANE_STRESS
 from fdsolid.problem._conditions import Dashpot, Periodic, Spring
 from fdsolid.problem._connections import Cavity, Rigid, Slide, Tie
+from fdsolid.problem._contact import Contact
 
 
 class Feature(Enum):
@@ -20,6 +21,7 @@ class Feature(Enum):
     TIE = "a tie"
     RIGID = "a rigid face"
     CAVITY = "a cavity"
+    CONTACT = "contact"
     INCOMPRESSIBLE_FLUID = "a cavity of incompressible fluid"
 
 
@@ -33,6 +35,7 @@ _OF_BOUNDARIES = {
     Tie: Feature.TIE,
     Rigid: Feature.RIGID,
     Cavity: Feature.CAVITY,
+    Contact: Feature.CONTACT,
 }
 _OF_GEOMETRIES = {AXISYMMETRIC: Feature.AXISYMMETRY, PLANE_STRESS: Feature.PLANE_STRESS}
 

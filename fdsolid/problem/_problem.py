@@ -20,6 +20,7 @@ from fdsolid.meshes._geometry import (
     TIES_IN_FILE,
     geometry_of,
 )
+from fdsolid.meshes._marking import common
 from fdsolid.meshes._pieces import describe_pieces, find_pieces
 from fdsolid.meshes._surface import owned_items
 from fdsolid.problem._conditions import (
@@ -45,6 +46,8 @@ from fdsolid.problem._connections import (
     Tie,
     posed_rigid,
 )
+from fdsolid.problem._contact import Contact, Obstacle, PosedContact
+from fdsolid.problem._features import Feature, features_of
 from fdsolid.problem._material_fields import on_the_mesh
 from fdsolid.problem._places import Places
 from fdsolid.problem._values import Values
@@ -78,8 +81,10 @@ class Problem:
         initial_displacement, initial_velocity: Vectors, which are zero if they are left out.
         probes: The Probes, which add columns to the history.
         time: A Firedrake Constant to stand for t. Pass your own to use it in UFL values.
-        geometry: What a plane mesh stands for: "plane-strain", or "axisymmetric" with the radius x
-            and the axis y. By default it is plane strain, unless the mesh's file says otherwise.
+        geometry: What a plane mesh stands for: "plane-strain", "plane-stress", or "axisymmetric"
+            with the radius x and the axis y. By default it is plane strain, unless the mesh's file
+            says otherwise.
+        contacts: The Contacts of its faces, with obstacles and with one another.
     """
 
     def __init__(
@@ -95,6 +100,7 @@ class Problem:
         probes: Iterable[Probe] = (),
         time: Any = None,
         geometry: str | None = None,
+        contacts: Iterable[Contact] = (),
     ) -> None:
         import firedrake as fd
 
@@ -139,6 +145,11 @@ class Problem:
         if self._periodic and self._axisymmetric:
             raise InputError("an axisymmetric body cannot be periodic")
 
+        self.contacts, self._contacts = tuple(contacts), list[PosedContact]()
+        for number, contact in enumerate(self.contacts, start=1):
+            with _located(f"contact {number}"):
+                self._contacts.append(self._posed_contact(contact))
+
         self._given: dict[str, Any] = {}
         self.body_force = self._optional("body_force", body_force)
         self.initial_displacement = self._optional("initial displacement", initial_displacement)
@@ -150,7 +161,10 @@ class Problem:
         self._pieces = find_pieces(mesh).joined(mesh, ties + rigid)
         # The sides of a periodic cell may cut off pieces, which those sides join again.
         joined = self._pieces._replace(boxes=self._pieces.boxes[:1])
-        note = describe_pieces(mesh, joined if self._periodic else self._pieces, sum(ties, ()))
+        touching = [x.faces + (x.others or ()) for x in self._contacts]
+        if not self._periodic:  # Pieces that may touch are meant to be apart.
+            joined = self._pieces.joined(mesh, touching)
+        note = describe_pieces(mesh, joined, sum(ties + touching, ()))
         self._warnings: list[str] = []
         if note:
             self._warn(note)
@@ -176,6 +190,11 @@ class Problem:
     @property
     def _linked(self) -> bool:
         return bool(self._slides or self._ties or self._rigid)
+
+    @property
+    def _features(self) -> list[Feature]:
+        found = features_of([*self.boundaries, *self.contacts], self.geometry)
+        return found + [Feature.TIE] * bool(self._ties)
 
     @property
     def _plane_stress(self) -> bool:
@@ -282,6 +301,26 @@ class Problem:
                     "expected Fixed, Displacement, Traction, Pressure, Slide, Spring, Dashpot, "
                     f"Rigid, Tie, Cavity, Affine or Periodic: {boundary!r}"
                 )
+
+    def _posed_contact(self, contact: Contact) -> PosedContact:
+        if not isinstance(contact, Contact):
+            raise InputError(f"expected a Contact, not {contact!r}")
+        if self.dimension == 1:
+            raise InputError("it needs a mesh in two or three dimensions")
+        faces, against = self._loaded(contact.on), contact.against
+        if isinstance(against, Obstacle):
+            with _located("move"):
+                move = (
+                    None
+                    if against.move is None
+                    else self._values.of_time(against.move, (self.dimension,))
+                )
+            return PosedContact(contact, faces, None, move)
+        if contact._with_itself:
+            return PosedContact(contact, faces, faces, None)
+        if common(self.mesh, faces, others := self._loaded(against)):
+            raise InputError('on and against have faces in common; write against = "self"')
+        return PosedContact(contact, faces, others, None)
 
     def _uniform(self, F: Any) -> Expr:
         F = self._values.tensor(F, (self.dimension,) * 2)

@@ -57,9 +57,9 @@ class Values:
             raise InputError("an expression belongs to another mesh; interpolate it to this one")
         return value
 
-    def of_time(self, value: Any) -> Expr:
-        """A scalar that is the same everywhere."""
-        if extract_domains(value := self.tensor(value, ())):
+    def of_time(self, value: Any, shape: tuple[int, ...] = ()) -> Expr:
+        """One that is the same everywhere."""
+        if extract_domains(value := self.tensor(value, shape)):
             raise InputError("it may depend on t, but not on position")
         return value
 

@@ -5,6 +5,8 @@ Checkpoints hold these values, so the way in which they are made must not change
 
 import dataclasses
 import hashlib
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,7 @@ from fdsolid.materials._fields import Field
 from fdsolid.materials._stand_ins import changed
 from fdsolid.meshes._marking import recorded
 from fdsolid.problem import Problem
+from fdsolid.problem._contact import Contact, Obstacle, Surface
 from fdsolid.results._summary import formulation_table, material_table, plain
 
 # Options of a formulation that change how fast it goes, but not what its state means.
@@ -29,6 +32,7 @@ _UNRECORDED = {
     "axisymmetry": False,
     "plane stress": False,
     "ties": [],
+    "contacts": [],
 }
 
 
@@ -75,6 +79,10 @@ def fingerprint(problem: Problem, formulation: Formulation) -> dict[str, Any]:
                 (on(faces), given._table() | {"on": None, "volume": digest(volume)})
                 for faces, given, volume in problem._cavities
             ],
+            "contacts": [
+                (on(x.faces), x.others and on(x.others), digest(x.move), *_of_contact(x.given))
+                for x in problem._contacts
+            ],
             "axisymmetry": problem._axisymmetric,
             "plane stress": problem._plane_stress,
             "body force": digest(problem.body_force),
@@ -85,6 +93,17 @@ def fingerprint(problem: Problem, formulation: Formulation) -> dict[str, Any]:
             ],
         }
     )
+
+
+def _of_contact(contact: Contact) -> list[Any]:
+    """Its name, its friction, and the shape of its obstacle."""
+    shape: Any = None
+    if isinstance(contact.against, Surface):
+        with suppress(OSError):  # The stepper says so.
+            shape = _hashed(Path(contact.against.file).read_bytes().hex())
+    elif isinstance(contact.against, Obstacle):
+        shape = contact.against._table() | {"move": type(contact.against).__name__}
+    return [contact.name, contact.friction, shape]
 
 
 def as_stored(formulation: Formulation, stored: dict[str, Any]) -> Formulation:

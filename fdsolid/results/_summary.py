@@ -28,6 +28,7 @@ from fdsolid.problem import (
     Tie,
 )
 from fdsolid.problem._conditions import Boundary
+from fdsolid.problem._contact import contact_table
 
 FORMAT = 1
 
@@ -45,6 +46,7 @@ def describe(problem: Problem, formulation: Formulation, settings: Settings) -> 
         "boundary": [
             boundary_table(boundary, problem.dimension) for boundary in problem.boundaries
         ],
+        **({"contact": list(map(contact_table, problem.contacts))} if problem.contacts else {}),
         "probe": [probe._table() for probe in problem.probes],
         "petsc": settings.petsc,
     }

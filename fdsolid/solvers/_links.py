@@ -1,4 +1,4 @@
-"""What a System may have beyond its fields: dependent displacements, and single numbers."""
+"""What a System may have beyond its fields: dependent displacements, numbers and nodal forces."""
 
 from typing import Any, Protocol
 
@@ -46,6 +46,24 @@ class Border(Protocol):
 
     def residual(self) -> np.ndarray:
         """The equations, on every rank. It also finds the `derivatives`."""
+
+
+class NodalForces(Protocol):
+    """Forces on the displacement's coefficients that come from no form, such as those of contact."""
+
+    symmetric: bool
+
+    def forces(self, u: np.ndarray) -> np.ndarray:
+        """The methods below are linearised there."""
+
+    def change(self, du: np.ndarray) -> np.ndarray: ...
+
+    def stiffness(self) -> Any:
+        """A PETSc matrix that is near to minus their derivative."""
+
+    @property
+    def outdated(self) -> bool:
+        """Whether the last such matrix is no longer near."""
 
 
 def sparse(

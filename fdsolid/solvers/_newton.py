@@ -137,6 +137,11 @@ class Newton:
         self._rebuild()
         self._ksp.getPC().setUp()
 
+    def start_afresh(self) -> None:
+        """With new matrices, since their pattern has changed."""
+        if self._built:
+            self._configure(self.preset)
+
     def _configure(self, name: str) -> None:
         system, options = self._system, self._options
         self.preset, self._preset = name, PRESETS[name] | dict(self._overrides)
@@ -247,6 +252,7 @@ class Newton:
             self._age
             and (self._excess > _SETUP_ITERATIONS[self.preset] or not self._reuses)
             or self._excess == math.inf
+            or (self._system.nodal_forces and self._system.nodal_forces.outdated)
         ):
             self._rebuild()
         elif self._turns and self._age:

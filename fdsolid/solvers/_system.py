@@ -12,7 +12,7 @@ from firedrake.petsc import PETSc
 from fdsolid.kernels import Assemble, Backend, Program
 from fdsolid.kernels._compiled import Assembler, compile_equations, matrix_assembler
 from fdsolid.kernels._sweeps import Equations, differentiate, in_order
-from fdsolid.solvers._links import Border, Links, sparse
+from fdsolid.solvers._links import Border, Links, NodalForces, sparse
 from fdsolid.solvers._spaces import Space
 
 
@@ -38,8 +38,9 @@ class System:
         restraints: ufl.Form,
         links: Links | None = None,
         border: Border | None = None,
+        nodal_forces: NodalForces | None = None,
     ) -> None:
-        self.links, self._border = links, border
+        self.links, self._border, self.nodal_forces = links, border, nodal_forces
         self.spaces, self.comm = spaces, backend.mesh.comm
         self._unknowns, self._mirrored = equations.unknowns, equations.symmetric
         ends = np.cumsum([0, *(space.size for space in spaces)])
@@ -56,7 +57,7 @@ class System:
         self._follow: Program | None = None
         self._follower = differentiate([loads], self._unknowns[:1]).get((0, 0))
         self.symmetric = equations.symmetric and not self._follower
-        self.symmetric &= links is None or links.symmetric
+        self.symmetric &= all(x.symmetric for x in (links, nodal_forces) if x)
         if not restraints.empty():
             self._restraints = fd.Function(spaces[0].V)
             on_faces[self._restraints] = restraints
@@ -103,6 +104,8 @@ class System:
         residual[self.parts[0]] -= self.loads()
         if self._restraints is not None:
             residual[self.parts[0]] += self.spaces[0].restrict(self._restraints)
+        if self.nodal_forces:
+            residual[self.parts[0]] -= self.nodal_forces.forces(self.displacement)
         self.forces = residual[self.parts[0]].copy()  # What each node lacks.
         if self.links:
             residual[self.parts[0]] = self.links.unbalanced(self.forces)
@@ -110,6 +113,11 @@ class System:
             self.put_numbers(self._border.residual(), residual)
         self.last_residual = residual
         return residual
+
+    def loads_at(self, values: np.ndarray) -> np.ndarray:
+        self.set(values)
+        self._assemble_loads()
+        return self.loads()
 
     def loads(self) -> np.ndarray:
         return self.spaces[0].restrict(self._loads)
@@ -134,6 +142,8 @@ class System:
         if self._follow:
             self._follow()
             result[self.parts[0]] -= self.spaces[0].restrict(self._change)
+        if self.nodal_forces:
+            result[self.parts[0]] -= self.nodal_forces.change(du)
         if self._border:
             columns, rows, corners = self._border.derivatives
             numbers = self.numbers_of(direction)[: self._border.count]
@@ -149,6 +159,9 @@ class System:
         }
         if self._mirrored:
             blocks |= {(j, i): x.transpose(PETSc.Mat()) for (i, j), x in blocks.items() if i < j}
+        if self.nodal_forces:
+            blocks[0, 0] = blocks[0, 0].copy()
+            blocks[0, 0].axpy(1, self.nodal_forces.stiffness())
         if self._count:
             blocks |= self._bordering()
         return self._linked(blocks, self.links) if self.links else blocks

@@ -7,6 +7,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from fdsolid._constant import Constant
+from fdsolid._stepping.explicit.contacts import Contacts
 from fdsolid._stepping.explicit.faces import Faces
 from fdsolid._stepping.explicit.mass import LumpedMass
 from fdsolid._stepping.explicit.nodes import Nodes, Steps
@@ -17,6 +18,8 @@ from fdsolid.kernels import Program
 
 # The sweeps that give the held components of an acceleration their values.
 Hold = Callable[[fd.Function], Steps]
+# Those that add the contacts' forces, to an acceleration and to the total force.
+Touch = Callable[[fd.Function, fd.Function], Steps]
 
 
 class Forces:
@@ -26,14 +29,16 @@ class Forces:
         self, nodes: Nodes, supports: NodalSupports, mass: LumpedMass, without_torque: bool
     ) -> None:
         self._nodes, self._supports, self._mass = nodes, supports, mass
-        self.faces = Faces(nodes)
+        self.faces, self.contacts = Faces(nodes), Contacts(nodes, supports)
         self._without_torque = torque_correction(nodes, without_torque)
         self._loads = nodes.solid.loads.form(nodes.u, nodes.test(nodes.vector))
         self._internal, self.external, self._total = (nodes.field(nodes.vector) for _ in range(3))
         self._powers = {name: Constant(0.0) for name in ("loads", "supports", "correction")}
         self._values_of_powers = [power.dat.data for power in self._powers.values()]
 
-    def accelerate(self, position: Expr, hold: Hold, schedule: Schedule, a: fd.Function) -> None:
+    def accelerate(
+        self, position: Expr, hold: Hold, touch: Touch, schedule: Schedule, a: fd.Function
+    ) -> None:
         nodes, (form, of_free_nodes) = self._nodes, a.definition
         schedule.assemble({self._internal: form, self.external: self._loads})
         schedule.forms |= {"internal_force": form, "external_force": self._loads}
@@ -47,6 +52,7 @@ class Forces:
         )
         schedule.steps += [
             *hold(a),
+            *touch(a, self._total),
             *self._mass.refine(a, self._total),
             *self._supports.measure_power(self.reactions(a), self._powers["supports"]),
         ]

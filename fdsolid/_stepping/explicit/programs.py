@@ -13,7 +13,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from fdsolid._constant import Constant
-from fdsolid._stepping.explicit.forces import Forces, Hold
+from fdsolid._stepping.explicit.forces import Forces, Hold, Touch
 from fdsolid._stepping.explicit.formulation import Assignment, ExtendedEquations
 from fdsolid._stepping.explicit.mass import LumpedMass
 from fdsolid._stepping.explicit.nodes import Nodes
@@ -53,12 +53,15 @@ class Programs:
         self.old = {U: nodes.field(U.ufl_shape) for U in dict.fromkeys([*self._rates, *later])}
         self._plain: dict[int, tuple[Assignment, Program]] = {}
 
-    def schedule(self, position: Expr | None = None, hold: Hold | None = None) -> Schedule:
+    def schedule(
+        self, position: Expr | None = None, hold: Hold | None = None, touch: Touch | None = None
+    ) -> Schedule:
         """By default, for the state between two steps."""
         position = self._nodes.x if position is None else position
         hold = hold or self._supports.hold_between_steps
+        touch = touch or self.forces.contacts.between_steps
         rules: dict[type, Rule] = {
-            Acceleration: partial(self.forces.accelerate, position, hold),
+            Acceleration: partial(self.forces.accelerate, position, hold, touch),
             Correction: partial(self.forces.correct, position),
         }
         if self.poisson:
@@ -72,9 +75,9 @@ class Programs:
 
     def stages(self, verlet: bool) -> tuple[Program, Program]:
         """U* = Uⁿ + Δt U̇ⁿ, and then Uⁿ⁺¹ = ½ (Uⁿ + U* + Δt U̇*)."""
-        nodes, supports = self._nodes, self._supports
+        nodes, supports, contacts = self._nodes, self._supports, self.forces.contacts
         euler = {U: U + nodes.step * rate for U, rate in self._rates.items()}
-        first = self.schedule(hold=supports.hold_in_first_stage)
+        first = self.schedule(hold=supports.hold_in_first_stage, touch=contacts.in_first_stage)
         first.steps += supports.find_targets()
         copies = {before: U for U, before in self.old.items()}
         self._move(first, {**euler, **copies, **self._equations.in_first_stage})
@@ -82,7 +85,9 @@ class Programs:
         new = {U: (self.old[U] + value) / 2 for U, value in euler.items()}
         hold = partial(supports.hold_in_second_stage, self.old[nodes.v])
         if verlet:
-            second = self.schedule(hold=hold)
+            second = self.schedule(
+                hold=hold, touch=partial(contacts.in_second_stage, self.old[nodes.v])
+            )
             motion = {U: new.pop(U) for U in self._mass.with_momentum({nodes.v: nodes.v})}
             # The τ_p term needs the acceleration, and is of the order of the step anyway.
             needed = quantities_in(new.values())

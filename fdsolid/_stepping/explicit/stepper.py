@@ -48,13 +48,17 @@ class ExplicitStepper(Stepper):
         self._equations = equations = together(regions)
         self._programs = programs = Programs(nodes, supports, mass, equations)
         self._kept, self._faces = self._kept_fields(), programs.forces.faces
-        self.columns = self._faces.columns
+        self._contacts = contacts = programs.forces.contacts
+        self.columns, self._gaps = self._faces.columns + contacts.columns, contacts.gaps
         programs.assigning(equations.initial)()
 
         self._monitor = monitor = Monitor(
             nodes, mass, regions, equations.measured, programs.schedule, self._verlet, self._faces
         )
-        self._internal_fields = list(monitor.fields.variables)
+        self._internal_fields = [
+            *monitor.fields.variables,
+            *["contact_pressure"] * bool(problem.contacts),
+        ]
         monitor.measure()
         if fault := monitor.fault():
             raise InputError(f"in the initial state {fault}; check the initial values and supports")
@@ -174,7 +178,7 @@ class ExplicitStepper(Stepper):
             fillings = self._faces.fillings()
             work = self._take(time, step) - monitor.supplied
             monitor.measure()
-            work += monitor.supplied + self._faces.pumped(fillings)
+            work += monitor.supplied + self._faces.pumped(fillings) + self._contacts.work
             if fault := self._fault():
                 raise RunError(fault)
             if self._scheme.check_stability:
@@ -240,6 +244,7 @@ class ExplicitStepper(Stepper):
             self._scheme._require_same_unknowns(before, traits)
         self._nodes.follow_constants()
         self._faces.follow_constants()
+        self._contacts.follow_constants()
         self._programs.assigning(self._equations.with_new_constants)()
         self._mass.follow_velocity()
         self._monitor.measure()
@@ -247,6 +252,7 @@ class ExplicitStepper(Stepper):
     def checkpoint_state(self) -> Saved:
         constants = {name: get(x) for name, (x, _) in self._equations.kept_constants.items()}
         own = {"work": self._work, "last_step": get(self._nodes.last_step)}
+        own |= self._contacts.saved()
         return Saved(self._kept, own | constants | {"balance": self._balance.account._asdict()})
 
     def restore_state(self, saved: Saved) -> None:
@@ -256,6 +262,7 @@ class ExplicitStepper(Stepper):
             put(constant, saved.values.get(name, otherwise))
         put(self._nodes.last_step, saved.values.get("last_step", 0.0))
         self._work = saved.values["work"]
+        self._contacts.restore(saved.values)
         # A checkpoint without a balance starts one.
         given = self._first_energy + max(self._work, 0)
         self._balance.account = Account(**saved.values.get("balance", {"given": given}))
@@ -269,9 +276,11 @@ class ExplicitStepper(Stepper):
         for chamber in self._faces.chambers:
             chamber.require_closed()
         lost = self._first_energy + self._work - self._monitor.energy
-        return self._monitor.totals(self._work, lost)
+        return self._monitor.totals(self._work, lost, self._faces.row() + self._contacts.row())
 
     def field(self, name: str) -> fd.Function:
+        if name == "contact_pressure" and self._contacts.columns:
+            return self._contacts.pressure()
         return self._monitor.fields[name]
 
     def reaction(self, faces: tuple[int, ...]) -> Sequence[float]:

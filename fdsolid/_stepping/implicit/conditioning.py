@@ -31,7 +31,7 @@ class Conditioning:
         self._subscale_compliance = self._of_subscales()
         # Where stiffness rules, nodes that turn by different amounts do as much harm as good.
         problem = unknowns.problem
-        tied = problem._periodic or problem._axisymmetric or problem._linked
+        tied = problem._periodic or problem._axisymmetric or problem._linked or problem._contacts
         turns = self.dynamic and self._solid.dimension > 1 and not tied
         self._turning = Turning(unknowns, self._u) if turns else None
         self.follow_constants()

@@ -1,9 +1,11 @@
-"""All that holds or drives the body's faces: supports, links and cavities, as a step needs them."""
+"""All that holds or drives the body's faces: supports, links, cavities and contacts."""
 
 import numpy as np
 import ufl
 
+from fdsolid._body.contact.field import gap_text
 from fdsolid._stepping.implicit.cavities import Cavities
+from fdsolid._stepping.implicit.contacts import Contacts
 from fdsolid._stepping.implicit.links import Links, Reactions
 from fdsolid._stepping.implicit.memory import Memory
 from fdsolid._stepping.implicit.supports import ImposedSupports
@@ -20,12 +22,15 @@ class Connections:
         self.supports = ImposedSupports(unknowns)
         self.links = Links(unknowns, self.supports.held) if problem._linked else None
         self.cavities = Cavities(unknowns) if problem._cavities else None
+        self.contacts = Contacts(unknowns) if problem._contacts else None
         self.held = (self.links or self.supports).held
-        self.memories: list[Memory] = [x for x in (self.links, self.cavities) if x]
+        self.memories: list[Memory] = [x for x in (self.links, self.cavities, self.contacts) if x]
         self._rigid = self.links.rigid if self.links else []
         self._chambers = self.cavities.chambers if self.cavities else []
         self.columns = [name for face in self._rigid for name in face.columns()]
         self.columns += [f"{x.name}_{y}" for x in self._chambers for y in ("pressure", "volume")]
+        self.columns += self.contacts.columns if self.contacts else []
+        self._touching = self.contacts.each if self.contacts else []
 
     def with_loads(self, loads: ufl.Form) -> ufl.Form:
         return loads + self.cavities.loads if self.cavities else loads
@@ -35,8 +40,8 @@ class Connections:
         change = change.copy()
         if self.links:
             self.links.prescribe(change)
-        for chamber in self._chambers:
-            chamber.prescribe()
+        for part in (*self._chambers, *self._touching):
+            part.prescribe()
         return change
 
     def diagonal(self, of_fields: np.ndarray) -> np.ndarray:
@@ -70,17 +75,30 @@ class Connections:
     def row(self, reactions: np.ndarray) -> list[float]:
         """The values of the `columns`."""
         row = [value for face in self._rigid for value in face.row(reactions)]
-        return row + [y for x in self._chambers for y in (x.past.pressure, x.past.volume)]
+        row += [y for x in self._chambers for y in (x.past.pressure, x.past.volume)]
+        return row + [value for contact in self._touching for value in contact.past.row]
 
     @property
     def energy(self) -> float:
-        """What the fluids store."""
-        return sum(chamber.energy for chamber in self._chambers)
+        """What the fluids and the contacts store."""
+        return sum(x.energy for x in self._chambers) + sum(x.energy for x in self._touching)
 
     @property
     def supplied(self) -> float:
-        """The work that has been done by pumping them."""
-        return sum(chamber.past.supplied for chamber in self._chambers)
+        """The work that has been done by pumping those fluids, and by moving obstacles."""
+        pumped = sum(chamber.past.supplied for chamber in self._chambers)
+        return pumped + sum(contact.past.work for contact in self._touching)
+
+    def jolt(self) -> float:
+        return sum(contact.jolt() for contact in self._touching)
+
+    @property
+    def dissipated(self) -> float:
+        return sum(contact.past.dissipation for contact in self._touching)
+
+    @property
+    def gaps(self) -> list[str]:
+        return [gap_text(x.interface.name, x.first_gap) for x in self._touching]
 
     def _through(self, faces: tuple[int, ...], reactions: Reactions) -> np.ndarray:
         V, mesh = self._unknowns.V, self._unknowns.problem.mesh

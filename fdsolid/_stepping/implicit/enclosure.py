@@ -16,6 +16,8 @@ def undetermined(
     unknowns: Unknowns, system: System, held: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """If a uniform pressure does nothing: its coefficients, and the weights that give the mean."""
+    if unknowns.problem._contacts:
+        return None
     if not all(x.material.incompressible and not x._is_sheet for x in unknowns.solid.bodies):
         return None
     (u, p), comm = system.parts[:2], system.comm

@@ -35,6 +35,8 @@ _SHIFT = 1e-3
 def require_elastic(unknowns: Unknowns, level: Level, buckling: bool) -> None:
     if unknowns.integrator.balanced_at != 1:
         raise InputError("the mid-point rule gives no modes; choose a scheme such as taylor-hood")
+    if unknowns.problem._contacts:
+        raise InputError("modes cannot take contact; tie or hold the faces that touch")
     if buckling and (unknowns.dynamic or not level.steps):
         raise InputError("buckling loads are multiples of a static state's; first run to that")
     timed = any(body.material._rate_dependent for body in unknowns.solid.bodies)

@@ -11,7 +11,10 @@ from fdsolid.solvers._preconditioners import rigid_modes
 
 
 def require_rigidity(unknowns: Unknowns, connections: Connections, restraints: Restraints) -> None:
-    """Refuse the body unless the supports, the links and the springs stop every piece of it."""
+    """Refuse the body unless the supports, the links and the springs stop every piece of it.
+
+    A piece that has a contact may be held by that alone.
+    """
     held, links = connections.supports.held, connections.links
     pieces, comm, d = unknowns.problem._pieces, unknowns.solid.comm, unknowns.solid.dimension
     if isinstance(unknowns.V, PeriodicSpace):
@@ -40,8 +43,14 @@ def require_rigidity(unknowns: Unknowns, connections: Connections, restraints: R
         # A body of revolution can only move along its axis.
         basis = np.eye(own.shape[1])[:, [1] if unknowns.problem._axisymmetric else slice(None)]
         values, vectors = np.linalg.eigh(basis.T @ resistance @ basis)
-        if (loose := vectors[:, values <= 1e-12]).size:
+        if not (loose := vectors[:, values <= 1e-12]).size:
+            continue
+        faces = sum((x.faces + (x.others or ()) for x in unknowns.problem._contacts), ())
+        if not (
+            connections.contacts and comm.allreduce(bool(mine[unknowns.V.nodes_on(faces)].any()))
+        ):
             raise _loose(unknowns, number, _motions(basis @ loose, d))
+        connections.contacts.tether.loose |= np.repeat(mine, d)
 
 
 def _normalised(matrix: np.ndarray) -> np.ndarray:

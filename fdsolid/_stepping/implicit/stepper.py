@@ -35,7 +35,9 @@ from fdsolid.solvers._system import System
 # The default step, over the least time in which a shear wave gets from one node to the next.
 _COURANT = 0.5
 _STATIC_STEPS = 10
-_MOST_ALTERNATIONS = 500
+_MOST_ALTERNATIONS, _MOST_ROUNDS = 500, 20
+# A contact that lands or comes off with this part of the body's energy is an impact.
+_JOLT = 1e-4
 # Near a limit point, du/dt is over this many times u/t.
 _RUNAWAY = 5
 
@@ -60,7 +62,8 @@ class ImplicitStepper(Stepper):
         self._set_up_solver(scheme, settings)
         self._cutting = Cutting()
         self._branch: Branch | None = None  # It is followed in statics, until it ends.
-        if not (unknowns.dynamic or self._follows_path) and scheme._table().get("check_stability"):
+        unchecked = unknowns.dynamic or self._follows_path or connections.contacts
+        if not unchecked and scheme._table().get("check_stability"):
             self._branch = Branch(
                 unknowns, connections, self._conditioning, self._system, self._newton
             )
@@ -75,10 +78,11 @@ class ImplicitStepper(Stepper):
             kind.constraint_column: state.constraint_error for kind, state in model.internal.items()
         }
         self.columns = (*connections.columns, *self._norms, *self._errors)
-        self._internal_fields = list(model.variables())
+        self._internal_fields = [*model.variables(), *["contact_pressure"] * bool(problem.contacts)]
         projected = scheme._projects_initial_values
         level = initial_level(unknowns, model, self._system, connections, settings.petsc, projected)
         self._find_scales()
+        self._gaps = connections.gaps
         self._go_to(level._replace(rates=self._rates()))
         self._initial_energy = self._energy()
         self._newton.tangent.undetermined = enclosure.undetermined(
@@ -98,6 +102,7 @@ class ImplicitStepper(Stepper):
             model.restraints,
             connections.links,
             connections.cavities,
+            connections.contacts,
         )
         self.unknowns, self._u = self._comm.allreduce(system.size), system.parts[0]
         held = np.pad(connections.held, (0, system.size - unknowns.V.size))
@@ -160,10 +165,13 @@ class ImplicitStepper(Stepper):
         )
         columns += [math.sqrt(level.rates[name]) for name in self._norms]
         columns += [error() for error in self._errors.values()]
-        dissipation = lacking if self._dissipates_by_balance else level.dissipation
+        lost = level.dissipation + self._connections.dissipated
+        dissipation = lacking if self._dissipates_by_balance else lost
         return totals_from(self._measured(), work, dissipation, columns)
 
     def field(self, name: str) -> fd.Function:
+        if name == "contact_pressure" and self._connections.contacts:
+            return self._connections.contacts.pressure()
         return self._fields[name]
 
     def reaction(self, faces: tuple[int, ...]) -> Sequence[float]:
@@ -286,9 +294,30 @@ class ImplicitStepper(Stepper):
 
     def _solve(self, step: float, target: np.ndarray, guess: np.ndarray) -> Level:
         """The state after a step to the problem's time, where the supports are at `target`."""
-        prescribed = self._prescribed(target)
+        time, prescribed = get(self._unknowns.problem.time), self._prescribed(target)
         self._prepare(step)
-        return self._level_of(self._converged(guess, prescribed), step, target)
+        solution = self._converged(guess, prescribed)
+        if not (self._may_be_jolted and self._connections.jolt() > _JOLT * self._energy()):
+            return self._level_of(solution, step, target)
+        # An integrator that remembers the force of an impact makes energy. One that starts afresh
+        # has the forces of the step's end alone, and can only lose some.
+        if self._level.motion.steps:
+            self._level = self._restarted(self._level, self._level.motion.velocity)
+            put(self._unknowns.problem.time, time)
+            self._prepare(step)
+            solution = self._converged(solution, prescribed)
+        new = self._level_of(solution, step, target)
+        return self._restarted(new, new.motion.velocity)
+
+    @property
+    def _may_be_jolted(self) -> bool:
+        remembers = self._unknowns.dynamic and self._integrator.balanced_at == 1
+        return remembers and self._connections.contacts is not None
+
+    def _restarted(self, level: Level, velocity: np.ndarray) -> Level:
+        pairs = zip(self._memories, level.memories, strict=True)
+        memories = tuple(memory.restarted(past) for memory, past in pairs)
+        return level._replace(motion=integrators.starting(velocity), memories=memories)
 
     def _prescribed(self, target: np.ndarray) -> np.ndarray:
         """The values of the held unknowns."""
@@ -326,6 +355,20 @@ class ImplicitStepper(Stepper):
         )
 
     def _converged(self, guess: np.ndarray, prescribed: np.ndarray) -> np.ndarray:
+        system, contacts = self._system, self._connections.contacts
+        if contacts is None:
+            return self._alternated(guess, prescribed)
+        loads = system.loads_at(guess)
+        contacts.begin(system.displacement, prescribed[self._u], loads)
+        for _ in range(_MOST_ROUNDS):
+            if contacts.widen():
+                self._newton.start_afresh()
+            guess = self._alternated(guess, prescribed)
+            if not contacts.renew(system.loads()):
+                return guess
+        raise Diverged(contacts.tether.complaint() or "the contact forces do not converge")
+
+    def _alternated(self, guess: np.ndarray, prescribed: np.ndarray) -> np.ndarray:
         newton, stagger, whole = self._newton, self._model.stagger, self._level.unknowns.copy()
         whole[self._u] = self._level.displacement
         noise = math.sqrt(self._comm.allreduce(self._stiffness @ whole**2) / self._energy_scale)
@@ -364,25 +407,29 @@ class ImplicitStepper(Stepper):
         unknowns.start_step()
         self._fields.changed()
         self._values: dict[str, float] | None = None
+        if self._may_be_jolted:  # A step asks for the energy of its start.
+            self._measured()
 
     def _notice_new_velocity(self) -> None:
         if self._unknowns.dynamic and (velocity := self._fields.assigned_velocity()) is not None:
-            self._level = self._level._replace(
-                motion=integrators.starting(self._unknowns.V.fit(velocity)),
-                memories=tuple(memory.restarted(past) for memory, past in self._pasts()),
-            )
+            self._level = self._restarted(self._level, self._unknowns.V.fit(velocity))
 
     def _pasts(self) -> list[tuple[Memory, Any]]:
         return list(zip(self._memories, self._level.memories, strict=True))
 
     def _diagnose(self, cause: str) -> str:
         forces = self._system.last_residual[self._u] / np.sqrt(self._stiffness[self._u])
-        return diagnose(self._unknowns, np.where(self._connections.held, 0 * forces, forces), cause)
+        text = diagnose(self._unknowns, np.where(self._connections.held, 0 * forces, forces), cause)
+        if contacts := self._connections.contacts:
+            return (
+                f"{text}; {contacts.unrest() or 'the contacts had settled, and are not the cause'}"
+            )
+        return text
 
     def _limit_point(self, time: float) -> str:
         """What to add to a failure at `time`, if the path runs away there."""
         level = self._level
-        if self._unknowns.dynamic or not level.slopes:
+        if self._unknowns.dynamic or not level.slopes or self._connections.contacts:
             return ""
         rate = self._mean(self._system.nodal(level.slopes[0]))
         if not time * rate > _RUNAWAY * self._mean(level.displacement):

@@ -1,0 +1,82 @@
+"""The pressure p and the friction t at a node, from its gap g and its slip s over a step, in UFL."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import ufl
+from ufl import conditional, max_value, min_value
+from ufl.algorithms import expand_derivatives
+from ufl.core.expr import Expr
+
+from fdsolid._numeric import evaluate, symbol
+
+
+def pressure(g: Expr, multiplier: Expr, penalty: Expr) -> Expr:
+    """p = ⟨λ - ε g⟩, the augmented Lagrangian of Alart and Curnier."""
+    trial = multiplier - penalty * g
+    return conditional(trial >= 0, trial, 0)
+
+
+def conserving_pressure(before: Expr, after: Expr, penalty: Expr) -> Expr:
+    """Its work between two gaps is the change of the energy ε ⟨-g⟩²/2. Armero and Petőcz."""
+    a, b = min_value(before, 0), min_value(after, 0)
+    crosses = before * after < 0
+    share = conditional(crosses, (b - a) / conditional(crosses, after - before, 1), 1)
+    return -penalty * (a + b) / 2 * share
+
+
+def friction(trial: Expr, limit: Expr, held: Expr) -> Expr:
+    """The `trial` traction λ - ε s, or the nearest one within Coulomb's `limit` μ p."""
+    size = ufl.sqrt(ufl.inner(trial, trial) + 1e-200)
+    return conditional(ufl.Or(size < limit, held > 0), trial, limit / size * trial)
+
+
+class Given(NamedTuple):
+    """For each node. Under the mid-point rule `normal` is the gap that the last step left.
+
+    Otherwise `normal` and `tangential` are the multipliers. A node that is `held` does not slip.
+    """
+
+    normal: np.ndarray
+    tangential: np.ndarray
+    penalty: np.ndarray
+    shear_penalty: np.ndarray
+    coefficient: np.ndarray
+    held: np.ndarray
+
+
+def tractions(measures: np.ndarray, given: Given, midpoint: bool) -> tuple[np.ndarray, np.ndarray]:
+    """(p, t) at each node, and their derivatives by its `measures`.
+
+    Those are the gap, the slip, and last the gap at the start of the step.
+    """
+    law, symbols = _law(measures.shape[1] - 2, midpoint, bool(given.coefficient.any()))
+    both = evaluate(law, dict(zip(symbols, (measures, *given), strict=True)))
+    return both[:, :, 0], both[:, :, 1:]
+
+
+def gaps_of_step(g: Expr, at_start: Expr, carried: Expr) -> tuple[Expr, Expr]:
+    """At its two ends, from the gap `g` in its middle. An overlap goes on from the last step's."""
+    before = conditional(carried < 0, carried, max_value(at_start, 0))
+    return before, before + 2 * (g - at_start)
+
+
+def gap_after_step(measures: np.ndarray, carried: np.ndarray) -> np.ndarray:
+    symbols = symbol(), symbol(), symbol()
+    values = measures[:, 0], measures[:, -1], carried
+    return evaluate(gaps_of_step(*symbols)[1], dict(zip(symbols, values, strict=True)))
+
+
+@cache
+def _law(d: int, midpoint: bool, rough: bool) -> tuple[Expr, list[Expr]]:
+    z, symbols = symbol((d + 2,)), [symbol((d,) if k == 1 else ()) for k in range(6)]
+    normal, tangential, penalty, shear_penalty, coefficient, held = symbols
+    g, s = z[0], ufl.as_vector([z[1 + k] for k in range(d)])
+    if midpoint:
+        p, s = conserving_pressure(*gaps_of_step(g, z[d + 1], normal), penalty), 2 * s
+    else:
+        p = pressure(g, normal, penalty)
+    t = friction(tangential - shear_penalty * s, coefficient * p, held) if rough else ufl.zero(d)
+    rows = [[x, *ufl.diff(x, z)] for x in (p, *t)]
+    return expand_derivatives(ufl.as_matrix(rows)), [z, *symbols]

@@ -1,0 +1,79 @@
+"""All the contacts of an explicit scheme."""
+
+from typing import Any
+
+import firedrake as fd
+from ufl.core.expr import Expr
+
+from fdsolid._body.contact.field import PressureField, gap_text
+from fdsolid._body.contact.interface import Interface
+from fdsolid._body.numbering import Numbering
+from fdsolid._stepping.explicit.nodes import Nodes, Steps
+from fdsolid._stepping.explicit.obstacles import OnNodes
+from fdsolid._stepping.explicit.pairs import OnHost
+from fdsolid._stepping.explicit.supports import NodalSupports
+from fdsolid.errors import InputError, _located
+from fdsolid.solvers._spaces import Space
+
+# The initial overlap that may be left as it is, over the distance between nodes.
+_OVERLAP = 0.05
+
+
+class Contacts:
+    """Each stage changes the acceleration `a`, and the `total` force on the nodes."""
+
+    def __init__(self, nodes: Nodes, supports: NodalSupports) -> None:
+        self._each: list[OnNodes | OnHost] = []
+        self.gaps: list[str] = []
+        numbering = Numbering(Space(nodes.space(nodes.vector)))
+        for posed in nodes.problem._contacts:
+            with _located(f"contact {posed.given.name!r}"):
+                interface = Interface(nodes.problem, numbering, posed)
+                interface.begin(
+                    x := interface.positions(nodes.u.dat.data_ro, interface.offset()), False
+                )
+                if (gap := interface.least_gap(x)) < -_OVERLAP * interface.side.spacings.max():
+                    raise InputError(
+                        f"it overlaps by {-gap:.3g} at first. An explicit scheme cannot start so; "
+                        "move the obstacle in, or choose an implicit scheme"
+                    )
+            self.gaps.append(gap_text(interface.name, gap))
+            self._each.append((OnNodes if interface.shape else OnHost)(nodes, supports, interface))
+        interfaces = [contact.interface for contact in self._each]
+        self.columns = [name for interface in interfaces for name in interface.columns]
+        self._field = PressureField(numbering, interfaces) if interfaces else None
+
+    def in_first_stage(self, a: fd.Function, total: fd.Function) -> Steps:
+        return [step for contact in self._each for step in contact.in_first_stage(a, total)]
+
+    def in_second_stage(self, old_velocity: Expr, a: fd.Function, total: fd.Function) -> Steps:
+        return [step for x in self._each for step in x.in_second_stage(old_velocity, a, total)]
+
+    def between_steps(self, a: fd.Function, total: fd.Function) -> Steps:
+        return [step for contact in self._each for step in contact.between_steps(a, total)]
+
+    @property
+    def work(self) -> float:
+        """That of the obstacles, in the last step."""
+        return sum(contact.work for contact in self._each)
+
+    def row(self) -> list[float]:
+        return [value for contact in self._each for value in contact.row()]
+
+    def pressure(self) -> fd.Function | None:
+        return self._field and self._field.of(x.pressures().tolist() for x in self._each)
+
+    def follow_constants(self) -> None:
+        for contact in self._on_host:
+            contact.follow_constants()
+
+    def saved(self) -> dict[str, Any]:
+        return {"contacts": [x.saved() for x in self._on_host]} if self._on_host else {}
+
+    def restore(self, values: dict[str, Any]) -> None:
+        for contact, saved in zip(self._on_host, values.get("contacts", ()), strict=True):
+            contact.restore(saved)
+
+    @property
+    def _on_host(self) -> list[OnHost]:
+        return [contact for contact in self._each if isinstance(contact, OnHost)]

@@ -1,0 +1,115 @@
+"""A smooth rigid obstacle acts on the nodes, with the least forces that keep them out of it.
+
+As in the RATTLE method, the first stage keeps each node outside at the end of the step, and the
+second takes away its velocity into the obstacle. There is no stiffness to shorten the step.
+"""
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from fdsolid._body.contact.interface import Interface
+from fdsolid._body.contact.obstacles import gap_and_normal
+from fdsolid._constant import Constant, get
+from fdsolid._stepping.explicit.nodes import Nodes, Steps
+from fdsolid._stepping.explicit.supports import NodalSupports
+from fdsolid.kernels import Assemble, Update
+
+# The part of an overlap that one step takes back. All at once would shoot the node out.
+RECOVERY = 0.1
+# The supports may leave a node so little of its motion along the normal, and no less.
+_LEAST_FREEDOM = 0.01
+
+
+class OnNodes:
+    def __init__(self, nodes: Nodes, supports: NodalSupports, interface: Interface) -> None:
+        self._nodes, self._supports, self.interface = nodes, supports, interface
+        posed, zero = interface.posed, ufl.zero(*nodes.vector)
+        self._on_faces = fd.DirichletBC(nodes.space(), 0, posed.faces).nodes
+        move, time = zero if posed.move is None else posed.move, nodes.problem.time
+        self._moved = ufl.replace(move, {time: nodes.arrival})
+        self._moved -= ufl.replace(move, {time: nodes.arrival - nodes.step})
+        x = nodes.solid.geometry.X + nodes.u - move
+        self._gap, self._normal = gap_and_normal(posed.given.against, x, Constant)
+        # The forces of the two stages, and the normal part of their mean.
+        self._first, self._second = nodes.field(nodes.vector), nodes.field(nodes.vector)
+        self._pressing, self._areas, self._first_overlap = (nodes.field() for _ in range(3))
+        self._force, self._work = Constant(np.zeros(nodes.vector)), Constant(0.0)
+        nodes.run(Update({self._first_overlap: ufl.min_value(self._gap, 0)}, nodes=self._on_faces))
+
+        self._area, self._least_gap = Constant(0.0), Constant(0.0)
+        area = nodes.mesh_strains[1] * nodes.body.N
+        self._measure = nodes.compile(
+            Assemble(
+                {
+                    self._areas: nodes.tested(ufl.sqrt(ufl.inner(area, area)))
+                    * nodes.body.ds(posed.faces)
+                }
+            ),
+            Update(
+                sums={self._area: ufl.conditional(self._pressing > 0, self._areas, 0)},
+                minima={self._least_gap: self._gap},
+                nodes=self._on_faces,
+            ),
+        )
+
+    def in_first_stage(self, a: fd.Function, total: fd.Function) -> Steps:
+        nodes, gap = self._nodes, self._gap - self._first_overlap
+        motion = nodes.step * nodes.v + nodes.step**2 / 2 * a
+        force = self._resisting(motion, ufl.max_value(gap, RECOVERY * gap))
+        values = {self._first: force, self._pressing: ufl.inner(force, self._normal)}
+        return [Update(values | self._acting(force, a, total), nodes=self._on_faces)]
+
+    def in_second_stage(self, old_velocity: Expr, a: fd.Function, total: fd.Function) -> Steps:
+        nodes = self._nodes
+        force = self._resisting(nodes.step * (old_velocity + nodes.v + nodes.step * a) / 2, 0)
+        force = ufl.conditional(self._pressing > 0, force, 0 * force)
+        mean = (self._first + force) / 2
+        values = {
+            self._second: mean,
+            self._pressing: (self._pressing + ufl.inner(force, self._normal)) / 2,
+        }
+        sums = {self._force: mean, self._work: ufl.inner(mean, self._moved)}
+        return [Update(values | self._acting(force, a, total), sums, nodes=self._on_faces)]
+
+    def between_steps(self, a: fd.Function, total: fd.Function) -> Steps:
+        """The mean force of the last step goes on."""
+        return [Update(self._acting(self._second, a, total), nodes=self._on_faces)]
+
+    @property
+    def work(self) -> float:
+        """That of the obstacle, in the last step."""
+        return get(self._work)
+
+    def row(self) -> list[float]:
+        self._measure()
+        return [*self._force.values().tolist(), get(self._area), max(0.0, -get(self._least_gap))]
+
+    def pressures(self) -> np.ndarray:
+        """At the nodes of the interface."""
+        self._measure()
+        areas = self._areas.dat.data_ro
+        own = self._pressing.dat.data_ro / np.where(areas > 0, areas, 1)
+        return self.interface.gathered(np.repeat(own, self.interface.d))[:, 0]
+
+    def _resisting(self, motion: Expr, gap: Expr) -> Expr:
+        """The force that takes from a node's `motion` what the `gap` and the friction forbid."""
+        n, motion = self._normal, motion - self._moved
+        freedom = 1 - ufl.inner(n, self._supports.held_part(n))
+        push = ufl.max_value(-gap - ufl.inner(n, motion), 0)
+        change = (
+            ufl.conditional(
+                freedom > _LEAST_FREEDOM, push / ufl.max_value(freedom, _LEAST_FREEDOM), 0
+            )
+            * n
+        )
+        if self.interface.friction:
+            slip = motion - ufl.inner(n, motion) * n
+            limit = Constant(self.interface.friction) * ufl.inner(change, n)
+            change -= ufl.min_value(1, limit / ufl.sqrt(ufl.inner(slip, slip) + 1e-200)) * slip
+        return 2 * self._nodes.mass / self._nodes.step**2 * change
+
+    def _acting(self, force: Expr, a: fd.Function, total: fd.Function) -> dict[Expr, Expr]:
+        free = force - self._supports.held_part(force)
+        return {a: a + free / self._nodes.mass, total: total + force}

@@ -1,0 +1,180 @@
+"""All the contacts of an implicit scheme, as forces on the nodes that a System can linearise."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+
+from fdsolid._body.contact.field import PressureField
+from fdsolid._body.contact.interface import Interface
+from fdsolid._body.numbering import Numbering
+from fdsolid._stepping.implicit.augmented import Augmented, Past
+from fdsolid._stepping.implicit.memory import Memory
+from fdsolid._stepping.implicit.unknowns import Unknowns
+from fdsolid.errors import InputError, _located
+from fdsolid.meshes._surface import owned_items
+from fdsolid.problem._contact import PosedContact
+from fdsolid.solvers._links import sparse
+from fdsolid.solvers._spaces import Subspace
+
+# The preconditioner is out of date once more nodes than this have opened, closed or stuck.
+_FEW = 3
+# The least stiffness of a tether, over that of the body, and the part of the forces that it may bear.
+_SLACK, _BORNE = 1e-9, 1e-7
+
+
+class Tether:
+    """Weak springs on the pieces of a static body that only contact holds.
+
+    Each round lets such a piece go by about `_length`, and then moves the springs' other ends to
+    where it is. So they bear nothing once the step is solved.
+    """
+
+    def __init__(self, unknowns: Unknowns) -> None:
+        self._comm, solid = unknowns.solid.comm, unknowns.solid
+        self._shares = unknowns.V.lump(solid.cell_volumes) / solid.volume
+        self._bears = False
+        self.loose = np.zeros(unknowns.V.size, bool)
+        self.stiffness = self.anchor = np.zeros(unknowns.V.size)
+        self._least = _SLACK * max(x.material.shear_modulus for x in unknowns.problem.regions)
+        self._least *= solid.volume / solid.extent**2
+
+    def begin(self, du: np.ndarray, loads: np.ndarray, length: float) -> None:
+        self._length = length
+        self._tie(du, self._total(loads))
+
+    def renew(self, du: np.ndarray, others: np.ndarray) -> bool:
+        """False if they bear next to nothing, beside the `others` forces."""
+        borne, whole = self._total(self.stiffness * (du - self.anchor)), self._total(others)
+        self._bears = borne > _BORNE * whole > 0
+        if not self._bears:
+            return False
+        self._length *= 2
+        self._tie(du, borne)
+        return True
+
+    def complaint(self) -> str | None:
+        return "a piece that only contact holds finds nothing to rest on" if self._bears else None
+
+    def _tie(self, du: np.ndarray, force: float) -> None:
+        self.anchor = du.copy()
+        self.stiffness = self.loose * self._shares * max(force / self._length, self._least)
+
+    def _total(self, forces: np.ndarray) -> float:
+        return self._comm.allreduce(np.abs(forces[self.loose]).sum())
+
+
+class Contacts(Memory):
+    """As solvers._links.NodalForces says. Until the first `begin` they exert no force."""
+
+    name, space = "contacts", None
+
+    def __init__(self, unknowns: Unknowns) -> None:
+        if isinstance(unknowns.V, Subspace):
+            raise InputError("contact needs Lagrange elements, and no periodic boundary")
+        self._unknowns, self._numbering = unknowns, Numbering(unknowns.V)
+        self._comm, self.each = unknowns.solid.comm, []
+        for posed in unknowns.problem._contacts:
+            with _located(f"contact {posed.given.name!r}"):
+                interface = Interface(unknowns.problem, self._numbering, posed)
+            self.each.append(Augmented(unknowns, interface, self._modulus(posed)))
+        interfaces = [x.interface for x in self.each]
+        self.columns = [name for x in interfaces for name in x.columns]
+        self.symmetric = not any(x.friction for x in interfaces)
+        self.tether, self._field = Tether(unknowns), PressureField(self._numbering, interfaces)
+        self._patterns = [csr_array((len(x.X),) * 2) for x in interfaces]
+        self._built_for: list[tuple[float, np.ndarray]] = []
+        self._begun = False
+
+    def begin(self, du: np.ndarray, driven: np.ndarray, loads: np.ndarray) -> None:
+        """A step in which the displacement may change by `du`, and that of supports by `driven`."""
+        u = self._unknowns.V.recover(self._unknowns.u_old)
+        reach = 2 * self._comm.allreduce(np.abs(driven - du * (driven != 0)).max(initial=0), max)
+        for contact in self.each:
+            contact.begin(u, du, reach)
+        cell = max(x.interface.side.spacings.max() for x in self.each)
+        # A piece that is in touch needs next to no tether.
+        touches = any(x.past.row[-2] for x in self.each)
+        self.tether.begin(du, loads, 1e3 * cell if touches else cell)
+        self._begun = True
+
+    def renew(self, loads: np.ndarray) -> bool:
+        """After the residual of a solution was found. False if that solves the step."""
+        u = self._unknowns.V.recover(self._unknowns.u_old) + self._du
+        largest = self._comm.allreduce(np.abs(u).max(initial=0), max)
+        renewed = [contact.renew(largest) for contact in self.each]
+        return self.tether.renew(self._du, np.abs(loads) + np.abs(self._forces)) or any(renewed)
+
+    def widen(self) -> bool:
+        """Make room in the matrix for the present partners. False if there was room."""
+        before = sum(pattern.nnz for pattern in self._patterns)
+        pairs = zip(self._patterns, self.each, strict=True)
+        self._patterns = [(old + x.interface.neighbours()).sign() for old, x in pairs]
+        return sum(pattern.nnz for pattern in self._patterns) > before
+
+    def forces(self, du: np.ndarray) -> np.ndarray:
+        if not self._begun:
+            return 0 * du
+        with np.errstate(all="ignore"):  # A state that is not finite fails the step.
+            self._du, self._forces = du, self._scattered([x.forces(du) for x in self.each])
+        return self._forces - self.tether.stiffness * (du - self.tether.anchor)
+
+    def change(self, du: np.ndarray) -> np.ndarray:
+        if not self._begun:
+            return 0 * du
+        return self._scattered([x.change(du) for x in self.each]) - self.tether.stiffness * du
+
+    def stiffness(self) -> Any:
+        numbering, d = self._numbering, self._numbering.d
+        own = np.arange(numbering.size)
+        entries = [(own, numbering.first + own, self.tether.stiffness)]
+        for contact, pattern in zip(self.each, self._patterns, strict=True):
+            numbers, size = contact.interface.numbers, len(contact.interface.X)
+            zeros = 0 * coo_array(pattern)
+            for K in (zeros, coo_array(contact.stiffness())):
+                (i, a), (j, b) = np.divmod(K.row, size), np.divmod(K.col, size)
+                some = np.maximum(a, b) < len(numbers)
+                some[some] = numbering.owns(numbers[a[some]])
+                rows, columns = d * numbers[a[some]] + i[some], d * numbers[b[some]] + j[some]
+                entries.append((rows - numbering.first, columns, K.data[some]))
+        self._built_for = [(x.growth, x.states) for x in self.each]
+        rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+        return sparse(rows, columns, values, (numbering.size,) * 2, self._comm, d)
+
+    @property
+    def outdated(self) -> bool:
+        pairs = zip(self.each, self._built_for, strict=False)
+        return any(
+            x.growth != growth or np.sum(x.states != old) > _FEW for x, (growth, old) in pairs
+        )
+
+    def unrest(self) -> str | None:
+        return next(filter(None, (contact.unrest() for contact in self.each)), None)
+
+    def pressure(self) -> Any:
+        return self._field.of(contact.past.pressures for contact in self.each)
+
+    def initial(self) -> tuple[Past, ...]:
+        u = self._unknowns.V.recover(self._unknowns.u_old)
+        return tuple(contact.first(u) for contact in self.each)
+
+    def after(self, past: tuple[Past, ...], step: float) -> tuple[Past, ...]:
+        return tuple(contact.after() for contact in self.each)
+
+    def restore(self, past: tuple[Past, ...]) -> None:
+        for contact, own in zip(self.each, past, strict=True):
+            contact.past = own
+
+    def _scattered(self, forces: list[np.ndarray]) -> np.ndarray:
+        values = np.zeros((self._numbering.size // self._numbering.d, self._numbering.d))
+        for contact, own in zip(self.each, forces, strict=True):
+            contact.interface.add_to(values, own)
+        return values.ravel()
+
+    def _modulus(self, posed: PosedContact) -> float:
+        """The shear modulus of the softer side."""
+        solid = self._unknowns.solid
+        moduli = solid.per_cell(lambda region: region.material.shear_modulus)
+        cells = solid.mesh.exterior_facets.facet_cell.ravel()
+        sides = (owned_items(solid.mesh, "exterior_facet", x) for x in posed[1:3] if x)
+        return min(self._comm.allreduce(moduli[cells[x]].max(initial=0), max) for x in sides)
