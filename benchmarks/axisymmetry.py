@@ -1,7 +1,8 @@
 """The tutorial's mount as a section in axisymmetry, against a quarter of it in three dimensions.
 
-Each mesh is refined in turn, and the force is compared with the limit of the sections'. Kernels are
-compiled before the timing.
+The bonded edges are singular, so the force converges slowly on any mesh. Two things are compared:
+a section of quadrilaterals and the same mesh revolved, and a section of triangles and the
+tutorial's tetrahedra as they are refined. Kernels are compiled before the timing.
 """
 
 import argparse
@@ -14,51 +15,62 @@ from typing import Any
 import fdsolid
 from fdsolid import Displacement, Fixed
 
-MESH = Path(__file__).resolve().parent.parent / "docs" / "tutorial" / "mount.msh"
+TUTORIAL = Path(__file__).resolve().parent.parent / "docs" / "tutorial" / "mount.msh"
+LEVELS = {"quadrilateral": 2, "revolved": 2, "triangle": 5, "tutorial": 3}
+SECTIONS = "quadrilateral", "triangle"
 
 
-def force(level: int, revolved: bool) -> tuple[float, int, float]:
+def mesh_of(kind: Any, level: int) -> Any:
+    across, along = 3 * 2**level, 5 * 2**level
+    if kind in SECTIONS:
+        return fdsolid.box_mesh([12, 20], [across, along], origin=[8, 0], cell=kind)
+    if kind == "revolved":
+        return fdsolid.nurbs_mesh(
+            [fdsolid.Patch.ring([8, 20], [across, 4, along], (0, 90), (0, 20))]
+        )
+    return fdsolid.read_mesh(TUTORIAL, curved=True, refine=level)
+
+
+def force(kind: str, level: int) -> tuple[float, int, float]:
     """That on the whole mount, the number of unknowns, and the time."""
-    start = process_time()
-    if revolved:
-        mesh = fdsolid.box_mesh([12, 20], [3, 5], origin=[8, 0], refine=level)
-        top, boundaries = "ymax", [Fixed("ymin"), Displacement("ymax", [0, "-4*t"])]
-    else:
-        mesh = fdsolid.read_mesh(MESH, curved=True, refine=level)
-        rollers = [
-            Displacement("xmin", [0, "free", "free"]),
-            Displacement("ymin", ["free", 0, "free"]),
-        ]
-        top, boundaries = "plate", [*rollers, Fixed("base"), Displacement("plate", [0, 0, "-4*t"])]
+    start, plane = process_time(), kind in SECTIONS
+    axis = "y" if plane else "z"
+    boundaries = [Fixed(f"{axis}min"), Displacement(f"{axis}max", [0, 0, "-4*t"][plane:])]
+    if not plane:
+        boundaries += [Displacement("xmin", [0, "free", "free"])]
+        boundaries += [Displacement("ymin", ["free", 0, "free"])]
     problem = fdsolid.Problem(
-        mesh,
+        mesh_of(kind, level),
         fdsolid.NeoHookean(mu=0.8, kappa=math.inf),
         density=1.1e-9,
-        geometry="axisymmetric" if revolved else None,
+        geometry="axisymmetric" if plane else None,
         boundaries=boundaries,
-        probes=[fdsolid.Probe("force", "reaction", on=top)],
+        probes=[fdsolid.Probe("force", "reaction", on=f"{axis}max")],
     )
-    simulation = fdsolid.Simulation(problem, fdsolid.TaylorHood(integrator="static"), step=0.1)
+    simulation = fdsolid.Simulation(
+        problem, fdsolid.TaylorHood(integrator="static", check_stability=False), step=0.1
+    )
     for _ in range(10):
         simulation.step()
-    row = simulation.measure()
-    total = row["force_y"] if revolved else 4 * row["force_z"]
+    total = simulation.measure()[f"force_{axis}"] * (1 if plane else 4)
     return total, simulation.stepper.unknowns, process_time() - start
 
 
 def main(arguments: list[str]) -> dict[str, Any]:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--levels", type=int, nargs=2, default=[5, 3], help="of the section, and in 3D"
-    )
-    found: dict[str, Any] = {}
-    for name, levels in zip(("section", "3D"), parser.parse_args(arguments).levels, strict=True):
-        force(0, name == "section")
-        found[name] = [force(level, name == "section") for level in range(levels)]
-        for total, unknowns, seconds in found[name]:
+    parser.add_argument("--small", action="store_true", help="only the coarsest meshes")
+    small, found = parser.parse_args(arguments).small, {}
+    for kind, levels in LEVELS.items():
+        found[kind] = [force(kind, level) for level in (0, *range(0 if small else levels))][
+            not small :
+        ]
+        for total, unknowns, seconds in found[kind]:
             print(
-                f"{name}: {total:.1f} N with {unknowns:,} unknowns in {seconds:.2f} s", flush=True
+                f"{kind}: {total:.1f} N with {unknowns:,} unknowns in {seconds:.2f} s", flush=True
             )
+        if len(found[kind]) > 2:
+            a, b, c = (total for total, *_ in found[kind][-3:])
+            print(f"{kind}: the limit is {c + (c - b) ** 2 / (2 * b - a - c):.1f} N, by Aitken")
     return found
 
 

@@ -112,9 +112,9 @@ def netgen_mesh(solid: Any, size: float) -> Any:
     return fd.Mesh(mine)
 
 
-def plane_mesh(face: Any, size: float, finer: Sequence[Any] = ()) -> Any:
-    """Curved triangles in an OpenCASCADE face, whose edges keep their names."""
-    return solid_mesh(face, size, finer, dimension=2, curved=True)
+def plane_mesh(curved: bool, face: Any, size: float, finer: Sequence[Any] = ()) -> Any:
+    """Triangles in an OpenCASCADE face, whose edges keep their names."""
+    return solid_mesh(face, size, finer, dimension=2, curved=curved)
 
 
 def solid_mesh(

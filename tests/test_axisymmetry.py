@@ -169,8 +169,8 @@ def test_two_ranks_and_a_resume_give_the_serial_answer():
 def test_the_tutorials_mount_has_the_force_that_it_has_in_three_dimensions():
     import axisymmetry
 
-    found = axisymmetry.main(["--levels", "1", "1"])
-    assert found["section"][0][0] == approx(found["3D"][0][0], rel=0.01)
+    found = axisymmetry.main(["--small"])
+    assert found["quadrilateral"][0][0] == approx(found["revolved"][0][0], rel=0.005)
 
 
 def test_cax_elements_select_it():

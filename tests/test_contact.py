@@ -1,8 +1,13 @@
 """Contact under the static and implicit schemes, against closed forms."""
 
+from pathlib import Path
+
+import contact_problems
+import meshio
 import numpy as np
 import pytest
 from helpers import assert_same_history, command, exhaustive, read_history, write_case
+from needs import needs_netgen
 from parts import STATIC, energy, history, mapped, simulation, square, two_blocks
 from pytest import approx
 
@@ -114,6 +119,7 @@ def test_a_static_body_that_starts_apart_is_held_by_contact_alone(against):
     assert rows["c_force_y"] == approx(0.2 * rows["time"], rel=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_a_body_that_is_pulled_away_from_all_that_holds_it_stops_and_says_so():
     with pytest.raises(RunError, match="finds nothing to rest on"):
         history(square(), [Traction("ymax", [0, "t"])], contacts=[Contact("c", "ymin", FLOOR)])
@@ -125,7 +131,7 @@ material = [{ model = "neo-hookean", density = 1, mu = 1, kappa = inf }]
 formulation = { name = "taylor-hood", integrator = "static" }
 time = { end = 3, step = 0.1 }
 output = { fields = 0 }
-probe = [{ name = "u", field = "displacement", point = [1, 0] }]
+probe = [{ name = "u", field = "displacement", point = [0.6, 0] }]
 
 [[boundary]]
 on = "ymax"
@@ -186,18 +192,81 @@ def test_a_fast_body_does_not_pass_through_a_thin_obstacle_in_one_step():
     assert rows["momentum_y"][-1] > -0.05
 
 
+def pyramid(inside_out=False):
+    """An STL file of a blunt pyramid, whose square tip of side 4 is at z = 1."""
+    low, high = (np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]) * k for k in (2, 3))
+    low, high = low + [0, 0, 1], high + [0, 0, 3]
+    triangles = [low[[0, 2, 1]], low[[0, 3, 2]], high[[0, 1, 2]], high[[0, 2, 3]]]
+    for a, b in zip(range(4), (1, 2, 3, 0), strict=True):
+        triangles += [[low[a], low[b], high[b]], [low[a], high[b], high[a]]]
+    points = np.array(triangles, float)[:, :: -1 if inside_out else 1].reshape(-1, 3)
+    meshio.write_points_cells(
+        "tool.stl", points, {"triangle": np.arange(len(points)).reshape(-1, 3)}
+    )
+    return Contact("tool", "zmax", fdsolid.Surface("tool.stl", move=["0.3*t", 0, "-0.2*t"]))
+
+
+@pytest.mark.exhaustive
+def test_an_stl_tool_slides_over_a_block_as_it_squeezes_it():
+    mesh = fdsolid.box_mesh([1, 1, 1], [2, 2, 2])
+    rollers = [Displacement(f"{x}min", [0 if y == x else "free" for y in "xyz"]) for x in "xyz"]
+    rows = history(mesh, rollers, contacts=[pyramid()])
+    assert rows["tool_force_z"][-1] == approx(0.8 - 0.8**-2, rel=1e-3)
+    with pytest.raises(InputError, match="faces the wrong way"):
+        simulation(mesh, rollers, contacts=[pyramid(inside_out=True)])
+    Path("tool.stl").write_text("solid cut\nfacet normal 0 0")
+    with pytest.raises(InputError, match="tool.stl is not a whole STL file"):
+        simulation(mesh, rollers, contacts=[Contact("tool", "zmax", fdsolid.Surface("tool.stl"))])
+
+
+def test_all_faces_against_themselves_pass_the_patch_test_and_no_wall_feels_its_own_back():
+    mesh = fdsolid.read_mesh(two_blocks(2, 2, 3))
+    everything = Contact("c", ["Below", "Above", "xmin", "xmax", "ymin", "ymax"], "self")
+    run = simulation(
+        mesh, [*ROLLERS, Displacement("ymax", ["free", "-0.4*t"])], contacts=[everything]
+    )
+    run.run(1, progress=False)
+    assert run.field("cauchy_stress").dat.data_ro[:, 1, 1] == approx(0.8**2 - 0.8**-2, rel=1e-3)
+    assert run.field("contact_pressure").dat.data_ro.max() == approx(0.8**-2 - 0.8**2, rel=1e-3)
+
+
+@pytest.mark.exhaustive
+def test_the_shipped_o_ring_seals():
+    rows = fdsolid.load_case("o-ring", {"output.fields": 0}).run().history
+    assert rows["floor_force_y"][:11] == approx(-rows["lid_force_y"][:11], rel=1e-5)
+    assert rows["peak"][-1] > 3 and rows["wall_area"][-1] > 0 == rows["wall_area"][10]
+    assert rows["volume"] == approx(2 * np.pi * 10 * np.pi, rel=1e-4)
+    held = rows["strain_energy"] + rows["dissipation"]
+    assert held[-1] == approx(rows["external_work"][-1], rel=0.02)
+
+
+@needs_netgen
+@pytest.mark.parametrize(
+    ("problem", "published", "tolerance"),
+    [
+        exhaustive("hertz_sphere", {"force": 1, "peak": 1}, 0.02),
+        exhaustive("cattaneo", {"peak": 1, "stuck": 1}, 0.05),
+        exhaustive("roller", {"peak": 3585, "half width": 6.21}, 0.03),
+        exhaustive("cylinder", {"at 100 mm": 0.26, "at 200 mm": 1.41}, 0.05),
+    ],
+)
+def test_the_published_problems(problem, published, tolerance):
+    (found,) = contact_problems.main(["--problem", problem]).values()
+    assert {name: found[name] for name in published} == approx(published, rel=tolerance)
+
+
 def test_the_tangent_is_the_derivative_of_the_forces():
     mesh = fdsolid.read_mesh(two_blocks(2, 2, 3))
     push = Displacement("ymax", ["0.1*t", "-0.1*t*(1 + x)"])
     run = simulation(mesh, [Fixed("ymin"), push], contacts=[Contact("c", "Below", "Above", 0.1)])
     run.step()
     system, random = run.stepper._system, np.random.default_rng(0)
-    x, direction = system.displacement.size, random.normal(size=system.size)
-    x = 1e-3 * random.normal(size=system.size)
+    x, direction = 1e-3 * random.normal(size=system.size), random.normal(size=system.size)
     (contact,) = system.nodal_forces.each
     contact.begin(run.stepper._level.displacement, 0 * x[system.parts[0]], 0)
     ahead, behind = ([system.residual(x + h * direction) for _ in "ab"][1] for h in (1e-7, -1e-7))
-    system.residual(x)
+    for _ in "ab":  # A node's state takes a second look to settle.
+        system.residual(x)
     assert np.count_nonzero(contact.states) > 1
     assert system.apply(direction) == approx((ahead - behind) / 2e-7, abs=1e-5)
 

@@ -91,7 +91,7 @@ time = { end = 1 }
 output = { fields = 0 }
 initial = { velocity = ["0.1*y", -0.1] }
 contact = [
-  { name = "floor", on = "ymin", against.plane = { point = [0, 0], normal = [0, 1] }, friction = 0.2 },
+  { name = "floor", on = "ymin", against.distance = "y", friction = 0.2 },
   { name = "joint", on = "Below", against = "Above" },
 ]
 """

@@ -156,4 +156,37 @@ BALLOONS = Example(
     claims=[limit_pressures("thick"), limit_pressures("thin")],
 )
 
-EXAMPLES = [LAND, BEAT, COPPER, MEMBRANE, BALLOONS]
+COUNTS = {
+    "unknowns": "unknowns",
+    "newton_iterations": "Newton iterations",
+    "cut_backs": "cut-backs",
+    "penetration": "penetration",
+}
+TOUCHING = ("hertz_sphere", "cattaneo", "roller", "cylinder", "ironing", "door_seal")
+CONTACT = Example(
+    "contact-problems",
+    "Problems of contact",
+    "Hertz, Cattaneo and Mindlin, NAFEMS, and Sussman and Bathe",
+    {name.replace("_", "-"): f"--problem {name}" for name in TOUCHING},
+    Picture("door-seal", "door seal", "A hollow seal that a door folds on to itself."),
+    tables=[measures("*", COUNTS)],
+    claims=[
+        within(what, published, job, "taylor-hood")
+        for what, published, job in (
+            ("Hertz's force and peak are", {"force": (1, 0.02), "peak": (1, 0.03)}, "hertz-sphere"),
+            ("The width of the stuck zone is", {"stuck": (1, 0.05)}, "cattaneo"),
+            (
+                "The roller's peak in MPa and half-width in mm are",
+                {"peak": (3585, 108), "half width": (6.21, 0.19)},
+                "roller",
+            ),
+            (
+                "The rubber cylinder takes, in kN/mm,",
+                {"at 100 mm": (0.26, 0.013), "at 200 mm": (1.41, 0.07)},
+                "cylinder",
+            ),
+        )
+    ],
+)
+
+EXAMPLES = [LAND, BEAT, COPPER, MEMBRANE, BALLOONS, CONTACT]

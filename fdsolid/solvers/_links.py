@@ -49,7 +49,7 @@ class Border(Protocol):
 
 
 class NodalForces(Protocol):
-    """Forces on the displacement's coefficients that come from no form, such as those of contact."""
+    """Forces on the displacement's coefficients that come from no form, as those of contact."""
 
     symmetric: bool
 

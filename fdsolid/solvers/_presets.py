@@ -40,6 +40,9 @@ PRESETS: dict[str, dict[str, Any]] = {
 # For `newtontr`, which tries Newton's whole step first, and takes many iterations if that fails.
 TRUST_REGION = {"snes_tr_delta0": 1e6, "snes_max_it": 100}
 
+# A node that comes into touch raises the residual by far, and each iteration may find only a few.
+CONTACT = {"snes_divergence_tolerance": 1e30, "snes_max_it": 30}
+
 # Up to 10,000 unknowns MUMPS would order by least fill, which in a compact solid doubles its work.
 DISSECTION = {"mat_mumps_icntl_7": 4}
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array, diags_array, hstack
 
 from fdsolid import _nearest
 from fdsolid._body.contact.obstacles import Smooth, smooth_shape, surface_facets
@@ -77,7 +77,7 @@ class Interface:
         return x
 
     def begin(self, start: np.ndarray, exact: bool = True) -> None:
-        """Start a step from these positions. If `exact`, its rule follows the other side's facets."""
+        """Start a step from these positions. If `exact`, its points follow the other side."""
         self.start = start
         if self.posed.others and exact:
             self._points = self.side.points_on(self.other, start)
@@ -86,7 +86,12 @@ class Interface:
         """Choose the partners, for nodes that go to `x` and may come nearer by `reach`."""
         if self.shape is None:
             reach += 2 * np.linalg.norm(x - self.start, axis=1).max()
-            self._partners = partners(self.side, self.other, self._points, self.start, x, reach)
+            found = partners(self.side, self.other, self._points, self.start, x, reach)
+            touch = OnFacets(self._quadrature(found.points), self.other, found, self.start, x)
+            points, sound = found.points, touch.sound
+            self._partners = Partners(
+                Points(*(part[sound] for part in points)), found.facets[sound], touch.xi[sound]
+            )
             self.quadrature = self._quadrature(self._partners.points)
 
     @property
@@ -109,21 +114,20 @@ class Interface:
         """Marks the pairs of the body's nodes that a force may couple."""
         on_facets = _marks(self.quadrature.basis)
         if self._partners and self.posed.others:
-            facets, width = self._partners.facets, self.other.cells.shape[1]
+            facets, width = self._partners.facets, len(self.other.shape.xi)
             on_facets += self.other.table(facets, np.ones((len(facets), width)), len(self.X))
-        reached = _marks(self.quadrature.bernstein).T @ on_facets
+        reached = _marks(self.quadrature.hats).T @ on_facets
         return csr_array(reached.T @ reached)
 
     def true_pressure(self, touch: Touch, pressures: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Per deformed area, as a weighted mean round each of the body's nodes."""
-        forces = touch.quadrature.weights * (touch.quadrature.bernstein @ pressures)
-        sums, areas = np.zeros(len(x)), self.side.areas(x)
-        sums[: self.count] = touch.quadrature.bernstein.T @ forces
-        if isinstance(touch, OnFacets) and self.posed.others:
-            basis = self.other.bernstein(touch.xi.clip(0, 1)).clip(0)
-            sums += self.other.table(touch.facets, basis, len(x)).T @ forces
-            areas += 0 if self.other is self.side else self.other.areas(x)
-        return sums[: len(self.numbers)] / areas[: len(self.numbers)]
+        weights, hats = touch.quadrature.weights, touch.quadrature.hats
+        stretches = self.side.stretches(x)[touch.quadrature.facets]
+        shares = hstack([hats, csr_array((len(weights), len(x) - self.count))], format="csr")
+        if isinstance(touch, OnFacets):
+            shares += self.other.table(touch.facets, self.other.hats(touch.xi), len(x))
+        sums = shares.T @ np.c_[weights * (hats @ pressures) / stretches, weights]
+        return (sums[:, 0] / np.maximum(sums[:, 1], 1e-300))[: len(self.numbers)]
 
     def summary(self, touch: Touch, tractions: np.ndarray, x: np.ndarray) -> list[float]:
         """The values of the `columns`."""
@@ -158,12 +162,13 @@ class Interface:
 
     def _quadrature(self, points: Points) -> Quadrature:
         side, weights = self.side, self._share * points.weights
-        bernstein = side.table(points.facets, side.bernstein(points.xi), self.count)
+        hats = side.table(points.facets, side.hats(points.xi), self.count)
         return Quadrature(
+            points.facets,
             weights,
             side.table(points.facets, side.shape.values(points.xi), len(self.X)),
-            bernstein,
-            csr_array(diags_array(1 / self.areas) @ bernstein.T @ diags_array(weights)),
+            hats,
+            csr_array(diags_array(1 / self.areas) @ hats.T @ diags_array(weights)),
         )
 
     def _require_outside(self, problem: Problem) -> None:

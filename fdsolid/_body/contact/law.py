@@ -1,4 +1,4 @@
-"""The pressure p and the friction t at a node, from its gap g and its slip s over a step, in UFL."""
+"""The pressure p and the friction t at a node, from its gap g and its slip s in a step, in UFL."""
 
 from functools import cache
 from typing import NamedTuple

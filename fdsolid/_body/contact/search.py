@@ -1,4 +1,4 @@
-"""Which facet of the other side each point may touch in a step. SciPy's trees find the near ones."""
+"""Which facet of the other side each point may touch in a step. The search is SciPy's."""
 
 from typing import NamedTuple
 
@@ -65,7 +65,7 @@ def outside(shape: Shape, xi: np.ndarray) -> np.ndarray:
 def _near_facets(
     side: Side, other: Side, start: np.ndarray, x: np.ndarray, reach: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Pairs of facets that face each other, and which of the first started inside the other body."""
+    """Pairs of facets that face each other, and which of `side` started inside the other body."""
     count = _NEAREST[x.shape[1]] * (_MORE_FOR_ITSELF if side is other else 1)
     ranks, found = list(range(1, min(count, len(other.cells)) + 1)), []
     for positions in (x, start):

@@ -73,37 +73,39 @@ class Side:
         return Points(*(part[np.argsort(joined[0], kind="stable")] for part in joined))
 
     def table(self, facets: np.ndarray, values: np.ndarray, size: int) -> csr_array:
-        """A row for each point, with the `values` of a basis in the columns of its facet's nodes."""
+        """A row for each point, with a basis's `values` in the columns of its facet's nodes."""
         starts = values.shape[1] * np.arange(len(values) + 1)
         return csr_array((values.ravel(), self.cells[facets].ravel(), starts), (len(values), size))
 
-    def bernstein(self, xi: np.ndarray) -> np.ndarray:
-        """A basis of the facets' polynomials that is nowhere negative, with one for each node."""
-        p, powers = self.shape.degree, np.rint(self.shape.degree * self.shape.xi).astype(int)
+    def hats(self, xi: np.ndarray) -> np.ndarray:
+        """The basis of the pressure. It is linear between the nodes, and so nowhere negative."""
+        offsets = self.shape.degree * xi[:, None] - np.rint(self.shape.degree * self.shape.xi)
         if len(self.shape.corners) == 4:
-            xi, powers = np.c_[xi, 1 - xi], np.c_[powers, p - powers]
-        else:
-            xi, powers = np.c_[xi, 1 - xi.sum(axis=1)], np.c_[powers, p - powers.sum(axis=1)]
-        factorials = np.vectorize(math.factorial)(powers).prod(axis=1)
-        factor = math.factorial(p) ** (powers[0].sum() // p) / factorials
-        return factor * np.prod(xi[:, None] ** powers, axis=2)
+            return np.maximum(1 - np.abs(offsets), 0).prod(axis=2)
+        farthest = np.maximum(np.abs(offsets).max(axis=2), np.abs(offsets.sum(axis=2)))
+        return np.maximum(1 - farthest, 0)
 
     def areas(self, x: np.ndarray) -> np.ndarray:
         """∫ B da of each of the contact's nodes, when they are at `x`."""
         (xi, weights), facets = self._rule, self.at(x)
         sizes = weights * np.stack([self._stretch(facets, point) for point in xi], axis=1)
-        return np.bincount(self.cells.ravel(), (sizes @ self.bernstein(xi)).ravel(), len(x))
+        return np.bincount(self.cells.ravel(), (sizes @ self.hats(xi)).ravel(), len(x))
+
+    def stretches(self, x: np.ndarray) -> np.ndarray:
+        """The area of each facet over its undeformed one."""
+        now, before = (self._stretch(y, self.shape.centre) for y in (self.at(x), self.facets))
+        return now / before
 
     @cached_property
     def spacings(self) -> np.ndarray:
         """The mean distance between nodes, round each of its own."""
-        sizes = np.repeat(2 * self.facets.radii / self.shape.degree, self.cells.shape[1])
+        sizes = np.repeat(2 * self.facets.radii / self.shape.degree, len(self.shape.xi))
         nodes = self.cells.ravel() - self.own.start
         return np.bincount(nodes, sizes) / np.bincount(nodes)
 
     @cached_property
     def _rule(self) -> tuple[np.ndarray, np.ndarray]:
-        degree = 2 * self.shape.degree + 2
+        degree = 2 * self.shape.degree + 2 * (4 - self.X.shape[1])
         if len(self.shape.corners) != 4:
             return gauss_rule(self.shape.xi.shape[1], degree)
         x, weights = gauss_rule(1, degree)

@@ -15,15 +15,16 @@ from fdsolid._body.contact.obstacles import Near
 from fdsolid._body.contact.search import Partners, outside
 from fdsolid._body.contact.side import Side
 
-_MOST_ITERATIONS = 8
+_MOST_ITERATIONS, _FARTHEST = 8, 0.3
 
 
 class Quadrature(NamedTuple):
-    """`basis` and `bernstein` have a row for each point. `means` gives the nodes' weighted means."""
+    """`basis` and `hats` have a row for each point. `means` gives the nodes' weighted means."""
 
+    facets: np.ndarray
     weights: np.ndarray
     basis: csr_array
-    bernstein: csr_array
+    hats: csr_array
     means: csr_array
 
 
@@ -58,21 +59,27 @@ class Touch(ABC):
 
     def at_points(self, tractions: np.ndarray) -> np.ndarray:
         """The force p n + P t on each point."""
-        p, t = np.split(self.quadrature.bernstein @ tractions, [1], axis=1)
+        p, t = np.split(self.quadrature.hats @ tractions, [1], axis=1)
         return self.quadrature.weights[:, None] * (t + (p - _dot(self.normals, t)) * self.normals)
 
     def change_of_forces(
         self, tractions: np.ndarray, law: np.ndarray, dx: np.ndarray
     ) -> np.ndarray:
         """`law` has the derivatives of the `tractions` by the measures."""
-        quadrature, n, y = self.quadrature, self.normals, self.arms
-        dg, dn, dy, dxi = self._change(dx)
-        before, change = _dot(n, y), _dot(dn, y) + _dot(n, dy)
-        measures = quadrature.means @ np.c_[dg, change * n + before * dn - dy, change]
-        p, t = np.split(quadrature.bernstein @ tractions, [1], axis=1)
+        quadrature, n, (_, dn, _, dxi) = self.quadrature, self.normals, (change := self._change(dx))
+        measures = self._of_measures(change)
+        p, t = np.split(quadrature.hats @ tractions, [1], axis=1)
         turned = quadrature.weights[:, None] * ((p - _dot(n, t)) * dn - _dot(dn, t) * n)
         forces = self.relative.T @ (turned + self.at_points(_times(law, measures)))
         return forces if dxi is None else forces - self._shifted(dxi).T @ self.at_points(tractions)
+
+    def change_of_measures(self, dx: np.ndarray) -> np.ndarray:
+        return self._of_measures(self._change(dx))
+
+    def _of_measures(self, change: Change) -> np.ndarray:
+        n, y, (dg, dn, dy, _) = self.normals, self.arms, change
+        before, its_change = _dot(n, y), _dot(dn, y) + _dot(n, dy)
+        return self.quadrature.means @ np.c_[dg, its_change * n + before * dn - dy, its_change]
 
     def gradient(self, with_slip: bool) -> csr_array:
         """That of the nodes' g, and of their s, by the positions. It leaves out all turning.
@@ -132,9 +139,11 @@ class OnFacets(Touch):
         points, nodes = quadrature.basis @ x, x[self._cells]
         for _ in range(_MOST_ITERATIONS):
             step = self._project(points, nodes)
-            if np.abs(step).max(initial=0) < 1e-12:
+            if np.abs(step).max(initial=0) < 1e-11:
                 break
             self.xi = np.clip(self.xi + step, -2, 3)
+        # In a tight fold a point may have no nearest point, or one far beyond its partner.
+        self.sound = self._mild & (np.abs(step).max(axis=1) < 1e-6) & (self.strayed() < _FARTHEST)
         theirs = other.table(self.facets, shape.values(self.xi), len(x))
         self.relative = quadrature.basis - theirs
         self.arms, self._tangents_before = self.relative @ start, self._slopes @ start[self._cells]
@@ -158,8 +167,8 @@ class OnFacets(Touch):
         self._curvature = np.einsum("qabd,qd->qab", bends, self.normals)
         # A point near a centre of curvature has no one nearest point, and is far from touching.
         bent = self.gaps[:, None, None] * self._curvature
-        mild = np.abs(bent).sum(axis=(1, 2)) < 0.25 * np.einsum("qaa->qa", metric).min(axis=1)
-        self._compliance = _inverse(metric - mild[:, None, None] * bent)
+        self._mild = np.abs(bent).sum(axis=(1, 2)) < 0.25 * np.einsum("qaa->qa", metric).min(axis=1)
+        self._compliance = _inverse(metric - self._mild[:, None, None] * bent)
         return _times(self._compliance, _times(a, arms))
 
     def _change(self, dx: np.ndarray) -> Change:

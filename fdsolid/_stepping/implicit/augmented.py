@@ -4,13 +4,14 @@ Newton's method solves a step with the partners and the multipliers fixed. Then 
 until the pressed nodes have no gap, the stuck ones no slip, and no point has left its partner.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array
 
 from fdsolid._body.contact import law
 from fdsolid._body.contact.interface import Interface
+from fdsolid._body.contact.touch import Touch
 from fdsolid._constant import get
 from fdsolid._stepping.implicit.unknowns import Unknowns
 from fdsolid._text import point_text
@@ -52,6 +53,9 @@ class Augmented:
         self._stiffness = modulus / self._spacings
         self.growth, self.states = 1.0, np.zeros(interface.count, int)
         self._changed = np.zeros(interface.count, bool)
+        self._touch: Any = None
+        self._x, self._measures = interface.X, np.zeros(0)
+        self._trial = np.zeros((interface.count, interface.d))
 
     def first(self, u: np.ndarray) -> Past:
         """In statics the obstacle has not yet moved, and an overlap has not yet acted."""
@@ -75,43 +79,65 @@ class Augmented:
         self._normal = old[:, 0] * (not self._unknowns.dynamic)
         if self._midpoint:
             self._normal = np.array(self.past.overlaps)
-        self.growth, self._last_error = 1.0, np.inf
+        self.growth, self._last_error, self._touch = 1.0, np.inf, None
+        self.states = np.where(old[:, 0] > 0, STUCK, OPEN)
         self._hold_friction(old[:, 1:], interface.touch(x).normals)
 
     def forces(self, du: np.ndarray) -> np.ndarray:
-        """On its nodes."""
-        interface, count = self.interface, self.interface.count
-        self._x = self._positions(du)
-        self._touch = interface.touch(self._x)
-        self._measures = measures = self._touch.measures()
+        """On its nodes. The law is linearised about the `_expected` gaps and slips."""
+        interface, x = self.interface, self._positions(du)
+        touch = interface.touch(x)
+        measures = self._measured(touch)
+        expected = self._expected(measures, x)
+        self._x, self._touch, self._measures = x, touch, measures
+        self._at_expected, self._slopes = self._law_at(expected)
+        self._tractions = self._at_expected + np.einsum(
+            "nij,nj->ni", self._slopes, measures - expected
+        )
+        return touch.forces(self._tractions)
+
+    def _measured(self, touch: Touch) -> np.ndarray:
+        """The first static step takes up an initial overlap as it ramps its loads."""
+        measures = touch.measures()
         measures[:, 0] -= (1 - get(self._unknowns.load_factor)) * self._first_overlaps
-        penalty, shear_penalty = self._penalties()
+        return measures
+
+    def _expected(self, measures: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """What the last iteration meant the nodes in touch to have.
+
+        On a curved face their true gaps are off by far more than the pressure over the penalty. To
+        judge them by those would open and close them at random.
+        """
+        if self._touch is None or self._touch.quadrature is not self.interface.quadrature:
+            return measures
+        linear = self._measures + self._touch.change_of_measures(x - self._x)
+        return np.where(self.states[:, None] != OPEN, linear, measures)
+
+    def _law_at(self, measures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The tractions and their slopes. It also finds the `states`."""
+        friction, (penalty, shear_penalty) = self.interface.friction, self._penalties()
         trial = self._tangential - shear_penalty[:, None] * measures[:, 1:-1] / self._at
         # Newton's method would send a node that slips back and forth for ever, past sticking.
-        self._held = (self.states == SLIPPING) & (np.sum(trial * self._trial, axis=1) < 0)
-        self._held &= (self._normal - penalty * measures[:, 0] > 0) & (interface.friction > 0)
-        coefficient = np.full(count, interface.friction)
-        given = (
-            self._normal,
-            self._tangential,
-            penalty,
-            shear_penalty,
-            coefficient,
-            1.0 * self._held,
-        )
-        self._tractions, self._slopes = law.tractions(measures, law.Given(*given), self._midpoint)
-        sticks = np.linalg.norm(trial, axis=1) < coefficient * self._tractions[:, 0]
-        states = np.where(sticks | self._held, STUCK, SLIPPING)
-        states *= (self._slopes[:, 0, 0] != 0) & interface.paired
+        held = (self.states == SLIPPING) & (np.sum(trial * self._trial, axis=1) < 0)
+        held &= (self._normal - penalty * measures[:, 0] > 0) & (friction > 0)
+        # The pressure of a node that has only now come into touch is far too great, as yet.
+        fresh = self.states == OPEN
+        coefficient = np.where(fresh, 0, friction)
+        given = self._normal, self._tangential, penalty, shear_penalty, coefficient, 1.0 * held
+        tractions, slopes = law.tractions(measures, law.Given(*given), self._midpoint)
+        sticks = np.linalg.norm(trial, axis=1) < coefficient * tractions[:, 0]
+        states = np.where(sticks | held, STUCK, SLIPPING)
+        states *= (slopes[:, 0, 0] != 0) & self.interface.paired
+        self._provisional = held | (fresh & (states != OPEN) & (friction > 0))
         self._changed, self.states, self._trial = states != self.states, states, trial
-        return self._touch.forces(self._tractions)
+        return tractions, slopes
 
     def change(self, du: np.ndarray) -> np.ndarray:
         dx = self._at * self.interface.gathered(du)
-        return self._touch.change_of_forces(self._tractions, self._slopes, dx)
+        return self._touch.change_of_forces(self._at_expected, self._slopes, dx)
 
     def stiffness(self) -> csr_array:
-        """Without the terms of turning. Its rows and columns are those of each component in turn."""
+        """Without the terms of turning. Its rows and columns are by component, then node."""
         rough = self.interface.friction > 0
         B, size = self._touch.gradient(rough), range(1 + rough * self.interface.d)
         slopes = -self._at * self.interface.areas[:, None, None] * self._slopes
@@ -130,7 +156,7 @@ class Augmented:
         self._changed |= errors > 1
         self._require_same_side()
         moved_on = self._has_other_partners(pressed)
-        if error <= 1 and not moved_on and not self._held.any():
+        if error <= 1 and not moved_on and not self._provisional.any():
             return False
         if not self._midpoint:
             self._normal = self._tractions[:, 0]
@@ -215,14 +241,14 @@ class Augmented:
         if interface.shape:
             return False
         kept = interface.pairing
-        loaded = touch.quadrature.bernstein @ pressed > 0
+        loaded = touch.quadrature.hats @ pressed > 0
         strayed = touch.strayed() * loaded
         interface.search(self._x, 0.0)
         again = interface.touch(self._x)
-        gaps = again.measures()[:, 0] - (1 - get(self._unknowns.load_factor)) * self._first_overlaps
+        gaps = self._measured(again)[:, 0]
         deeper = np.minimum(self._measures[:, 0], 0) - gaps > _OF_CELLS * self._spacings
         # Some points, such as those over an edge, have no partner that they are within.
-        best = again.strayed() * (again.quadrature.bernstein @ pressed > 0)
+        best = again.strayed() * (again.quadrature.hats @ pressed > 0)
         if deeper.any() or strayed.max(initial=0) > _STRAYED + best.max(initial=0):
             self._changed |= deeper
             return True
@@ -230,7 +256,7 @@ class Augmented:
         return False
 
     def _require_same_side(self) -> None:
-        """A point has jumped through a smooth obstacle if that is on its way, and it turns round."""
+        """A point has jumped through a smooth obstacle if that was on its way."""
         interface = self.interface
         if interface.shape is None:
             return

@@ -35,13 +35,22 @@ class Connections:
     def with_loads(self, loads: ufl.Form) -> ufl.Form:
         return loads + self.cavities.loads if self.cavities else loads
 
+    def with_rigid_forces(self, loads: np.ndarray) -> np.ndarray:
+        """The nodal `loads`, and those on the rigid faces in their slots."""
+        loads = loads.copy()
+        for face in self._rigid:
+            loads[face.own_slots] += face.loads()[face.mine]
+        return loads
+
     def prescribe(self, change: np.ndarray) -> np.ndarray:
         """The `held` unknowns at the problem's time, given the `change` that the supports ask."""
         change = change.copy()
         if self.links:
             self.links.prescribe(change)
-        for part in (*self._chambers, *self._touching):
-            part.prescribe()
+        for chamber in self._chambers:
+            chamber.prescribe()
+        for contact in self._touching:
+            contact.prescribe()
         return change
 
     def diagonal(self, of_fields: np.ndarray) -> np.ndarray:

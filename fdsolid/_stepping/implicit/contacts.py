@@ -1,5 +1,6 @@
 """All the contacts of an implicit scheme, as forces on the nodes that a System can linearise."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,58 +11,18 @@ from fdsolid._body.contact.interface import Interface
 from fdsolid._body.numbering import Numbering
 from fdsolid._stepping.implicit.augmented import Augmented, Past
 from fdsolid._stepping.implicit.memory import Memory
+from fdsolid._stepping.implicit.tether import Tether
 from fdsolid._stepping.implicit.unknowns import Unknowns
 from fdsolid.errors import InputError, _located
 from fdsolid.meshes._surface import owned_items
 from fdsolid.problem._contact import PosedContact
 from fdsolid.solvers._links import sparse
+from fdsolid.solvers._newton import Diverged, Newton
 from fdsolid.solvers._spaces import Subspace
 
 # The preconditioner is out of date once more nodes than this have opened, closed or stuck.
 _FEW = 3
-# The least stiffness of a tether, over that of the body, and the part of the forces that it may bear.
-_SLACK, _BORNE = 1e-9, 1e-7
-
-
-class Tether:
-    """Weak springs on the pieces of a static body that only contact holds.
-
-    Each round lets such a piece go by about `_length`, and then moves the springs' other ends to
-    where it is. So they bear nothing once the step is solved.
-    """
-
-    def __init__(self, unknowns: Unknowns) -> None:
-        self._comm, solid = unknowns.solid.comm, unknowns.solid
-        self._shares = unknowns.V.lump(solid.cell_volumes) / solid.volume
-        self._bears = False
-        self.loose = np.zeros(unknowns.V.size, bool)
-        self.stiffness = self.anchor = np.zeros(unknowns.V.size)
-        self._least = _SLACK * max(x.material.shear_modulus for x in unknowns.problem.regions)
-        self._least *= solid.volume / solid.extent**2
-
-    def begin(self, du: np.ndarray, loads: np.ndarray, length: float) -> None:
-        self._length = length
-        self._tie(du, self._total(loads))
-
-    def renew(self, du: np.ndarray, others: np.ndarray) -> bool:
-        """False if they bear next to nothing, beside the `others` forces."""
-        borne, whole = self._total(self.stiffness * (du - self.anchor)), self._total(others)
-        self._bears = borne > _BORNE * whole > 0
-        if not self._bears:
-            return False
-        self._length *= 2
-        self._tie(du, borne)
-        return True
-
-    def complaint(self) -> str | None:
-        return "a piece that only contact holds finds nothing to rest on" if self._bears else None
-
-    def _tie(self, du: np.ndarray, force: float) -> None:
-        self.anchor = du.copy()
-        self.stiffness = self.loose * self._shares * max(force / self._length, self._least)
-
-    def _total(self, forces: np.ndarray) -> float:
-        return self._comm.allreduce(np.abs(forces[self.loose]).sum())
+_MOST_ROUNDS, _MOST_ROUNDS_IF_PATIENT = 20, 150
 
 
 class Contacts(Memory):
@@ -98,14 +59,41 @@ class Contacts(Memory):
         self.tether.begin(du, loads, 1e3 * cell if touches else cell)
         self._begun = True
 
-    def renew(self, loads: np.ndarray) -> bool:
+    def converged(
+        self,
+        solve: Callable[[np.ndarray], np.ndarray],
+        newton: Newton,
+        guess: np.ndarray,
+        loads: np.ndarray,
+        patient: bool,
+    ) -> np.ndarray:
+        """The unknowns of a step that has begun, by rounds of `solve`.
+
+        If it is `patient`, a solve that fails is tried again on a tighter tether.
+        """
+        for count in range(_MOST_ROUNDS_IF_PATIENT if patient else _MOST_ROUNDS):
+            if self._widen():
+                newton.start_afresh()
+            try:
+                guess = solve(guess)
+            except Diverged:
+                if not (patient and self.tether.tighten()):
+                    raise
+                continue
+            if not self._renew(loads):
+                return guess
+            if count >= _MOST_ROUNDS and not self.tether.failures:
+                break
+        raise Diverged(self.tether.complaint() or "the contact forces do not converge")
+
+    def _renew(self, loads: np.ndarray) -> bool:
         """After the residual of a solution was found. False if that solves the step."""
         u = self._unknowns.V.recover(self._unknowns.u_old) + self._du
         largest = self._comm.allreduce(np.abs(u).max(initial=0), max)
         renewed = [contact.renew(largest) for contact in self.each]
         return self.tether.renew(self._du, np.abs(loads) + np.abs(self._forces)) or any(renewed)
 
-    def widen(self) -> bool:
+    def _widen(self) -> bool:
         """Make room in the matrix for the present partners. False if there was room."""
         before = sum(pattern.nnz for pattern in self._patterns)
         pairs = zip(self._patterns, self.each, strict=True)

@@ -118,6 +118,10 @@ class RigidFace:
         self._forces = self._sums(nodal)
         return self._unbalanced(self._new)
 
+    def loads(self) -> np.ndarray:
+        """The work of the face's own loads on each slot."""
+        return self._loads(self._new)
+
     def work_on_slots(self, nodal: np.ndarray) -> np.ndarray:
         return self._generalised(self._sums(nodal), self._new)
 
@@ -162,11 +166,14 @@ class RigidFace:
         return np.r_[sums[:, 3], turning][self._freedoms] / self._units
 
     def _unbalanced(self, pose: np.ndarray) -> np.ndarray:
+        return self._generalised(self._forces, pose) - self._loads(pose)
+
+    def _loads(self, pose: np.ndarray) -> np.ndarray:
         loads = np.zeros(6)
         for k, value in self.posed.loads.items():
             loads[k] = get(self._unknowns.load_factor) * evaluate(value).item()
         loads[3:] = loads[3:] @ self._over_step(rotations.spin, pose)
-        return self._generalised(self._forces, pose) - loads[self._freedoms] / self._units
+        return loads[self._freedoms] / self._units
 
     def _over_step(self, f: Callable[[np.ndarray], np.ndarray], pose: np.ndarray) -> np.ndarray:
         """f(θ) at the end of the step. The mid-point rule takes its mean, and so keeps energy."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import astuple, replace
+from functools import partial
 from typing import Any
 
 import firedrake as fd
@@ -30,12 +31,15 @@ from fdsolid.errors import RunError, _Refused
 from fdsolid.problem import Problem
 from fdsolid.problem._conditions import DERIVED_FIELDS
 from fdsolid.solvers._newton import Diverged, Newton
+from fdsolid.solvers._presets import CONTACT
 from fdsolid.solvers._system import System
 
 # The default step, over the least time in which a shear wave gets from one node to the next.
 _COURANT = 0.5
 _STATIC_STEPS = 10
-_MOST_ALTERNATIONS, _MOST_ROUNDS = 500, 20
+_MOST_ALTERNATIONS = 500
+# A static step with contact that fails after so many halvings may be at a snap.
+_HALVINGS_BEFORE_SNAP = 3
 # A contact that lands or comes off with this part of the body's energy is an impact.
 _JOLT = 1e-4
 # Near a limit point, du/dt is over this many times u/t.
@@ -43,6 +47,7 @@ _RUNAWAY = 5
 
 
 class ImplicitStepper(Stepper):
+    _level: Level
     _kind_of_system = System
     _derived_fields = tuple(DERIVED_FIELDS)
 
@@ -108,7 +113,8 @@ class ImplicitStepper(Stepper):
         held = np.pad(connections.held, (0, system.size - unknowns.V.size))
         # The mid-point rule conserves only as well as its equations are solved.
         exact = {"snes_rtol": 1e-15} if isinstance(self._integrator, integrators.Midpoint) else {}
-        self._newton = Newton(system, held, conditioning, scheme.solver, settings.petsc, exact)
+        overrides = exact | (CONTACT if connections.contacts else {})
+        self._newton = Newton(system, held, conditioning, scheme.solver, settings.petsc, overrides)
         self._newton.rounding = max(terms._rounding for terms in model.terms)
 
     def _diagonal(self, da_du: float) -> np.ndarray:
@@ -358,15 +364,11 @@ class ImplicitStepper(Stepper):
         system, contacts = self._system, self._connections.contacts
         if contacts is None:
             return self._alternated(guess, prescribed)
-        loads = system.loads_at(guess)
+        loads = self._connections.with_rigid_forces(system.loads_at(guess))
         contacts.begin(system.displacement, prescribed[self._u], loads)
-        for _ in range(_MOST_ROUNDS):
-            if contacts.widen():
-                self._newton.start_afresh()
-            guess = self._alternated(guess, prescribed)
-            if not contacts.renew(system.loads()):
-                return guess
-        raise Diverged(contacts.tether.complaint() or "the contact forces do not converge")
+        patient = not self._unknowns.dynamic and self._cutting.halvings >= _HALVINGS_BEFORE_SNAP
+        solve = partial(self._alternated, prescribed=prescribed)
+        return contacts.converged(solve, self._newton, guess, loads, patient)
 
     def _alternated(self, guess: np.ndarray, prescribed: np.ndarray) -> np.ndarray:
         newton, stagger, whole = self._newton, self._model.stagger, self._level.unknowns.copy()
