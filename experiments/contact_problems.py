@@ -163,7 +163,7 @@ def cylinder(n: int, curved: bool) -> Posed:
 
 
 def ironing(n: int, curved: bool) -> Posed:
-    """The iron sinks until t = 1, and then slides by 10. The published one sinks by 1, not 0.4."""
+    """The iron sinks until t = 1, and then slides by 10."""
     from netgen import occ
 
     slab = named(occ.WorkPlane().Rectangle(12, 4).Face(), "slab")
@@ -173,7 +173,7 @@ def ironing(n: int, curved: bool) -> Posed:
     iron.edges.name, iron.edges.Max(occ.Y).name = "sole", "handle"
     size = slab.edges.Max(occ.Y).maxh = 0.25 / n
     iron.maxh = 0.3 / n
-    path = [Curve(((1, 0), (3, 10))), Curve(((0, 0), (1, -0.4)))]
+    path = [Curve(((1, 0), (3, 10))), Curve(((0, 0), (1, -1)))]
     problem = fdsolid.Problem(
         common.plane_mesh(curved, occ.Compound([slab, iron]), 0.6 / n),
         [fdsolid.Region(x, elastic(E, 0.32), 1) for x, E in (("slab", 689.6), ("iron", 6896))],

@@ -169,7 +169,10 @@ CONTACT = Example(
     "Hertz, Cattaneo and Mindlin, NAFEMS, and Sussman and Bathe",
     {name.replace("_", "-"): f"--problem {name}" for name in TOUCHING},
     Picture("door-seal", "door seal", "A hollow seal that a door folds on to itself."),
-    tables=[measures("*", COUNTS)],
+    tables=[
+        measures("*", COUNTS),
+        measures("ironing", {"vertical force": "vertical force", "roughness": "its roughness"}),
+    ],
     claims=[
         within(what, published, job, "taylor-hood")
         for what, published, job in (
