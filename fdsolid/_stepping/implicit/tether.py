@@ -31,6 +31,7 @@ class Tether:
     def begin(self, du: np.ndarray, loads: np.ndarray, length: float) -> None:
         """The `loads` are to move a loose piece by about `length` in the first round."""
         self._length, self._damping, self._bears, self.failures = length, 0.0, False, 0
+        self._most = 0.0
         self.anchor, self._pull = du.copy(), self._total(loads * self.loose)
         self._tie()
 
@@ -43,7 +44,9 @@ class Tether:
     def renew(self, du: np.ndarray, others: np.ndarray) -> bool:
         """False if the springs bear next to nothing, beside the `others` forces."""
         borne = self.stiffness * (du - self.anchor)
-        self._bears = self._total(borne) > _BORNE * self._total(others) > 0
+        if self._damping:  # Where only supports drive the body, there may be no others.
+            self._most = max(self._most, self._total(borne))
+        self._bears = self._total(borne) > _BORNE * (self._total(others) + self._most) > 0
         self.anchor, self._pull = du.copy(), self._total(borne * self.loose)
         self._length, self._damping = 2 * self._length, self._damping / _LOOSER
         self._tie()
