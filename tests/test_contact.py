@@ -214,6 +214,11 @@ def test_an_stl_tool_slides_over_a_block_as_it_squeezes_it():
     assert rows["tool_force_z"][-1] == approx(0.8 - 0.8**-2, rel=1e-3)
     with pytest.raises(InputError, match="faces the wrong way"):
         simulation(mesh, rollers, contacts=[pyramid(inside_out=True)])
+    pyramid()
+    text = Path("tool.stl").read_text()
+    Path("tool.stl").write_text(text.upper().replace("\n", "\r\n\r\n"), "utf-8-sig")
+    tool = Contact("tool", "zmax", fdsolid.Surface("tool.stl"))
+    assert simulation(mesh, rollers, contacts=[tool]).stepper._gaps == ["tool: has a gap of 0"]
     Path("tool.stl").write_text("solid cut\nfacet normal 0 0")
     with pytest.raises(InputError, match="tool.stl is not a whole STL file"):
         simulation(mesh, rollers, contacts=[Contact("tool", "zmax", fdsolid.Surface("tool.stl"))])

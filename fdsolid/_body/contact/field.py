@@ -30,4 +30,4 @@ def gap_text(name: str, gap: float) -> str:
     """For `fdsolid check`."""
     if np.isinf(gap):
         return f"{name}: nothing faces it at first"
-    return f"{name}: " + (f"overlaps by {-gap:.3g}" if gap < 0 else f"has a gap of {gap:.3g}")
+    return f"{name}: " + (f"overlaps by {-gap:.3g}" if gap < 0 else f"has a gap of {abs(gap):.3g}")

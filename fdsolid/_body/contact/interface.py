@@ -146,7 +146,8 @@ class Interface:
         self.search(x, float(np.ptp(x, axis=0).sum()))
         touch = self.touch(x)
         least = touch.gaps[touch.strayed() < 0.1].min(initial=np.inf)
-        return float(min(least, self.shape(x).gaps.min()) if self.shape else least)
+        least = min(least, self.shape(x).gaps.min()) if self.shape else least
+        return float(least) if abs(least) > 1e-12 * np.abs(x).max() else 0.0
 
     def _facets(self, problem: Problem) -> tuple[Facets, Facets | None]:
         V, posed = self._numbering.V, self.posed

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -104,7 +105,9 @@ def _triangles(path: Path) -> np.ndarray:
     import meshio
 
     try:
-        mesh = meshio.stl.read(path)
+        with TemporaryDirectory() as folder:
+            (clean := Path(folder, "clean.stl")).write_bytes(_tidied(path.read_bytes()))
+            mesh = meshio.stl.read(clean)
         X = np.asarray(mesh.points[mesh.cells_dict["triangle"]], float)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
@@ -116,6 +119,17 @@ def _triangles(path: Path) -> np.ndarray:
     if not areas.any():
         raise InputError(f"the triangles of {path} have no area")
     return X[areas > 1e-12 * areas.max()]
+
+
+def _tidied(data: bytes) -> bytes:
+    """meshio takes no blank lines in a text file, and would not notice that one is cut short."""
+    if len(data) == 84 + 50 * int.from_bytes(data[80:84], "little"):
+        return data
+    encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    lines = [line for line in data.decode(encoding, "replace").lower().splitlines() if line.strip()]
+    if not lines[-1].lstrip().startswith("endsolid"):
+        raise ValueError
+    return "\n".join([*lines, ""]).encode()
 
 
 def _bisected(X: np.ndarray, longest: float) -> np.ndarray:
