@@ -276,6 +276,12 @@ def test_the_tangent_is_the_derivative_of_the_forces():
     assert system.apply(direction) == approx((ahead - behind) / 2e-7, abs=1e-5)
 
 
+def test_an_obstacle_that_the_mesh_cannot_feel_gets_a_warning():
+    needle = Contact("needle", "ymax", Sphere((0.37, 1.1), 0.1, move=[0, "-0.1*t"]))
+    with pytest.warns(UserWarning, match=r"'needle' overlaps by \d+% of a cell near \(0.25, 1\)"):
+        history(square(), [Fixed("ymin")], contacts=[needle])
+
+
 def test_check_gives_the_gaps():
     write_case(DRAGGED)
     done = command("check", "case.toml", "--set", "contact.against.plane.point=[0,-0.25]")

@@ -25,6 +25,7 @@ _GROWTH, _MOST_GROWTH, _SLOW = 5.0, 1e3, 0.3
 _OF_CELLS, _OF_DISPLACEMENT = 2e-3, 2e-4
 # How far beyond the rim of its partner a pressed point may be, in that facet's coordinates.
 _STRAYED = 0.1
+_TOO_DEEP = 0.1  # An overlap, over the size of its facet.
 OPEN, STUCK, SLIPPING = range(3)
 
 
@@ -210,6 +211,19 @@ class Augmented:
         X = self.interface.side.X[self._changed]
         middle = X[np.linalg.norm(X - X.mean(axis=0), axis=1).argmin()]
         return f"the contact {self.interface.name!r} does not settle near {point_text(middle)}"
+
+    def doubt(self) -> str | None:
+        """Once a step is solved: a warning, if a point is far inside what it touches."""
+        touch, side = self._touch, self.interface.side
+        facets = touch.quadrature.facets
+        depths = -touch.gaps / (2 * side.facets.radii[facets]) * (touch.strayed() < _STRAYED)
+        if depths.max(initial=0) < _TOO_DEEP or get(self._unknowns.load_factor) < 1:
+            return None
+        return (
+            f"the contact {self.interface.name!r} overlaps by {depths.max():.0%} of a cell near "
+            f"{point_text(side.facets.centres[facets[depths.argmax()]])}. The mesh there is too "
+            "coarse for the shape that it touches"
+        )
 
     def prescribe(self) -> None:
         """At the time of the end of the step."""

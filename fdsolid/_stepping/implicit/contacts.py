@@ -139,6 +139,9 @@ class Contacts(Memory):
     def unrest(self) -> str | None:
         return next(filter(None, (contact.unrest() for contact in self.each)), None)
 
+    def doubt(self) -> str | None:
+        return next(filter(None, (contact.doubt() for contact in self.each)), None)
+
     def pressure(self) -> Any:
         return self._field.of(contact.past.pressures for contact in self.each)
 

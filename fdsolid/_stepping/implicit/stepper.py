@@ -97,6 +97,9 @@ class ImplicitStepper(Discretised):
 
     def _accept(self, level: Level) -> None:
         self._go_to(level)
+        contacts = self._connections.contacts
+        if contacts and not self._warnings and (doubt := contacts.doubt()):
+            self._warnings = (doubt,)
         if self._newton.tangent.undetermined:
             free = self._measured().get("swollen_volume", self._solid.volume)
             enclosure.require_volume(self._measured()["volume"] / free)
