@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import assert_same_history, command, read_history, write_case
-from parts import energy, history, sector, simulation, square
+from parts import energy, history, mapped, sector, simulation, square
 from pytest import approx
 
 import fdsolid
@@ -35,6 +35,19 @@ def test_a_prescribed_volume(solver):
     )
     assert rows["oil_pressure"] == approx(tube_pressure(ratio), rel=2e-3)
     assert rows["external_work"][-1] == approx(rows["strain_energy"][-1], rel=5e-3)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("kind", [fdsolid.BBar, fdsolid.TaylorHood])
+def test_a_quarter_of_a_tube_of_hexahedra_between_walls(kind):
+    mesh = fdsolid.box_mesh([1, 1, 1], [4, 12, 1], cell="hexahedron")
+    mesh, names = mapped(
+        mesh, lambda s, t, z: (*((1 + s / 2) * [np.cos(np.pi / 2 * t), np.sin(np.pi / 2 * t)]), z)
+    )
+    walls = fdsolid.Slide([face for x in ("ymin", "ymax", "zmin", "zmax") for face in names[x]])
+    oil = Cavity(names["xmin"], "oil", volume="1 + 2*t")
+    rows = history(mesh, [walls, oil], kind(integrator="static", solver="fieldsplit"), 0.25)
+    assert rows["oil_pressure"] == approx(tube_pressure(1 + 2 * rows["time"]), rel=0.01)
 
 
 @pytest.mark.parametrize(

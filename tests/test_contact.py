@@ -232,7 +232,8 @@ def test_all_faces_against_themselves_pass_the_patch_test_and_no_wall_feels_its_
     )
     run.run(1, progress=False)
     assert run.field("cauchy_stress").dat.data_ro[:, 1, 1] == approx(0.8**2 - 0.8**-2, rel=1e-3)
-    assert run.field("contact_pressure").dat.data_ro.max() == approx(0.8**-2 - 0.8**2, rel=1e-3)
+    pressure = run.field("contact_pressure").dat.data_ro
+    assert pressure[pressure > 0].mean() == approx(0.8**-2 - 0.8**2, rel=1e-3)
 
 
 @pytest.mark.exhaustive
@@ -280,6 +281,18 @@ def test_an_obstacle_that_the_mesh_cannot_feel_gets_a_warning():
     needle = Contact("needle", "ymax", Sphere((0.37, 1.1), 0.1, move=[0, "-0.1*t"]))
     with pytest.warns(UserWarning, match=r"'needle' overlaps by \d+% of a cell near \(0.25, 1\)"):
         history(square(), [Fixed("ymin")], contacts=[needle])
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("cell", ["quadrilateral", "hexahedron"])
+def test_a_lid_on_linear_bricks(cell):
+    d = 2 if cell == "quadrilateral" else 3
+    axes, down = "xyz"[:d], -np.eye(d)[-1]
+    rollers = [Displacement(f"{x}min", [0 if y == x else "free" for y in axes]) for x in axes]
+    lid = Contact("lid", f"{axes[-1]}max", Plane(-0.8 * down, down))
+    mesh, scheme = fdsolid.box_mesh([1] * d, [2] * d, cell=cell), fdsolid.BBar(integrator="static")
+    rows = history(mesh, rollers, scheme, contacts=[lid])
+    assert rows[f"lid_force_{axes[-1]}"][-1] == approx(0.8 - 0.8 ** (d - 5), rel=1e-3)
 
 
 def test_check_gives_the_gaps():

@@ -117,8 +117,7 @@ def gathered_facets(V: Any, faces: tuple[int, ...]) -> Facets:
 @cache
 def _reference_facets(element: Any, simplex: bool) -> tuple[np.ndarray, Shape]:
     """For each facet of the reference cell its nodes, in the order of the Shape's."""
-    nodal = element.fiat_equivalent.dual_basis()
-    points = np.array([next(iter(functional.get_point_dict())) for functional in nodal])
+    points = np.asarray(element.dual_basis[1].points)
     dimension = points.shape[1]
     vertices = {node for nodes in element.entity_dofs()[0].values() for node in nodes}
     rows = []

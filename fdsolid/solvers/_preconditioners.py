@@ -141,8 +141,9 @@ class Blockwise(Monolithic):
         mass.diagonalScale(factor, factor)
         if self.cellwise:
             schur = complement(1 / A.getDiagonal().array)
-            if len(rest) > 1:
-                mass = self._merged({(1, 1): mass, (2, 2): 0 * blocks[2, 2]}, rest, rest).copy()
+            if len(rest) > 1:  # The numbers have no mass.
+                padded = [[mass, None], [None, 0 * blocks[2, 2]]]
+                mass = PETSc.Mat().createNest(padded, comm=system.comm).convert("aij", PETSc.Mat())
             schur.axpy(-1, mass)
         else:
             blocks[1, 1].axpy(-1, mass, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
