@@ -38,8 +38,8 @@ def test_the_copper_bar_does_not_lock():
 @needs_netgen
 @pytest.mark.exhaustive
 def test_the_ventricle_shortens_and_twists():
-    """The nine groups have (-32.9, 2.6, 6.0). Cells as thick as the wall get within a quarter."""
-    (found,) = run(beating_ventricle, "--size 12 --step 0.02 --end 0.3").values()
+    """The nine groups have (-32.9, 2.6, 6.0). Curved cells, as thick as the wall, come near."""
+    (found,) = run(beating_ventricle, "--size 12 --curved --step 0.02 --end 0.3").values()
     assert [found[f"{axis} at 0.3"] for axis in "xyz"] == approx([-32.9, 2.6, 6.0], rel=0.3)
 
 
