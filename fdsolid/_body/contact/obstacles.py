@@ -34,7 +34,7 @@ class Near(NamedTuple):
 Smooth = Callable[[np.ndarray], Near]
 
 
-def level(obstacle: Obstacle, x: Expr, constant: Callable[[float], Expr]) -> Expr:
+def level(obstacle: Obstacle, x: Expr) -> Expr:
     """A function φ of the position that is positive outside the obstacle, before that has moved."""
     (d,) = x.ufl_shape
 
@@ -42,21 +42,21 @@ def level(obstacle: Obstacle, x: Expr, constant: Callable[[float], Expr]) -> Exp
         value = np.array(getattr(obstacle, name), float)
         if len(value) != d:
             raise InputError(f"{name} needs {d} components, not {len(value)}")
-        return ufl.as_vector(list(map(constant, value / (np.linalg.norm(value) if unit else 1))))
+        return ufl.as_vector(list(map(Constant, value / (np.linalg.norm(value) if unit else 1))))
 
     match obstacle:
         case Plane():
             return ufl.inner(x - vector("point"), vector("normal", unit=True))
         case Sphere():
-            return _length(x - vector("centre")) - constant(obstacle.radius)
+            return _length(x - vector("centre")) - Constant(obstacle.radius)
         case Cylinder() if d == 3:
             arm = ufl.cross(x - vector("centre"), vector("axis", unit=True))
-            return _length(arm) - constant(obstacle.radius)
+            return _length(arm) - Constant(obstacle.radius)
         case Distance():
             other = symbol()
             names = dict(zip("xyz", [*x, ufl.zero()], strict=False))
             phi = ufl.as_ufl(
-                parse(obstacle.expression, dict.fromkeys(VARIABLES, other) | names, constant)
+                parse(obstacle.expression, dict.fromkeys(VARIABLES, other) | names, Constant)
             )
             if other.label() in set(unique_pre_traversal(phi)):
                 raise InputError(
@@ -66,11 +66,9 @@ def level(obstacle: Obstacle, x: Expr, constant: Callable[[float], Expr]) -> Exp
     raise InputError("a plane body takes a plane, a distance, or a sphere, which there is a disc")
 
 
-def gap_and_normal(
-    obstacle: Obstacle, x: Expr, constant: Callable[[float], Expr]
-) -> tuple[Expr, Expr]:
+def gap_and_normal(obstacle: Obstacle, x: Expr) -> tuple[Expr, Expr]:
     """φ/|∇φ| and ∇φ/|∇φ|."""
-    phi = level(obstacle, x := ufl.variable(x), constant)
+    phi = level(obstacle, x := ufl.variable(x))
     gradient = expand_derivatives(ufl.diff(phi, x))
     return phi / _length(gradient), gradient / _length(gradient)
 
@@ -78,7 +76,7 @@ def gap_and_normal(
 def smooth_shape(obstacle: Obstacle, d: int) -> Smooth:
     """The same in numbers."""
     x = symbol((d,))
-    gap, normal = gap_and_normal(obstacle, x, Constant)
+    gap, normal = gap_and_normal(obstacle, x)
     rows = [[f, *ufl.diff(f, x)] for f in (gap, *normal)]
     table = expand_derivatives(ufl.as_matrix(rows))
 

@@ -38,7 +38,7 @@ class Chamber:
         self.force = self._fluid.pressure(self._volume / self._amount) * gradient
         inertia = Update(sums={self._stiffness: ufl.inner(gradient, gradient) / nodes.mass})
         self._measure = nodes.compile(self.find, inertia)
-        self._on_faces = fd.DirichletBC(nodes.space(), 0, posed.faces).nodes
+        self._on_faces = nodes.on(posed.faces)
         self.measure()
 
     def measure(self) -> None:

@@ -73,6 +73,10 @@ class Nodes:
     def space(self, shape: tuple[int, ...] = ()) -> Any:
         return polynomials(self.mesh, "CG", 1, shape)
 
+    def on(self, faces: tuple[int, ...] | str) -> np.ndarray:
+        """The nodes of the faces, with the ghosts."""
+        return fd.DirichletBC(self.space(), 0, faces).nodes
+
     def test(self, shape: tuple[int, ...] = ()) -> Expr:
         return fd.TestFunction(self.space(shape))
 

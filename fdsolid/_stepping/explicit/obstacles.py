@@ -26,12 +26,12 @@ class OnNodes:
     def __init__(self, nodes: Nodes, supports: NodalSupports, interface: Interface) -> None:
         self._nodes, self._supports, self.interface = nodes, supports, interface
         posed, zero = interface.posed, ufl.zero(*nodes.vector)
-        self._on_faces = fd.DirichletBC(nodes.space(), 0, posed.faces).nodes
+        self._on_faces = nodes.on(posed.faces)
         move, time = zero if posed.move is None else posed.move, nodes.problem.time
         self._moved = ufl.replace(move, {time: nodes.arrival})
         self._moved -= ufl.replace(move, {time: nodes.arrival - nodes.step})
         x = nodes.solid.geometry.X + nodes.u - move
-        self._gap, self._normal = gap_and_normal(posed.given.against, x, Constant)
+        self._gap, self._normal = gap_and_normal(posed.given.against, x)
         # The forces of the two stages, and the normal part of their mean.
         self._first, self._second = nodes.field(nodes.vector), nodes.field(nodes.vector)
         self._pressing, self._areas, self._first_overlap = (nodes.field() for _ in range(3))

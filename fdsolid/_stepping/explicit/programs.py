@@ -7,7 +7,6 @@ the second: it moves the body first, and takes the forces of the new strains.
 from collections.abc import Iterable
 from functools import partial
 
-import firedrake as fd
 import numpy as np
 import ufl
 from ufl.core.expr import Expr
@@ -111,7 +110,7 @@ class Programs:
         schedule.update(new)
         self._assign(schedule, self._equations.closure)
         if self._equations.on_boundary:
-            outer = fd.DirichletBC(self._nodes.space(), 0, "on_boundary").nodes
+            outer = self._nodes.on("on_boundary")
             schedule.update(self._equations.on_boundary, nodes=outer)
             self._assign(schedule, self._equations.closure)
 

@@ -33,7 +33,7 @@ class NodalSupports(Supports):
         super().__init__(nodes.solid, Space(nodes.space(nodes.vector)))
         self._nodes, problem = nodes, nodes.problem
         self._given_u, self._given_v = nodes.field(nodes.vector), nodes.field(nodes.vector)
-        self._moved = [self._nodes_on(motion.faces) for motion in self.motions]
+        self._moved = [self._nodes.on(motion.faces) for motion in self.motions]
         self._axis = np.empty(0, int)
         if problem._axisymmetric:
             self._hold_axis()
@@ -118,7 +118,7 @@ class NodalSupports(Supports):
         else:
             force = embed(ufl.elem_mult(self._as_field(self.held_on(faces)), reactions))
         summed = force if arm is None else ufl.cross(arm, force)
-        return Update(sums={total: summed}, nodes=self._nodes_on(faces))
+        return Update(sums={total: summed}, nodes=self._nodes.on(faces))
 
     def _through(self, faces: tuple[int, ...], reactions: np.ndarray) -> np.ndarray:
         assert self._sliding is not None
@@ -149,10 +149,6 @@ class NodalSupports(Supports):
         )
         return get(free) < 1e-20 * get(whole)
 
-    def _nodes_on(self, faces: tuple[int, ...]) -> np.ndarray:
-        """With the ghosts."""
-        return fd.DirichletBC(self._nodes.space(), 0, faces).nodes
-
     def _as_field(self, mask: np.ndarray) -> fd.Function:
         self._space.expand(mask, field := self._nodes.field(self._nodes.vector))
         return field
@@ -161,7 +157,7 @@ class NodalSupports(Supports):
         return self._on_held_nodes({field: self.where(value, field)})
 
     def _on_held_nodes(self, values: dict, sums: dict | None = None) -> Steps:
-        held = self._moved + ([self._nodes_on(self._walls)] if self._walls else [])
+        held = self._moved + ([self._nodes.on(self._walls)] if self._walls else [])
         return [Update(values, sums or {}, nodes=np.unique(np.concatenate(held)))] if held else []
 
     def _evaluate(self, orders: dict[fd.Function, int], time: Constant) -> Steps:
