@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import firedrake as fd
 import numpy as np
+import ufl
+from ufl.core.expr import Expr
 
 from fdsolid.meshes._surface import owned_items
 
@@ -35,13 +37,11 @@ class Shape:
         """The last indices are the reference axis and the node."""
         return self._slopes(xi, self._powers) @ self._coefficients
 
-    def hessians(self, xi: np.ndarray) -> np.ndarray:
-        """The last indices are two reference axes and the node."""
-        rows = []
-        for k, axis in enumerate(np.eye(xi.shape[-1], dtype=int)):
-            lowered = np.maximum(self._powers - axis, 0)
-            rows.append(self._powers[:, k] * self._slopes(xi, lowered))
-        return np.stack(rows, axis=-3) @ self._coefficients
+    def basis(self, xi: Expr) -> Expr:
+        """The values in UFL."""
+        powers, table = self._powers.tolist(), ufl.as_matrix(self._coefficients.round(12).tolist())
+        monomials = [math.prod(x**k for x, k in zip(xi, row, strict=True) if k) for row in powers]
+        return ufl.dot(ufl.as_vector(monomials), table)
 
     def _slopes(self, xi: np.ndarray, powers: np.ndarray) -> np.ndarray:
         """The gradients of some monomials."""

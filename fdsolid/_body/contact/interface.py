@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack
 
 from fdsolid import _nearest
-from fdsolid._body.contact.obstacles import Smooth, smooth_shape, surface_facets
+from fdsolid._body.contact.nearest import FacetGeometry, ObstacleGeometry
+from fdsolid._body.contact.obstacles import surface_facets
 from fdsolid._body.contact.search import Partners, partners
 from fdsolid._body.contact.side import Points, Side
 from fdsolid._body.contact.touch import OnFacets, OnShape, Quadrature, Touch
@@ -28,7 +29,7 @@ class Interface:
     def __init__(self, problem: Problem, numbering: Numbering, posed: PosedContact) -> None:
         self.name, self.friction = posed.given.name, float(posed.given.friction)
         self.posed, self._numbering, self.d = posed, numbering, numbering.d
-        self.shape: Smooth | None = None
+        self.shape: ObstacleGeometry | None = None
         own, others = self._facets(problem)
         # The force on the faces `on`, over that on `side`.
         self.sign = -1 if posed.others and others and _coarseness(others) < _coarseness(own) else 1
@@ -41,6 +42,8 @@ class Interface:
             self.other = Side(others, len(side.X), problem._axisymmetric)
             self.X = np.r_[side.X, self.other.X]
             self.numbers = np.r_[side.numbers, self.other.numbers] if posed.others else side.numbers
+        if self.shape is None:
+            self._geometry = FacetGeometry(self.other.shape, self.d, numbering.comm)
         self.count, self._mine = len(side.X), np.flatnonzero(numbering.owns(self.numbers))
         self._rows = self.numbers[self._mine] - numbering.first // self.d
         # Where a side touches itself, each of two points sees the other.
@@ -87,7 +90,7 @@ class Interface:
         if self.shape is None:
             reach += 2 * np.linalg.norm(x - self.start, axis=1).max()
             found = partners(self.side, self.other, self._points, self.start, x, reach)
-            touch = OnFacets(self._quadrature(found.points), self.other, found, self.start, x)
+            touch = self._on_facets(self._quadrature(found.points), found, x)
             points, sound = found.points, touch.sound
             self._partners = Partners(
                 Points(*(part[sound] for part in points)), found.facets[sound], touch.xi[sound]
@@ -105,10 +108,9 @@ class Interface:
 
     def touch(self, x: np.ndarray) -> Touch:
         if self.shape:
-            basis = self.quadrature.basis
-            return OnShape(self.quadrature, self.shape(basis @ x), basis @ (x - self.start))
+            return OnShape(self.quadrature, self.shape, self.start, x)
         assert self._partners is not None
-        return OnFacets(self.quadrature, self.other, self._partners, self.start, x)
+        return self._on_facets(self.quadrature, self._partners, x)
 
     def neighbours(self) -> csr_array:
         """Marks the pairs of the body's nodes that a force may couple."""
@@ -146,7 +148,7 @@ class Interface:
         self.search(x, float(np.ptp(x, axis=0).sum()))
         touch = self.touch(x)
         least = touch.gaps[touch.strayed() < 0.1].min(initial=np.inf)
-        least = min(least, self.shape(x).gaps.min()) if self.shape else least
+        least = min(least, self.shape.at(x)[0].min()) if self.shape else least
         return float(least) if abs(least) > 1e-12 * np.abs(x).max() else 0.0
 
     def _facets(self, problem: Problem) -> tuple[Facets, Facets | None]:
@@ -157,9 +159,12 @@ class Interface:
                 raise InputError("a surface needs a mesh in three dimensions")
             return own, surface_facets(Path(against.file), 4 * own.radii.mean(), problem.mesh.comm)
         if posed.others is None:
-            self.shape = smooth_shape(against, self.d)
+            self.shape = ObstacleGeometry(against, self.d, problem.mesh.comm)
         two_sides = posed.others and not posed.given._with_itself
         return own, gathered_facets(V, posed.others) if posed.others and two_sides else None
+
+    def _on_facets(self, quadrature: Quadrature, chosen: Partners, x: np.ndarray) -> OnFacets:
+        return OnFacets(quadrature, self._geometry, self.other, chosen, self.start, x)
 
     def _quadrature(self, points: Points) -> Quadrature:
         side, weights = self.side, self._share * points.weights
@@ -178,7 +183,7 @@ class Interface:
             return
         x, comm = problem.mesh.coordinates.dat.data_ro - self.offset(), problem.mesh.comm
         if self.shape:
-            gaps = self.shape(x).gaps
+            gaps, _ = self.shape.at(x)
         else:
             facets = self.other.facets
             _, j = _nearest.tree(facets.centres).query(x)

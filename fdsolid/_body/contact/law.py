@@ -1,15 +1,14 @@
 """The pressure p and the friction t at a node, from its gap g and its slip s in a step, in UFL."""
 
-from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import ufl
 from ufl import conditional, max_value, min_value
-from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 
 from fdsolid._numeric import evaluate, symbol
+from fdsolid.kernels._simd.arrays import RowKernel
 
 
 def pressure(g: Expr, multiplier: Expr, penalty: Expr) -> Expr:
@@ -28,7 +27,7 @@ def conserving_pressure(before: Expr, after: Expr, penalty: Expr) -> Expr:
 
 def friction(trial: Expr, limit: Expr, held: Expr) -> Expr:
     """The `trial` traction λ - ε s, or the nearest one within Coulomb's `limit` μ p."""
-    size = ufl.sqrt(ufl.inner(trial, trial) + 1e-200)
+    size = ufl.sqrt(ufl.inner(trial, trial) + 1e-100)
     return conditional(ufl.Or(size < limit, held > 0), trial, limit / size * trial)
 
 
@@ -46,14 +45,29 @@ class Given(NamedTuple):
     held: np.ndarray
 
 
-def tractions(measures: np.ndarray, given: Given, midpoint: bool) -> tuple[np.ndarray, np.ndarray]:
-    """(p, t) at each node, and their derivatives by its `measures`.
+class Law:
+    """The kernel of the law, in d dimensions. Making it is collective."""
 
-    Those are the gap, the slip, and last the gap at the start of the step.
-    """
-    law, symbols = _law(measures.shape[1] - 2, midpoint, bool(given.coefficient.any()))
-    both = evaluate(law, dict(zip(symbols, (measures, *given), strict=True)))
-    return both[:, :, 0], both[:, :, 1:]
+    def __init__(self, d: int, midpoint: bool, rough: bool, comm: Any) -> None:
+        z, symbols = symbol((d + 2,)), [symbol((d,) if k == 1 else ()) for k in range(6)]
+        normal, tangential, penalty, shear_penalty, coefficient, held = symbols
+        g, s = z[0], ufl.as_vector([z[1 + k] for k in range(d)])
+        if midpoint:
+            p, s = conserving_pressure(*gaps_of_step(g, z[d + 1], normal), penalty), 2 * s
+        else:
+            p = pressure(g, normal, penalty)
+        trial = tangential - shear_penalty * s
+        t = friction(trial, coefficient * p, held) if rough else ufl.zero(d)
+        rows = ufl.as_matrix([[x, *ufl.diff(x, z)] for x in (p, *t)])
+        self._kernel = RowKernel([z, *symbols], rows, comm, "the law of a contact")
+
+    def tractions(self, measures: np.ndarray, given: Given) -> tuple[np.ndarray, np.ndarray]:
+        """(p, t) at each node, and their derivatives by its `measures`.
+
+        Those are the gap, the slip, and last the gap at the start of the step.
+        """
+        both = self._kernel(measures, *given)
+        return both[:, :, 0], both[:, :, 1:]
 
 
 def gaps_of_step(g: Expr, at_start: Expr, carried: Expr) -> tuple[Expr, Expr]:
@@ -66,17 +80,3 @@ def gap_after_step(measures: np.ndarray, carried: np.ndarray) -> np.ndarray:
     symbols = symbol(), symbol(), symbol()
     values = measures[:, 0], measures[:, -1], carried
     return evaluate(gaps_of_step(*symbols)[1], dict(zip(symbols, values, strict=True)))
-
-
-@cache
-def _law(d: int, midpoint: bool, rough: bool) -> tuple[Expr, list[Expr]]:
-    z, symbols = symbol((d + 2,)), [symbol((d,) if k == 1 else ()) for k in range(6)]
-    normal, tangential, penalty, shear_penalty, coefficient, held = symbols
-    g, s = z[0], ufl.as_vector([z[1 + k] for k in range(d)])
-    if midpoint:
-        p, s = conserving_pressure(*gaps_of_step(g, z[d + 1], normal), penalty), 2 * s
-    else:
-        p = pressure(g, normal, penalty)
-    t = friction(tangential - shear_penalty * s, coefficient * p, held) if rough else ufl.zero(d)
-    rows = [[x, *ufl.diff(x, z)] for x in (p, *t)]
-    return expand_derivatives(ufl.as_matrix(rows)), [z, *symbols]

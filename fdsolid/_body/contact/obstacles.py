@@ -1,9 +1,8 @@
-"""Rigid shapes: the gap, the normal and their derivatives at points, or the facets of a surface."""
+"""Rigid shapes: the gap and the normal at a point, in UFL, or the facets of a surface."""
 
-from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import ufl
@@ -14,24 +13,12 @@ from ufl.corealg.traversal import unique_pre_traversal
 from fdsolid._body.facets import Facets, Shape
 from fdsolid._constant import Constant
 from fdsolid._expressions import VARIABLES, parse
-from fdsolid._numeric import evaluate, symbol
+from fdsolid._numeric import symbol
 from fdsolid._parallel import on_root
 from fdsolid.errors import InputError
 from fdsolid.problem._contact import Cylinder, Distance, Obstacle, Plane, Sphere
 
 _MOST_TRIANGLES = 100_000
-
-
-class Near(NamedTuple):
-    """At each point, the gap and the unit normal, and their gradients."""
-
-    gaps: np.ndarray
-    normals: np.ndarray
-    slopes: np.ndarray
-    curvatures: np.ndarray
-
-
-Smooth = Callable[[np.ndarray], Near]
 
 
 def level(obstacle: Obstacle, x: Expr) -> Expr:
@@ -71,21 +58,6 @@ def gap_and_normal(obstacle: Obstacle, x: Expr) -> tuple[Expr, Expr]:
     phi = level(obstacle, x := ufl.variable(x))
     gradient = expand_derivatives(ufl.diff(phi, x))
     return phi / _length(gradient), gradient / _length(gradient)
-
-
-def smooth_shape(obstacle: Obstacle, d: int) -> Smooth:
-    """The same in numbers."""
-    x = symbol((d,))
-    gap, normal = gap_and_normal(obstacle, x)
-    rows = [[f, *ufl.diff(f, x)] for f in (gap, *normal)]
-    table = expand_derivatives(ufl.as_matrix(rows))
-
-    def near(points: np.ndarray) -> Near:
-        values = evaluate(table, {x: points})
-        finite = np.nan_to_num(values)  # Far from the shape its gradient may have no value.
-        return Near(values[:, 0, 0], finite[:, 1:, 0], finite[:, 0, 1:], finite[:, 1:, 1:])
-
-    return near
 
 
 def _length(vector: Expr) -> Expr:

@@ -51,6 +51,9 @@ class Augmented:
         self._unknowns, self.interface = unknowns, interface
         self._at = unknowns.integrator.balanced_at
         self._midpoint, self._spacings = self._at != 1, interface.side.spacings
+        self._law = law.Law(
+            interface.d, self._midpoint, interface.friction > 0, unknowns.solid.comm
+        )
         self._stiffness = modulus / self._spacings
         self.growth, self.states = 1.0, np.zeros(interface.count, int)
         self._changed = np.zeros(interface.count, bool)
@@ -125,7 +128,7 @@ class Augmented:
         fresh = self.states == OPEN
         coefficient = np.where(fresh, 0, friction)
         given = self._normal, self._tangential, penalty, shear_penalty, coefficient, 1.0 * held
-        tractions, slopes = law.tractions(measures, law.Given(*given), self._midpoint)
+        tractions, slopes = self._law.tractions(measures, law.Given(*given))
         sticks = np.linalg.norm(trial, axis=1) < coefficient * tractions[:, 0]
         states = np.where(sticks | held, STUCK, SLIPPING)
         states *= (slopes[:, 0, 0] != 0) & self.interface.paired
@@ -275,11 +278,11 @@ class Augmented:
         if interface.shape is None:
             return
         start, end = (x[: interface.count] for x in (interface.start, self._x))
-        before, now = interface.shape(start), interface.shape(end)
-        turned = np.flatnonzero(np.sum(before.normals * now.normals, axis=1) < 0)
+        (_, before), (_, now) = interface.shape.at(start), interface.shape.at(end)
+        turned = np.flatnonzero(np.sum(before * now, axis=1) < 0)
         way = start[turned] + np.linspace(0, 1, 33)[:, None, None] * (end - start)[turned]
         if len(turned):
-            gaps = interface.shape(way.reshape(-1, interface.d)).gaps.reshape(way.shape[:2])
+            gaps = interface.shape.at(way.reshape(-1, interface.d))[0].reshape(way.shape[:2])
             ends = np.minimum(np.minimum(gaps[0], gaps[-1]), 0)
             through = turned[gaps.min(axis=0) < ends - 0.1 * self._spacings[turned]]
             if len(through):
