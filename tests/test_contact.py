@@ -156,6 +156,16 @@ def test_a_block_sticks_and_then_slides_and_the_balance_counts_the_friction():
     assert balance[-1] == approx(rows["external_work"][-1], rel=0.01)
 
 
+def test_friction_turns_round_with_a_floor_that_has_slid_steadily():
+    changes = {
+        "boundary.displacement": [0, {"curve": [[0, 0], [1, -0.01]]}],
+        "contact.against.move": [{"curve": [[1, 0], [2, 2], [3, 0]]}, 0],
+    }
+    rows = fdsolid.load_case(write_case(DRAGGED), changes).run(progress=False).history
+    ratio = rows["floor_force_x"][11:] / rows["floor_force_y"][11:]
+    assert ratio == approx([0.3] * 10 + [-0.3] * 10, rel=1e-6)
+
+
 def test_two_ranks_and_a_resume_give_the_serial_answer():
     case = fdsolid.load_case(write_case(DRAGGED), {"time.end": 1.6})
     serial = case.run(progress=False).history
@@ -261,19 +271,28 @@ def test_the_published_problems(problem, published, tolerance):
     assert {name: found[name] for name in published} == approx(published, rel=tolerance)
 
 
-def test_the_tangent_is_the_derivative_of_the_forces():
-    mesh = fdsolid.read_mesh(two_blocks(2, 2, 3))
-    push = Displacement("ymax", ["0.1*t", "-0.1*t*(1 + x)"])
-    run = simulation(mesh, [Fixed("ymin"), push], contacts=[Contact("c", "Below", "Above", 0.1)])
+@pytest.mark.parametrize(
+    ("dimension", "sides"),
+    [
+        (2, ("Below", "Above")),
+        (2, ("xmax", Sphere((2.95, 0.5), 2))),
+        exhaustive(3, ("Below", "Above")),
+    ],
+    ids=["edges", "disc", "triangles"],
+)
+def test_the_tangent_is_the_derivative_of_the_forces(dimension, sides):
+    mesh, up = fdsolid.read_mesh(two_blocks(dimension, 2, 3)), "xyz"[dimension - 1]
+    push = Displacement(f"{up}max", ["0.1*t"] * (dimension - 1) + ["-0.1*t*(1 + x)"])
+    run = simulation(mesh, [Fixed(f"{up}min"), push], contacts=[Contact("c", *sides, 0.1)])
     run.step()
     system, random = run.stepper._system, np.random.default_rng(0)
     x, direction = 1e-3 * random.normal(size=system.size), random.normal(size=system.size)
     (contact,) = system.nodal_forces.each
     contact.begin(run.stepper._level.displacement, 0 * x[system.parts[0]], 0)
-    ahead, behind = ([system.residual(x + h * direction) for _ in "ab"][1] for h in (1e-7, -1e-7))
-    for _ in "ab":  # A node's state takes a second look to settle.
-        system.residual(x)
-    assert np.count_nonzero(contact.states) > 1
+    for h in (4e-9, 3e-9, 2e-9, 1e-9):  # A node's state takes some iterations to settle.
+        system.residual(x + h * direction)
+    ahead, behind, _ = (system.residual(x + h * direction) for h in (1e-7, -1e-7, 0))
+    assert np.count_nonzero(contact.nodes.states) > 1
     assert system.apply(direction) == approx((ahead - behind) / 2e-7, abs=1e-5)
 
 

@@ -58,6 +58,9 @@ class NodalForces(Protocol):
 
     def change(self, du: np.ndarray) -> np.ndarray: ...
 
+    def admit(self, du: np.ndarray, work: float) -> float:
+        """The part of Newton's step `du` to take. The residual does this `work` along all of it."""
+
     def stiffness(self) -> Any:
         """A PETSc matrix that is near to minus their derivative."""
 

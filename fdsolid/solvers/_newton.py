@@ -61,6 +61,8 @@ class Newton:
         self.tangent = Tangent(system, held)
         # What rounding may leave of the residual, if the equations magnify it.
         self.rounding = 0.0
+        # The part of its first residual at which a solve may stop, though it is not `finished`.
+        self.leeway = 0.0
         self._gap: np.ndarray | None = None
         self._linearised_at: np.ndarray | None = None
         size, dimension = system.comm.allreduce(system.size), system.spaces[0].block
@@ -111,6 +113,11 @@ class Newton:
             direction, weights = self.tangent.undetermined
             solution -= direction * self._system.comm.allreduce(weights @ solution)
         return solution
+
+    @property
+    def finished(self) -> bool:
+        """Whether the last solve went as far as one with no `leeway` would have."""
+        return not self.leeway or self.snes.getFunctionNorm() <= self._tolerance
 
     @property
     def work(self) -> int:
@@ -175,6 +182,8 @@ class Newton:
             self.snes.getType() == "newtonls"
             and self.snes.getLineSearch().getType() in ("basic", "none")
         )
+        if system.nodal_forces and self.snes.getType() == "newtonls":
+            self.snes.setLineSearchPreCheck(self._shorten)
         # Without a wrapper that lives on, Python's collector may free the KSP's callbacks.
         self._ksp = ksp = self.snes.getKSP()
         ksp.setPreSolve(self._before_linear_solve)
@@ -240,7 +249,8 @@ class Newton:
         if self._starting:
             self._starting, self._least = False, math.inf
             self.reference = max(self.reference, norm if math.isfinite(norm) else 0)
-            tolerance = max(self._floor, self._rtol * self.reference)
+            self._tolerance = max(self._floor, self._rtol * self.reference)
+            tolerance = max(self._tolerance, self.leeway * norm if math.isfinite(norm) else 0)
             snes.setTolerances(atol=tolerance)
             self._ksp.setTolerances(atol=max(self._ksp_atol, tolerance / 2))
         elif self._least / 2 < norm < max(_STALL * self._floor, self.rounding):
@@ -259,7 +269,21 @@ class Newton:
             self._frames = self._physics.rotations(self._held[self._system.parts[0]])
         self._turns = False
         self._system.linearise()
+        self._closing = self._gap
         self._linearised_at, self.tangent.return_to, self._gap = self._evaluated_at, None, None
+
+    def _shorten(self, x: Any, step: Any) -> bool:
+        """As far as the nodal forces admit. The supports then have the rest of their way to go."""
+        system, closing = self._system, self._closing
+        assert system.nodal_forces
+        change = -step.array_r * self._size_of_one
+        change = np.where(self._held, 0 if closing is None else closing, change)
+        work = self.snes.getFunction()[0].dot(step) * self._unit**2
+        part = system.nodal_forces.admit(system.nodal(change), work)
+        if part < 1:
+            step.scale(part)
+            self._gap = None if closing is None else (1 - part) * closing
+        return bool(part < 1)
 
     def _rebuild(self) -> None:
         self.tangent.approximation = matrix = self._matrices.matrix(self.tangent.scale)

@@ -23,6 +23,8 @@ from fdsolid.solvers._spaces import Subspace
 # The preconditioner is out of date once more nodes than this have opened, closed or stuck.
 _FEW = 3
 _MOST_ROUNDS, _MOST_ROUNDS_IF_PATIENT = 20, 150
+# A solve stops at this part of its first residual, until it is known to be the last.
+_LEEWAY = 1e-5
 
 
 class Contacts(Memory):
@@ -71,18 +73,21 @@ class Contacts(Memory):
 
         If it is `patient`, a solve that fails is tried again on a tighter tether.
         """
+        done = False
         for count in range(_MOST_ROUNDS_IF_PATIENT if patient else _MOST_ROUNDS):
             if self._widen():
                 newton.start_afresh()
             try:
+                newton.leeway = 0.0 if done else _LEEWAY
                 guess = solve(guess)
             except Diverged:
                 if not (patient and self.tether.tighten()):
                     raise
                 continue
-            if not self._renew(loads):
+            done = not self._renew(loads)
+            if done and newton.finished:
                 return guess
-            if count >= _MOST_ROUNDS and not self.tether.failures:
+            if count >= _MOST_ROUNDS and not done and not self.tether.failures:
                 break
         raise Diverged(self.tether.complaint() or "the contact forces do not converge")
 
@@ -112,6 +117,20 @@ class Contacts(Memory):
             return 0 * du
         return self._scattered([x.change(du) for x in self.each]) - self.tether.stiffness * du
 
+    def admit(self, du: np.ndarray, work: float) -> float:
+        """Friction that turns round stops the step where it has used up the rest of the `work`."""
+        if not self._begun:
+            return 1.0
+        changes = [(x.nodes, x.change_of_measures(du)) for x in self.each]
+        turns = (nodes.turns(change) for nodes, change in changes)
+        parts, works = map(np.concatenate, zip(*turns, strict=True))
+        order = np.argsort(parts)
+        stops = np.maximum(parts[order], 1 - np.cumsum(works[order]) / (abs(work) + 1e-300))
+        part = min(stops.min(initial=1), *(nodes.reach(change) for nodes, change in changes))
+        for contact in self.each:
+            contact.nodes.part = part
+        return part
+
     def stiffness(self) -> Any:
         numbering, d = self._numbering, self._numbering.d
         own = np.arange(numbering.size)
@@ -125,7 +144,7 @@ class Contacts(Memory):
                 some[some] = numbering.owns(numbers[a[some]])
                 rows, columns = d * numbers[a[some]] + i[some], d * numbers[b[some]] + j[some]
                 entries.append((rows - numbering.first, columns, K.data[some]))
-        self._built_for = [(x.growth, x.states) for x in self.each]
+        self._built_for = [(x.growth, x.nodes.states) for x in self.each]
         rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
         return sparse(rows, columns, values, (numbering.size,) * 2, self._comm, d)
 
@@ -133,7 +152,7 @@ class Contacts(Memory):
     def outdated(self) -> bool:
         pairs = zip(self.each, self._built_for, strict=False)
         return any(
-            x.growth != growth or np.sum(x.states != old) > _FEW for x, (growth, old) in pairs
+            x.growth != growth or np.sum(x.nodes.states != old) > _FEW for x, (growth, old) in pairs
         )
 
     def unrest(self) -> str | None:

@@ -49,8 +49,13 @@ class Level(NamedTuple):
     def all_reactions(self) -> Reactions:
         return Reactions(self.reactions, self.sliding)
 
-    def predicted(self, step: float, weights: np.ndarray, comm: Any) -> np.ndarray:
-        """The unknowns by extrapolation, with as many terms as each fall well below the last."""
+    def predicted(
+        self, step: float, weights: np.ndarray, comm: Any, straight: bool = False
+    ) -> np.ndarray:
+        """The unknowns by extrapolation, with as many terms as each fall well below the last.
+
+        A `straight` one has only the first.
+        """
         total, factor, last = self.unknowns, step, math.inf
         if self.ages and 0 < _LONGEST_RATIO * self.ages[0] < step:
             return total
@@ -59,6 +64,8 @@ class Level(NamedTuple):
             if size > last / 2:
                 break
             total, factor, last = total + factor * slope, factor * (step + age), size
+            if straight:
+                break
         return total
 
 

@@ -75,7 +75,9 @@ class ImplicitStepper(Discretised):
             target = self._supports.impose(origin)
             if ramps:
                 target = origin + reached * (target - origin)
-            expected = old.predicted(length, self._stiffness, self._comm)
+            # A static path has a kink wherever a node lands or comes off.
+            kinked = bool(self._connections.contacts) and not unknowns.dynamic
+            expected = old.predicted(length, self._stiffness, self._comm, straight=kinked)
             try:
                 new = self._solve(length, target, expected if predicts else old.unknowns)
                 if branch:
