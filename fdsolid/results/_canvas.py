@@ -17,7 +17,7 @@ import numpy as np
 Colour = tuple[int, ...]
 BLACK = 0, 0, 0
 # It is drawn this many times as large and then shrunk, which smooths the edges.
-_FINER = 2
+FINER = 2
 
 
 class Box(NamedTuple):
@@ -40,11 +40,11 @@ class Canvas:
     def __init__(self, width: int, height: int) -> None:
         from PIL import Image, ImageDraw
 
-        self._image = Image.new("RGB", (_FINER * width, _FINER * height), "white")
+        self._image = Image.new("RGB", (FINER * width, FINER * height), "white")
         self._draw = ImageDraw.Draw(self._image, "RGBA")
 
     def line(self, points: Any, colour: Colour = BLACK, width: float = 1) -> None:
-        self._draw.line(_flat(points), colour, round(_FINER * width))
+        self._draw.line(_flat(points), colour, round(FINER * width))
 
     def polygon(self, points: Any, colour: Colour) -> None:
         self._draw.polygon(_flat(points), colour)
@@ -54,21 +54,28 @@ class Canvas:
     ) -> None:
         """Each face in turn: its tiles in their colours, and then its outline."""
         closed = np.concatenate([outlines, outlines[:, :1]], axis=1)
-        rows = _FINER * tiles.reshape(*tiles.shape[:2], -1), colours, _FINER * closed
+        rows = FINER * tiles.reshape(*tiles.shape[:2], -1), colours, FINER * closed
         for corners, fills, outline in zip(*rows, strict=True):
             for points, fill in zip(corners.tolist(), fills.tolist(), strict=True):
                 self._draw.polygon(points, tuple(fill))
             self._draw.line(outline.ravel().tolist(), ink)
 
+    def paste(self, pixels: np.ndarray, left: int, top: int) -> None:
+        """Rows of red, green, blue and opacity. These and their place are in the `FINER` pixels."""
+        from PIL import Image
+
+        image = Image.fromarray(pixels)
+        self._image.paste(image, (left, top), image)
+
     def text(self, x: float, y: float, text: str, anchor: str = "mm", size: int = 15) -> None:
         """`anchor` is the place in the text that lies at x and y: l, m or r, then t, m or b."""
-        self._draw.text((_FINER * x, _FINER * y), _one_line(text), BLACK, _font(size), anchor)
+        self._draw.text((FINER * x, FINER * y), _one_line(text), BLACK, _font(size), anchor)
 
     def length(self, text: str, size: int = 15) -> float:
-        return _font(size).getlength(_one_line(text)) / _FINER
+        return _font(size).getlength(_one_line(text)) / FINER
 
     def image(self) -> Any:
-        return self._image.reduce(_FINER)
+        return self._image.reduce(FINER)
 
     def png(self) -> bytes:
         self.image().save(buffer := io.BytesIO(), "PNG", compress_level=2)
@@ -112,7 +119,7 @@ def scale(low: float, high: float, margin: float = 0.0) -> Scale:
 
 
 def _flat(points: Any) -> list[float]:
-    return (_FINER * np.asarray(points, float)).ravel().tolist()
+    return (FINER * np.asarray(points, float)).ravel().tolist()
 
 
 def _one_line(text: str) -> str:
@@ -128,6 +135,6 @@ def _font(size: int) -> Any:
     folder = Path(package and package.origin or "").parent
     try:
         path = str(folder / "mpl-data/fonts/ttf/DejaVuSans.ttf")
-        return ImageFont.truetype(path, _FINER * size, layout_engine=ImageFont.Layout.BASIC)
+        return ImageFont.truetype(path, FINER * size, layout_engine=ImageFont.Layout.BASIC)
     except OSError:
-        return ImageFont.load_default(_FINER * size)
+        return ImageFont.load_default(FINER * size)

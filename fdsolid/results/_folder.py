@@ -12,15 +12,21 @@ from pathlib import Path
 from fdsolid.errors import InputError, RunError
 
 _FILES = (
-    *("checkpoint.h5", "history.csv", "summary.json", "fields.pvd"),
+    *("checkpoint.h5", "history.csv", "summary.json", "fields.pvd", "obstacles.pvd"),
     *("history.png", "deformed.png", "report.html", "animation.gif"),
 )
 _LOCK = ".fdsolid.lock"
 _SNAPSHOT = re.compile(r"fields_(\d+)[\d_]*\.p?vtu")
+_OBSTACLES = re.compile(r"obstacles(\.json|_\d+\.(vtp|npy))")
 
 
 def results_in(folder: Path) -> list[Path]:
-    return [folder / name for name in _FILES if os.path.lexists(folder / name)] + snapshots(folder)
+    named = [folder / name for name in _FILES if os.path.lexists(folder / name)]
+    return named + snapshots(folder) + obstacle_files(folder)
+
+
+def obstacle_files(folder: Path) -> list[Path]:
+    return [path for path in (folder / "obstacles").glob("*") if _OBSTACLES.fullmatch(path.name)]
 
 
 def snapshots(folder: Path, first: int = 0) -> list[Path]:

@@ -13,9 +13,19 @@ from fdsolid._parallel import on_root
 from fdsolid._parameters import Count, Parameters, PositiveCount
 from fdsolid.errors import InputError, RunError, _Interrupted, _Refused, _StepFailed
 from fdsolid.formulations import Saved
-from fdsolid.results import _charts, _folder, _report, _shapes, _snapshots, _summary
+from fdsolid.meshes._surface import bounds
+from fdsolid.results import (
+    _charts,
+    _folder,
+    _obstacle_files,
+    _report,
+    _shapes,
+    _snapshots,
+    _summary,
+)
 from fdsolid.results._checkpoint import Checkpoints, Record, require_present
 from fdsolid.results._fingerprint import as_stored, differences
+from fdsolid.results._obstacles import Obstacles, Tracker
 from fdsolid.results._result import Result
 from fdsolid.results._skin import skin
 
@@ -50,6 +60,7 @@ class Recorder:
         self._rows: list[np.ndarray] = []
         self._snapshots = _snapshots.Snapshots(folder or Path(), self._comm)
         self._checkpoints = Checkpoints(simulation.problem.mesh, folder or Path())
+        self._tracker = Tracker(simulation.problem) if folder else None
         self._due = self._memory = 0
         self._saved_step: int | None = None
         self._summary: dict[str, Any] = {}
@@ -143,6 +154,8 @@ class Recorder:
         table = [names, *record.history.tolist()]
         on_root(self._comm, lambda: _folder.write_table(folder / "history.csv", table))
         self._snapshots.go_back(values["snapshots"])
+        if self._tracker and self._tracker.shapes:
+            on_root(self._comm, lambda: _obstacle_files.go_back(folder, self._snapshots.time))
         self._saved_step = simulation.steps
         self._summarise("running")
 
@@ -176,6 +189,21 @@ class Recorder:
         if self._folder and self._output.fields and self._snapshots.time != time:
             names = _snapshots.snapshot_names(simulation.stepper)
             self._snapshots.write(list(map(simulation.field, names)), time)
+            self._store_obstacles(self._folder, time)
+
+    def _obstacles(self) -> Obstacles:
+        if self._tracker and self._tracker.shapes:
+            return self._tracker.at(self._simulation.time)
+        return Obstacles()
+
+    def _store_obstacles(self, folder: Path, time: float) -> None:
+        if not (placed := self._obstacles()).shapes:
+            return
+        low, high = bounds(self._simulation.problem.mesh)
+        u = self._simulation.field("displacement").dat.data_ro.reshape(-1, len(low))
+        mine = [low + u.min(axis=0), high + u.max(axis=0)] if len(u) else []
+        body = np.array([corner for part in self._comm.allgather(mine) for corner in part])
+        on_root(self._comm, lambda: _obstacle_files.add(folder, time, placed, body))
 
     def _checkpoint(self) -> None:
         simulation = self._simulation
@@ -214,12 +242,13 @@ class Recorder:
         if not unfinished and (self._output.checkpoint_every or self._resume):
             self._checkpoint()
         surface = skin(simulation.field("displacement"), simulation.field("pressure"))
+        placed = self._obstacles()
 
         def draw() -> None:
             probes = [(probe.name, probe.field) for probe in simulation.problem.probes]
             for name, picture in (
                 ("history.png", _charts.history_picture(self._history(), probes)),
-                ("deformed.png", _shapes.deformed_picture(surface, simulation.time)),
+                ("deformed.png", _shapes.deformed_picture(surface, simulation.time, placed)),
             ):
                 with _folder.replacing(folder / name) as scratch:
                     scratch.write_bytes(picture)

@@ -15,7 +15,7 @@ from fdsolid.errors import InputError
 from fdsolid.results import _charts, _folder, _html, _summary
 from fdsolid.results._film import Film
 from fdsolid.results._forces import force_charts
-from fdsolid.results._shapes import shapes_picture
+from fdsolid.results._shapes import animation_pictures, shapes_picture
 from fdsolid.results._viewer import viewer
 
 _FRAMES = 4
@@ -90,6 +90,7 @@ def write_report(folder: str | os.PathLike[str], animate: bool = False) -> Path:
         **_animation(folder),
         "shapes": _shapes(folder, film, summary["cells"]),
         "damaged": film.damaged,
+        "no_obstacles": film.no_obstacles,
         "static": static,
         "forces": _charts.picture(forces) if forces else None,
         "histories": _histories(folder, summary, history),
@@ -173,8 +174,7 @@ def _animate(folder: Path, film: Film) -> None:
         raise InputError(
             f"an animation needs two or more snapshots, but {folder} has {len(frames)}"
         )
-    skins = [surface for _, surface in frames]
-    pictures = [shapes_picture([frame], skins).image() for frame in frames]
+    pictures = [canvas.image() for canvas in animation_pictures(frames)]
     with _folder.replacing(folder / "animation.gif") as scratch:
         settings = {"save_all": True, "append_images": pictures[1:], "duration": 120, "loop": 0}
         pictures[0].save(scratch, "GIF", **settings)

@@ -1,11 +1,13 @@
-"""Pictures of a deformed body, coloured by its pressure."""
+"""Pictures of a deformed body, coloured by its pressure, and of the obstacles that it may touch."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fdsolid.results._canvas import Box, Canvas, scale
+from fdsolid.results._canvas import FINER, Box, Canvas, scale
+from fdsolid.results._obstacles import Obstacles, pieces, window
+from fdsolid.results._overlay import overlay
 from fdsolid.results._skin import Skin
 
 _AZIMUTH, _ELEVATION = np.radians([-55, 20])
@@ -15,6 +17,23 @@ PRESSURE_COLOURS = np.array(
     [[59, 76, 192], [141, 176, 254], [221] * 3, [244, 154, 123], [180, 4, 38]]
 )
 _BAR_ROOM, _TITLE_ROOM, _MARGIN = 130, 50, 16
+_ALONE = 540, 450
+
+
+class Frame(NamedTuple):
+    time: float
+    surface: Skin
+    obstacles: Obstacles = Obstacles()
+
+
+class _Scene(NamedTuple):
+    """`shown` are the triangles of each obstacle. There must be room from `low` to `high`."""
+
+    title: str
+    surface: Skin
+    shown: list[np.ndarray]
+    low: np.ndarray
+    high: np.ndarray
 
 
 class View(NamedTuple):
@@ -42,29 +61,71 @@ def view(surface: Skin, most_triangles: int = _MOST_TRIANGLES) -> View:
     return View(outlines, light[order], weights @ outlines[:, None], values)
 
 
-def deformed_picture(surface: Skin, time: float) -> bytes:
-    limit = _finite(np.abs(surface.values)).max()
-    return _side_by_side((840, 840), [(f"t = {time:.6g}", surface)], [surface], limit).png()
+def glass(surface: Skin, shown: Sequence[np.ndarray], zoom: float) -> tuple[np.ndarray, np.ndarray]:
+    """An image of the triangles `shown` that goes over the body, and the place of its top left.
+
+    `zoom` is the number of its pixels in a unit of length.
+    """
+    scales = zoom * np.array([1, -1, 1])
+    body, *parts = (scales * _project(x)[0] for x in (surface.corners, *shown))
+    body = body[np.isfinite(body).all(axis=(1, 2))]
+    points = np.concatenate(parts).reshape(-1, 3)
+    spare = 3  # For the outlines.
+    origin = np.append(np.floor(points[:, :2].min(axis=0)) - spare, 0)
+    width, height = np.ceil(points.max(axis=0) - origin)[:2] + spare
+    solid = body - origin if surface.corners.shape[2] == 3 else None
+    image = overlay((int(width), int(height)), [x - origin for x in parts], solid)
+    return image, (origin / scales)[:2]
 
 
-def shapes_picture(frames: Sequence[tuple[float, Skin]], others: Sequence[Skin] = ()) -> Canvas:
-    """Skins side by side, on scales of length and pressure that would serve the `others` too."""
-    skins = [*(surface for _, surface in frames), *others]
-    limit = max(np.quantile(_finite(np.abs(surface.values)), 0.99) for surface in skins)
-    titled = [(f"t = {time:.4g}", surface) for time, surface in frames]
-    return _side_by_side((1050, 380) if frames[1:] else (540, 450), titled, skins, limit)
-
-
-def _side_by_side(
-    size: tuple[int, int], frames: Sequence[tuple[str, Skin]], fitted: Sequence[Skin], limit: float
-) -> Canvas:
-    """The room of each frame would hold any of the `fitted`. The colours end at ± `limit`."""
-    canvas, (width, height), limit = Canvas(*size), size, float(limit) or 1.0
-    points = np.concatenate([_project(x.corners)[0].reshape(-1, 3)[:, :2] for x in fitted])
+def extent(polygons: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest that the viewer sees of some corners, rightwards and upwards."""
+    points = np.concatenate([_project(x)[0].reshape(-1, 3)[:, :2] for x in polygons])
     low, high = np.array([[_finite(x).min(), _finite(x).max()] for x in points.T]).T
+    return low, high
+
+
+def deformed_picture(surface: Skin, time: float, obstacles: Obstacles | None = None) -> bytes:
+    limit = _finite(np.abs(surface.values)).max()
+    frames = [Frame(time, surface, obstacles or Obstacles())]
+    return _side_by_side((840, 840), _staged(frames, 6), limit).png()
+
+
+def shapes_picture(frames: Sequence[Frame]) -> Canvas:
+    """Side by side, on the same scales of length and pressure."""
+    size = (1050, 380) if frames[1:] else _ALONE
+    return _side_by_side(size, _staged(frames, 4), _usual_limit(frames))
+
+
+def animation_pictures(frames: Sequence[Frame]) -> Iterator[Canvas]:
+    """One for each frame, on the same scales of length and pressure."""
+    limit = _usual_limit(frames)
+    return (_side_by_side(_ALONE, [scene], limit) for scene in _staged(frames, 4))
+
+
+def _usual_limit(frames: Sequence[Frame]) -> float:
+    return max(np.quantile(_finite(np.abs(x.surface.values)), 0.99) for x in frames)
+
+
+def _staged(frames: Sequence[Frame], digits: int) -> list[_Scene]:
+    """All have the same extent. The titles give the time to so many `digits`."""
+    bodies = [frame.surface.corners for frame in frames]
+    box = window(bodies, [frame.obstacles for frame in frames])
+    shown = [[x for x in pieces(frame.obstacles, box) if len(x)] for frame in frames]
+    ends = extent([*bodies, *(x for parts in shown for x in parts)])
+    return [
+        _Scene(f"t = {frame.time:.{digits}g}", frame.surface, parts, *ends)
+        for frame, parts in zip(frames, shown, strict=True)
+    ]
+
+
+def _side_by_side(size: tuple[int, int], frames: Sequence[_Scene], limit: float) -> Canvas:
+    """The colours end at ± `limit`."""
+    canvas, (width, height), limit = Canvas(*size), size, float(limit) or 1.0
+    low, high = frames[0].low, frames[0].high
     room = np.array([(width - _BAR_ROOM) / len(frames), height - _TITLE_ROOM])
     zoom = np.array([1, -1]) / (np.max((high - low) / (room - 2 * _MARGIN)) or 1.0)
-    for number, (title, surface) in enumerate(frames):
+    for number, (title, surface, shown, *_) in enumerate(frames):
         centre = room * [number + 0.5, 0.5] + [0, _TITLE_ROOM]
         # A tile of under some 50 pixels would show no more.
         seen = view(surface, int(room.prod() / 50))
@@ -74,6 +135,10 @@ def _side_by_side(
         )
         colours = _colours(seen.values[whole] / limit) * seen.light[whole, None, None]
         canvas.faces(tiles, colours.astype(int), outlines, (0, 0, 0, int(255 * seen.ink)))
+        if shown:
+            image, corner = glass(surface, shown, FINER * zoom[0])
+            left, top = np.rint(FINER * (centre + zoom * (corner - (low + high) / 2))).astype(int)
+            canvas.paste(image, int(left), int(top))
         canvas.text(centre[0], _TITLE_ROOM / 2 + 6, title, size=18)
     left = width - _BAR_ROOM + 20
     _draw_bar(canvas, Box(left, 0.2 * height, left + 22, 0.85 * height), limit)

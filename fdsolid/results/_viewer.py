@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import importlib.util
+import json
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 from fdsolid.results._film import Film
 from fdsolid.results._shapes import PRESSURE_COLOURS
 from fdsolid.results._triangles import Triangles, coarsened, triangles
+from fdsolid.results._viewer_obstacles import in_frames, viewed
 
 # Frames are left out down to the fewest before the surface is coarsened.
 _FEWEST_FRAMES, _MOST_FRAMES = 10, 100
@@ -22,6 +24,7 @@ _FEWEST_VERTICES, _MOST_VERTICES = 500, 40_000
 _WORDS_OF_GEOMETRY = 3 + 2 * 3 + 6 * 2
 # For the controls, the notes and the ranges of the fields.
 _SPARE_BYTES = 200_000
+_SHARE_OF_OBSTACLES = 0.2
 _MISSING = 65535
 # Fields of the snapshots that would cost more frames than they are worth.
 _LEFT_OUT = ("log_strain", "principal_stretch_2", "principal_stress_2")
@@ -55,8 +58,12 @@ def viewer(film: Film, room: int) -> Viewer | None:
     if (library := _plotly()) is None:
         return Viewer(["Turning the body needs the Python package plotly, which is not installed."])
     scripts = library, (Path(__file__).with_name("templates") / "viewer.js").read_text("utf-8")
+    obstacles, notes = _obstacles(film), []
+    if (length := len(json.dumps(obstacles))) > room * _SHARE_OF_OBSTACLES:
+        obstacles, length = None, 0
+        notes = ["The obstacles have too many triangles for this page; obstacles.pvd has them."]
     # Base64 takes 8 characters for 3 words.
-    words = (room - sum(map(len, scripts)) - _SPARE_BYTES) * 3 // 8
+    words = (room - sum(map(len, scripts)) - length - _SPARE_BYTES) * 3 // 8
     dimension, places = film.faces.dimension, film.undeformed()
     names = list(_fields(sample[0][1], dimension))
     fewest = min(len(film.times), _FEWEST_FRAMES)
@@ -77,14 +84,23 @@ def viewer(film: Film, room: int) -> Viewer | None:
     contents = {
         "dimension": dimension,
         "fields": names,
-        "times": [time for time, _ in frames],
+        "times": [film.times[number] for number, _ in frames],
         "vertices": vertices,
         "triangles": len(drawn.corners),
         "ranges": ranges.tolist(),
         "pressure_colours": PRESSURE_COLOURS.tolist(),
     }
+    if obstacles:
+        contents["obstacles"] = in_frames(obstacles, [number for number, _ in frames])
     numbers = b"".join(x.astype("<u2").tobytes() for x in (codes, drawn.corners.T, drawn.edges))
-    return Viewer(_notes(film, len(frames), fine, drawn), scripts, contents, numbers)
+    return Viewer(_notes(film, len(frames), fine, drawn) + notes, scripts, contents, numbers)
+
+
+def _obstacles(film: Film) -> dict[str, Any] | None:
+    """With their offsets in all the snapshots."""
+    if not any(x.shapes for x in film.obstacles):
+        return None
+    return viewed([x.surface.corners for x in film.skins(_FEWEST_FRAMES)], film.obstacles)
 
 
 def _plotly() -> str | None:

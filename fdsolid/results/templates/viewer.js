@@ -3,7 +3,7 @@
 (() => {
   const byId = (id) => document.getElementById(id);
   const contents = JSON.parse(byId("contents").textContent);
-  const { dimension, fields, times, vertices } = contents;
+  const { dimension, fields, times, vertices, obstacles } = contents;
   const MISSING = 65535;
 
   const bytes = atob(byId("numbers").textContent);
@@ -59,6 +59,35 @@
     return { colorscale: "Viridis", cmin: low - spare, cmax: high + spare };
   }
 
+  // _viewer_obstacles.py describes these. The axes' ranges cut off what is far from the body.
+  function obstacleTraces(frame) {
+    if (!obstacles || !byId("obstacles").checked) return [];
+    const solid = dimension === 3;
+    const known = obstacles.parts.filter((part) => part.offsets[frame]);
+    return known.map(({ points, start, step, corners, offsets }) => {
+      const [x, y, z] = points.map((steps, axis) =>
+        Float64Array.from(steps, (n) => start[axis] + step * n + offsets[frame][axis]),
+      );
+      return {
+        type: "mesh3d",
+        // In a plane they lie just behind the body.
+        x, y, z: z ?? x.map(() => view.scene.zaxis.range[0] / 2),
+        i: corners[0], j: corners[1], k: corners[2],
+        color: solid ? "#808080" : "#b9b9b9",
+        opacity: solid ? 0.3 : 1,
+        flatshading: true,
+        hoverinfo: "skip",
+        lighting: {
+          ambient: solid ? 0.6 : 1,
+          diffuse: solid ? 0.6 : 0,
+          specular: 0,
+          fresnel: 0,
+          facenormalsepsilon: 0,
+        },
+      };
+    });
+  }
+
   function traces() {
     const frame = Number(byId("time").value);
     const field = byId("field").selectedIndex;
@@ -80,7 +109,7 @@
         facenormalsepsilon: 0, // Or small triangles would be left unlit.
       },
     };
-    if (!byId("edges").checked) return [body];
+    if (!byId("edges").checked) return [body, ...obstacleTraces(frame)];
     const lines = {
       type: "scatter3d",
       mode: "lines",
@@ -90,10 +119,10 @@
       line: { color: "#333", width: 1.5 },
       hoverinfo: "skip",
     };
-    return [body, lines];
+    return [body, lines, ...obstacleTraces(frame)];
   }
 
-  // One box holds the body at all times, with the same scale along each axis.
+  // One box holds the body and the obstacles at all times, with the same scale along each axis.
   function layout() {
     const box = [0, 1, 2].map(() => [Infinity, -Infinity]);
     times.forEach((_, frame) =>
@@ -104,6 +133,9 @@
         }
       }),
     );
+    obstacles?.box.forEach(([low, high], axis) => {
+      box[axis] = [Math.min(box[axis][0], low), Math.max(box[axis][1], high)];
+    });
     const sides = box.map(([low, high]) => high - low);
     const size = dimension === 3 ? Math.hypot(...sides) : Math.max(sides[0] / 1.4, sides[1]);
     const scene = { aspectmode: "manual", aspectratio: {} };
@@ -129,6 +161,7 @@
   }
 
   const plot = byId("body");
+  const view = layout();
   let waiting = false;
 
   function showTime() {
@@ -164,5 +197,5 @@
   const turn = dimension === 3 ? "tableRotation" : "orbitRotation";
   const modeBarButtons = [[turn, "pan3d", "zoom3d", "resetCameraLastSave3d"]];
   const options = { responsive: true, displaylogo: false, modeBarButtons };
-  requestAnimationFrame(() => Plotly.newPlot(plot, traces(), layout(), options));
+  requestAnimationFrame(() => Plotly.newPlot(plot, traces(), view, options));
 })();
