@@ -11,7 +11,7 @@ import numpy as np
 from mpi4py import MPI
 
 import fdsolid
-from fdsolid.results import Skin, draw_body, skin
+from fdsolid.results import Obstacles, Skin, draw_body, obstacles, skin
 
 WORLD = MPI.COMM_WORLD
 SECONDS_BETWEEN_REPORTS = 120
@@ -44,7 +44,8 @@ class Film:
         end: The time to reach.
         frames: The number of evenly spaced frames, or their times before the end.
         field: What colours the frames: the name of a field, and the indices of its component.
-        magnify: A factor on the displacement in the frames.
+        magnify: A factor on the displacement in the frames. Unless it is 1, they leave out the
+            obstacles, which the body would not seem to touch where it does.
         columns: Gives further columns of the history, after each step.
     """
 
@@ -58,6 +59,7 @@ class Film:
         columns: Callable[[], Mapping[str, float]] = dict,
     ) -> None:
         self.frames: list[tuple[float, Skin]] = []
+        self.obstacles: list[Obstacles] = []  # Of each frame.
         self.stopped: str | None = None
         name, *indices = field
         self.field = (
@@ -88,6 +90,7 @@ class Film:
             values = simulation.field(name)[tuple(indices)] if indices else simulation.field(name)
             body = skin(simulation.field("displacement"), values, magnify)
             self.frames.append((simulation.time, body))
+            self.obstacles.append(obstacles(simulation) if magnify == 1 else Obstacles())
             if self.stopped:
                 break
         self.history = {name: np.array([row[name] for row in rows]) for name in rows[0]}
@@ -116,10 +119,11 @@ def draw_films(figure: Any, films: Mapping[str, Film]) -> None:
     columns = max(len(film.frames) for film in films.values())
     grid = figure.subplots(len(films), columns, squeeze=False, sharex=True, sharey=True)
     for row, (label, film) in zip(grid, films.items(), strict=True):
-        for axes, frame in itertools.zip_longest(row, film.frames):
+        scenes = [(body, x) for (_, body), x in zip(film.frames, film.obstacles, strict=True)]
+        for axes, frame, placed in itertools.zip_longest(row, film.frames, film.obstacles):
             axes.set_axis_off()
             if frame:
-                colours = draw_body(axes, frame[1], limits)
+                colours = draw_body(axes, frame[1], limits, placed, scenes)
                 axes.set_title(f"t = {frame[0]:.3g}", fontsize="small")
         note = "\n(stopped)" if film.stopped else ""
         row[0].text(-0.1, 0.5, label + note, transform=row[0].transAxes, ha="right", va="center")
