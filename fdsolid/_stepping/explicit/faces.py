@@ -6,33 +6,27 @@ import firedrake as fd
 import ufl
 from ufl.algorithms import expand_derivatives
 
-from fdsolid._body.enclosed import Enclosure
-from fdsolid._body.fluid import fluid_of
 from fdsolid._constant import Constant, get
 from fdsolid._numeric import evaluate
+from fdsolid._stepping.chamber import Chamber
 from fdsolid._stepping.explicit.nodes import Nodes, Steps
-from fdsolid.errors import _located
 from fdsolid.kernels import Assemble, Update
 from fdsolid.problem._connections import PosedCavity
 from fdsolid.problem._problem import Load
 
 
-class Chamber:
-    """One cavity. `force` is p δV at the nodes, once the sweeps of `find` have run."""
+class ExplicitChamber(Chamber):
+    """`force` is p δV at the nodes, once the sweeps of `find` have run."""
 
     def __init__(self, nodes: Nodes, posed: PosedCavity) -> None:
-        self.name, self._fluid, self._nodes = posed.given.name, fluid_of(posed.given), nodes
-        self._volume, self._stiffness, gradient = (
-            Constant(0.0),
-            Constant(0.0),
-            nodes.field(nodes.vector),
-        )
-        with _located(f"cavity {self.name!r}"):
-            self._enclosure = Enclosure(nodes.problem, posed.faces)
-            V = self._enclosure.volume(nodes.solid.geometry, nodes.u, 1)
-            dV = expand_derivatives(fd.derivative(V, nodes.u))
-            self.find = Assemble({self._volume: V, gradient: dV})
-            nodes.run(self.find)
+        super().__init__(nodes.problem, posed)
+        self._nodes, self._volume, self._stiffness = nodes, Constant(0.0), Constant(0.0)
+        gradient = nodes.field(nodes.vector)
+        V = self._enclosure.volume(nodes.solid.geometry, nodes.u, 1)
+        dV = expand_derivatives(fd.derivative(V, nodes.u))
+        self.find = Assemble({self._volume: V, gradient: dV})
+        nodes.run(self.find)
+        with self._named_in_errors():
             self._enclosure.require_positive(get(self._volume))
         self._amount = Constant(get(self._volume)) * posed.volume
         self.force = self._fluid.pressure(self._volume / self._amount) * gradient
@@ -69,8 +63,8 @@ class Faces:
 
     def __init__(self, nodes: Nodes) -> None:
         self._nodes, problem, loads = nodes, nodes.problem, nodes.solid.loads
-        self.chambers = [Chamber(nodes, posed) for posed in problem._cavities]
-        self.columns = [f"{x.name}_{y}" for x in self.chambers for y in ("pressure", "volume")]
+        self.chambers = [ExplicitChamber(nodes, posed) for posed in problem._cavities]
+        self.columns = [name for chamber in self.chambers for name in chamber.columns]
         self.find: Steps = [chamber.find for chamber in self.chambers]
         self.force = sum((x.force for x in self.chambers), ufl.zero(*nodes.vector))
         self._stored, self._measure = Constant(0.0), nodes.compile()

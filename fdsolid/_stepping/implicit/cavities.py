@@ -12,13 +12,12 @@ import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives
 
-from fdsolid._body.enclosed import Enclosure
-from fdsolid._body.fluid import fluid_of
 from fdsolid._constant import Constant, get, put
 from fdsolid._numeric import evaluate
+from fdsolid._stepping.chamber import Chamber
 from fdsolid._stepping.implicit.memory import Memory
 from fdsolid._stepping.implicit.unknowns import Unknowns
-from fdsolid.errors import InputError, _located
+from fdsolid.errors import InputError
 from fdsolid.kernels import Assemble
 from fdsolid.problem._connections import PosedCavity
 
@@ -37,14 +36,12 @@ class Filling(NamedTuple):
     supplied: float = 0.0
 
 
-class Chamber:
-    """One cavity. `gradient` is δV, where the forces balance."""
+class ImplicitChamber(Chamber):
+    """`gradient` is δV, where the forces balance."""
 
     def __init__(self, unknowns: Unknowns, posed: PosedCavity) -> None:
-        self._unknowns, self._posed, self.name = unknowns, posed, posed.given.name
-        self._fluid, self._mean = fluid_of(posed.given), unknowns.integrator.balanced_at != 1
-        with _located(f"cavity {self.name!r}"):
-            self._enclosure = Enclosure(unknowns.problem, posed.faces)
+        super().__init__(unknowns.problem, posed)
+        self._unknowns, self._mean = unknowns, unknowns.integrator.balanced_at != 1
         solid, self._applied = unknowns.solid, Constant(0.0)
         V = self._enclosure.volume(
             solid.geometry, unknowns.u_balanced, unknowns.elements.displacement
@@ -66,7 +63,7 @@ class Chamber:
         self._assemble()
         self.first_volume = volume = get(self._volume)
         self._first_gradient = self._unknowns.V.restrict(self._gradient)
-        with _located(f"cavity {self.name!r}"):
+        with self._named_in_errors():
             self._enclosure.require_positive(volume)
             self.prescribe()
             if self._fluid.incompressible and abs(self._amount / volume - 1) > 1e-12:
@@ -141,7 +138,7 @@ class Cavities(Memory):
     name, space = "cavities", None
 
     def __init__(self, unknowns: Unknowns) -> None:
-        self.chambers = [Chamber(unknowns, x) for x in unknowns.problem._cavities]
+        self.chambers = [ImplicitChamber(unknowns, x) for x in unknowns.problem._cavities]
         self.count = len(self.chambers)
         self.pattern = np.zeros((self.count, unknowns.V.size), dtype=bool)
         for row, chamber in zip(self.pattern, self.chambers, strict=True):

@@ -28,7 +28,7 @@ class Connections:
         self._rigid = self.links.rigid if self.links else []
         self._chambers = self.cavities.chambers if self.cavities else []
         self.columns = [name for face in self._rigid for name in face.columns()]
-        self.columns += [f"{x.name}_{y}" for x in self._chambers for y in ("pressure", "volume")]
+        self.columns += [name for chamber in self._chambers for name in chamber.columns]
         self.columns += self.contacts.columns if self.contacts else []
         self._touching = self.contacts.each if self.contacts else []
 
