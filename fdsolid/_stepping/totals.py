@@ -7,13 +7,16 @@ from ufl.core.expr import Expr
 
 from fdsolid._stepping.formulation import Totals
 from fdsolid.kinematics import embed
+from fdsolid.problem import Problem
 
 
-def densities_of_motion(density: Expr, x: Expr, v: Expr) -> dict[str, Expr]:
-    """The kinetic energy and both momenta, per reference volume."""
+def densities_of_motion(problem: Problem, density: Expr, x: Expr, v: Expr) -> dict[str, Expr]:
+    """The kinetic energy and both momenta, per reference volume. Those left out add up to zero."""
     x, v = embed(x), embed(v)
-    return {
-        "kinetic_energy": density * ufl.inner(v, v) / 2,
+    energy = {"kinetic_energy": density * ufl.inner(v, v) / 2}
+    if problem._axisymmetric:  # A body of revolution has momentum only along its axis.
+        return energy | {"momentum1": density * v[1]}
+    return energy | {
         **{f"momentum{i}": density * v[i] for i in range(3)},
         **{f"moment{i}": density * ufl.cross(x, v)[i] for i in range(3)},
     }

@@ -89,7 +89,8 @@ class CorrectedMass(LumpedMass):
 
     def totals_of_motion(self) -> Mapping[str, Integral | NodalSum]:
         nodes, p = self._nodes, self.momentum
-        terms = densities_of_motion(1, nodes.x, p) | {"kinetic_energy": ufl.inner(p, nodes.v) / 2}
+        terms = densities_of_motion(nodes.problem, 1, nodes.x, p)
+        terms["kinetic_energy"] = ufl.inner(p, nodes.v) / 2
         return {name: NodalSum(term) for name, term in terms.items()}
 
     def with_momentum(self, values: Assignment) -> Assignment:

@@ -75,7 +75,7 @@ class LumpedMass:
     def totals_of_motion(self) -> Mapping[str, Integral | NodalSum]:
         """The kinetic energy and both momenta."""
         nodes = self._nodes
-        densities = densities_of_motion(nodes.body.density, nodes.x, nodes.v)
+        densities = densities_of_motion(nodes.problem, nodes.body.density, nodes.x, nodes.v)
         return {name: self._over_the_body(density) for name, density in densities.items()}
 
     def _over_the_body(self, density: Expr) -> Integral | NodalSum:

@@ -124,8 +124,6 @@ class Monitor:
 
     def totals(self, work: float, dissipation: float, columns: Sequence[float]) -> Totals:
         integrals = {name: value.item() for name, value in self._values.items()}
-        if self._nodes.problem._axisymmetric:  # It has momentum only along its axis.
-            integrals |= dict.fromkeys(("momentum0", "moment2"), 0.0)
         integrals["strain_energy"] = self._strain_energy
         return totals_from(integrals, work, dissipation, columns)
 

@@ -111,10 +111,8 @@ class Model:
         x, v = self._solid.geometry.X + unknowns.u, unknowns.vector(unknowns.v)
         for subscale in (memory for memory in self._stored if isinstance(memory, Inertial)):
             x, v = x + subscale.field, v + subscale.velocity
-        densities = [densities_of_motion(body.density, x, v) for body in bodies]
-        # A body of revolution has momentum only along its axis.
-        names = ["kinetic_energy", "momentum1"] if unknowns.problem._axisymmetric else densities[0]
-        return found | {name: [own[name] for own in densities] for name in names}
+        densities = [densities_of_motion(unknowns.problem, body.density, x, v) for body in bodies]
+        return found | {name: [own[name] for own in densities] for name in densities[0]}
 
     def norms(self) -> dict[str, ByBody]:
         names = dict.fromkeys(name for terms in self.terms for name in terms.norms)
