@@ -6,7 +6,7 @@ import numbers
 from collections.abc import Sequence
 from typing import Any
 
-from fdsolid._parameters import Positive, PositiveOrInfinite, checked
+from fdsolid._parameters import Positive, PositiveCount, PositiveOrInfinite, checked
 from fdsolid.errors import InputError
 
 Phases = tuple[tuple[float, float], ...]
@@ -14,6 +14,8 @@ Phases = tuple[tuple[float, float], ...]
 _SLACK = 1e-6
 # Two times are the same if they differ by less than this part of the run.
 _MARGIN = 1e-11
+# Along a path of equilibria, unless the user says otherwise.
+_MOST_STEPS = 200
 
 
 def read_step(step: Any) -> float | Phases | None:
@@ -27,6 +29,18 @@ def read_step(step: Any) -> float | Phases | None:
         if after <= before:
             raise InputError(f"the phases of step must end in order: {after:g} follows {before:g}")
     return tuple((until, checked("the step of a phase", size, Positive)) for until, size in pairs)
+
+
+def most_steps(given: Any, follows_path: bool, taken: int = 0) -> int | None:
+    """The step with which a run along a path ends at the latest. Other runs have no such limit."""
+    given = checked("most_steps", given, PositiveCount | None)
+    if not follows_path:
+        if given:
+            raise InputError('most_steps is for integrator = "arc-length"')
+        return None
+    if (count := given or _MOST_STEPS) <= taken:
+        raise InputError(f"most_steps must be more than the {taken} steps taken so far")
+    return count
 
 
 def phase_at(phases: Phases, time: float) -> tuple[float, float, float]:

@@ -228,6 +228,11 @@ class Formulation(Parameters, ABC):
         """Whether a case gives it the curved cells of a mesh file."""
         return False
 
+    @property
+    def _follows_path(self) -> bool:
+        """Whether its time is a load factor, which may fall."""
+        return False
+
     def _solver_choices(self) -> dict[str, dict[str, Any]]:
         """The PETSc options that select each of its solvers, the most exact first."""
         return {"default": {}}

@@ -8,6 +8,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any, TypeVar
 
+from fdsolid import _timeline
 from fdsolid._parallel import world
 from fdsolid._parameters import keyed
 from fdsolid._progress import announcing
@@ -69,8 +70,8 @@ class Case:
             self.petsc = self._one("petsc", _sections.read_petsc)
             if not self._regions:
                 raise InputError("missing: material")
-            if self._time.most_steps and not getattr(self.formulation, "_follows_path", False):
-                raise InputError('[time]: most_steps is for integrator = "arc-length"')
+            with _located("[time]"):
+                _timeline.most_steps(self._time.most_steps, self.formulation._follows_path)
             materials = [region.material for region in self._regions]
             features = features_of([*self._boundaries, *self._contacts], self._geometry)
             self.formulation._require(materials, self._mesh.cell, features)

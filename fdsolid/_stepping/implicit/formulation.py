@@ -111,10 +111,6 @@ class MixedFormulation(WithVariants):
         return ImplicitStepper(self, problem, settings)
 
     @property
-    def _follows_path(self) -> bool:
-        return False
-
-    @property
     @abstractmethod
     def _integrator(self) -> integrators.Integrator: ...
 

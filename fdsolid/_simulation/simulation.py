@@ -15,11 +15,12 @@ from fdsolid import _timeline
 from fdsolid._interrupts import deferred_interrupts
 from fdsolid._parameters import Positive, PositiveCount, checked, choose
 from fdsolid._progress import Progress, announcing
+from fdsolid._simulation.constants import Constants, require_materials
+from fdsolid._simulation.step_sizes import StepSizes
 from fdsolid._stepping.formulation import TooLong
 from fdsolid.errors import InputError, RunError, _Interrupted, _located, _StepFailed
 from fdsolid.formulations import Formulation, Saved, Settings
 from fdsolid.kernels import _background, make_backend
-from fdsolid.materials._constants import constants_in, values_of
 from fdsolid.materials._layout import INTERNAL_FIELDS
 from fdsolid.problem import Problem
 from fdsolid.problem._conditions import DERIVED_FIELDS, FIELDS
@@ -33,7 +34,6 @@ from fdsolid.results._summary import describe, formulation_table, geometry_table
 from fdsolid.solvers import Options
 
 _COUNTS = ("newton_iterations", "linear_iterations", "cut_backs")
-_MOST_STEPS = 200
 
 
 class Simulation:
@@ -66,23 +66,16 @@ class Simulation:
             )
         formulation = formulation._suited_to(problem._features)
         self.problem, self.formulation = problem, formulation
-        self._materials = materials = [region.material for region in problem.regions]
         if Feature.PLANE_STRESS not in formulation._features:
             problem._leave_plane_stress_of_file(f"{formulation.name} cannot take that")
-        self._require_materials()
-        densities = (region.density for region in problem.regions)
-        self._constants = constants_in([*densities, *(tuple(m._constants) for m in materials)])
-        self._constant_values = values_of(self._constants)
-        self._incompressible = [material for material in materials if material.incompressible]
-        self._step = given = _timeline.read_step(step)
-        self._phases = given if isinstance(given, tuple) else ()
+        require_materials(problem, formulation)
+        self._constants, self._sizes = Constants(problem), StepSizes(step, formulation.name)
         self.settings = Settings(
             backend=make_backend(backend or formulation.backend, problem.mesh),
-            step=min(size for _, size in given) if isinstance(given, tuple) else given,
+            step=self._sizes.least,
             petsc=Options(petsc),
         )
         self.time, self.steps, self._warned = 0.0, 0, 0
-        self._fixed_step = self.settings.step
         self._most_steps: int | None = None
         self._columns = Columns(problem)
         problem.time.assign(0.0)
@@ -122,7 +115,8 @@ class Simulation:
             size: The time step. By default it is the simulation's fixed step, or the scheme's
                 choice. Under "arc-length" it is the most by which the load factor may change.
         """
-        size = self._usual_step() if size is None else checked("size", size, Positive)
+        self._follow_constants()
+        size = checked("size", size, Positive | None) or self._sizes.usual(self.stepper, self.time)
         if self.stepper._follows_path:
             before = self.time
             self._step_along_path(math.inf, size)
@@ -169,7 +163,7 @@ class Simulation:
             raise InputError(f"end must be later than the current time, {self.time:g}")
         if resume and (out is None or overwrite or self.steps):
             raise InputError("resume needs out and a new simulation, and takes no overwrite")
-        self._most_steps = self._checked_most_steps(most_steps)
+        self._most_steps = _timeline.most_steps(most_steps, self.stepper._follows_path, self.steps)
         self._plan(end)
         output = Output(fields, history_every, checkpoint_every)
         comm, folder = self.problem.mesh.comm, None if out is None else Path(out)
@@ -226,35 +220,18 @@ class Simulation:
         if name in INTERNAL_FIELDS and name not in (*stepper._internal_fields, *DERIVED_FIELDS):
             raise InputError(f"no material of this problem has the internal variable {name}")
 
-    def _require_materials(self) -> None:
-        cell = self.problem.mesh.ufl_cell().cellname
-        self.formulation._require(self._materials, cell, self.problem._features)
-
     def _follow_constants(self) -> None:
-        """Take up any new value that the user has assigned to a Constant of a material."""
-        if (values := values_of(self._constants)) == self._constant_values:
-            return
-        if not all(material.incompressible for material in self._incompressible):
-            raise InputError("kappa was inf and is now finite; make a new Simulation")
-        self._require_materials()
-        self.stepper._follow_constants()
-        self._constant_values = values
+        self._constants.follow(self.formulation, self.stepper)
+
+    @property
+    def _step(self) -> float | _timeline.Phases | None:
+        """As the user gave it."""
+        return self._sizes.given
 
     def _plan(self, end: float) -> float:
-        """Settle the step of a run to `end`, and return it."""
-        count = self.stepper._steps_per_run
-        self._fixed_step = self.settings.step or (count and (end - self.time) / count)
-        return self.stepper._proposal(end - self.time) or self._usual_step()
-
-    def _checked_most_steps(self, count: int | None) -> int | None:
-        count = checked("most_steps", count, PositiveCount | None)
-        if not self.stepper._follows_path:
-            if count:
-                raise InputError('most_steps is for integrator = "arc-length"')
-            return None
-        if (count := count or _MOST_STEPS) <= self.steps:
-            raise InputError(f"most_steps must be more than the {self.steps} steps taken so far")
-        return count
+        """Settle the steps of a run to `end`, and return the size of the first."""
+        self._follow_constants()
+        return self._sizes.plan(self.stepper, self.time, end)
 
     def _finished(self, end: float) -> bool:
         return self.time >= end or self.steps >= (self._most_steps or math.inf)
@@ -264,7 +241,7 @@ class Simulation:
         if (state := self.stepper.checkpoint_state()) is None:
             return None
         counts = {name: getattr(self.stepper, name) for name in _COUNTS}
-        own = {"time": self.time, "steps": self.steps, "step": self._fixed_step}
+        own = {"time": self.time, "steps": self.steps, "step": self._sizes.fixed}
         return Saved(state.fields, {**own, **counts, "stepper": state.values})
 
     def _change_to(self, formulation: Formulation, physics: Mapping[str, Any]) -> None:
@@ -285,8 +262,7 @@ class Simulation:
     def _restore(self, saved: Saved) -> None:
         values = saved.values
         self.time, self.steps = values["time"], values["steps"]
-        if self.stepper._steps_per_run and not self.settings.step:
-            self._fixed_step = values["step"]
+        self._sizes.resume(self.stepper, values["step"])
         self.problem.time.assign(self.time)
         self.problem._focus(self.time, self.time)
         for name in _COUNTS:
@@ -298,36 +274,19 @@ class Simulation:
         self.problem.time.dat.data[0] = self.time
         return self._columns.row(self.time, self.stepper)
 
-    def _usual_step(self) -> float:
-        self._follow_constants()
-        if self._phases:
-            return _timeline.phase_at(self._phases, self.time)[2]
-        size = self._fixed_step or self.stepper.next_step()
-        if size is None:
-            raise InputError(f"{self.formulation.name} cannot choose its step; give a time step")
-        return size
-
-    def _arrival(self, start: float, end: float) -> float:
-        if self._phases:
-            start, until, size = _timeline.phase_at(self._phases, self.time)
-            return _timeline.arrival(self.time, min(end, until), size, start)
-        origin = start if self._fixed_step else None
-        return _timeline.arrival(self.time, end, self._usual_step(), origin, self.stepper._landing)
-
     def _step_of_run(self, start: float, end: float, snapshots: int) -> None:
-        if self.stepper._follows_path:
-            return self._step_along_path(end, self._usual_step())
         self._follow_constants()
+        if self.stepper._follows_path:
+            return self._step_along_path(end, self._sizes.usual(self.stepper, self.time))
         while size := self.stepper._proposal(end - start):
             stop = _timeline.next_stop(self.time, start, end, snapshots, self.problem._kinks)
             arrival = _timeline.arrival(self.time, stop, size, None)
             with suppress(TooLong):
                 return self._step_to(arrival, arrival >= end, span=end - start)
-        arrival = self._arrival(start, end)
+        arrival = self._sizes.arrival(self.stepper, self.time, start, end)
         self._step_to(arrival, concludes=arrival >= end)
 
     def _step_to(self, arrival: float, concludes: bool = False, span: float | None = None) -> None:
-        self._follow_constants()
         self.problem._focus(self.time, arrival)
         self.stepper._concludes, self.stepper._span = concludes, span
         try:
@@ -337,7 +296,6 @@ class Simulation:
         self._arrive(arrival)
 
     def _step_along_path(self, end: float, longest: float) -> None:
-        self._follow_constants()
         try:
             arrival = self.stepper._along_path(self.time, end, longest)
         except RunError as error:
