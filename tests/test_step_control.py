@@ -1,13 +1,16 @@
 """Steps that follow their error."""
 
+import math
+
 import chosen_steps
 import numpy as np
+import pytest
 from helpers import assert_same_history
-from parts import simulation, square
+from parts import RUBBER, simulation, square
 from pytest import approx
 
 import fdsolid
-from fdsolid import Curve, Dashpot, Probe, Spring, Traction
+from fdsolid import Curve, Dashpot, Displacement, Probe, Spring, Traction
 
 
 def oscillator(load=0, **options):
@@ -67,3 +70,36 @@ def test_a_run_resumes_on_its_own_steps():
     case.run(out="out", steps=20, progress=False)
     resumed = case.run(out="out", resume=True, steps=20, progress=False).history
     assert_same_history(whole, resumed, 1e-6)
+
+
+def stretched(displacement, step=None, **additions):
+    """A square in plane strain, with the stretch λ and the elastic force λ - λ⁻³."""
+    boundaries = [
+        Displacement("xmin", [0, "free"]),
+        Displacement("ymin", ["free", 0]),
+        Displacement("ymax", ["free", displacement]),
+    ]
+    probes = [Probe("force", "reaction", on="ymax")]
+    material = RUBBER.adding(**additions)
+    return simulation(square(), boundaries, step=step, material=material, probes=probes)
+
+
+@pytest.mark.parametrize(("step", "end"), [(None, 1), (1e-7, 1e-6)])
+def test_a_viscous_body_takes_very_short_static_steps(step, end):
+    rows = stretched("0.5*t", step, viscosity=1).run(end, fields=0).history
+    stretch = 1 + end / 2
+    viscous = (stretch**2 + stretch**-6) / 2
+    assert rows["force_y"][-1] == approx(stretch - stretch**-3 + viscous, rel=0.01)
+
+
+def test_a_relaxing_body_takes_long_steps_until_its_load_begins():
+    late = stretched(Curve([[0.5, 0], [1, 0.1]]), prony={"g": [0.4], "tau": [0.5]})
+    assert late.run(0.5, steps=30, fields=0).summary["status"] == "success"
+
+
+def test_the_ten_static_steps_do_not_miss_a_peak_that_softens_the_body():
+    peak = Curve([[0, 0], [0.25, 1], [0.3, 0], [1, 0.2]])
+    rows = stretched(peak, mullins={"r": 2, "m": 1}).run(1, fields=0).history
+    greatest, last = ((stretch**2 + stretch**-2 - 2) / 2 for stretch in (2, 1.2))
+    softening = 1 - math.erf(greatest - last) / 2
+    assert rows["force_y"][-1] == approx(softening * (1.2 - 1.2**-3), rel=1e-6)

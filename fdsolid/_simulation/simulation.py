@@ -283,7 +283,7 @@ class Simulation:
             arrival = _timeline.arrival(self.time, stop, size, None)
             with suppress(TooLong):
                 return self._step_to(arrival, arrival >= end, span=end - start)
-        arrival = self._sizes.arrival(self.stepper, self.time, start, end)
+        arrival = self._sizes.arrival(self.stepper, self.time, start, end, self.problem._kinks)
         self._step_to(arrival, concludes=arrival >= end)
 
     def _step_to(self, arrival: float, concludes: bool = False, span: float | None = None) -> None:

@@ -1,5 +1,6 @@
 """Who decides the size of a step: the user, the length of the run, or the scheme."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from fdsolid import _timeline
@@ -39,10 +40,14 @@ class StepSizes:
             raise InputError(f"{self._scheme} cannot choose its step; give a time step")
         return size
 
-    def arrival(self, stepper: Stepper, time: float, start: float, end: float) -> float:
-        """When the step from `time` ends, in a run from `start` to `end`."""
+    def arrival(
+        self, stepper: Stepper, time: float, start: float, end: float, kinks: Sequence[float]
+    ) -> float:
+        """When the step from `time` ends, in a run from `start` to `end` with these `kinks`."""
         if self._phases:
             start, until, size = _timeline.phase_at(self._phases, time)
             return _timeline.arrival(time, min(end, until), size, start)
+        if stepper._lands_on_kinks and not self.least:
+            end = _timeline.next_stop(time, start, end, 0, kinks)
         origin = start if self.fixed else None
         return _timeline.arrival(time, end, self.usual(stepper, time), origin, stepper._landing)

@@ -89,6 +89,8 @@ class Stepper(ABC):
     columns: Sequence[str] = ()
     # Into how many steps a run is cut if neither the user nor `next_step` gives their size.
     _steps_per_run: int | None = None
+    # Whether those steps are also cut at the kinks of load curves.
+    _lands_on_kinks: bool = False
     # Over how many of its own steps it is slowed, to arrive at the end of a run.
     _landing: int = 2
     # Whether the step being taken is the last of a run.

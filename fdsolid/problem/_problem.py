@@ -192,6 +192,12 @@ class Problem:
         return bool(self._slides or self._ties or self._rigid)
 
     @property
+    def _remembers_its_path(self) -> bool:
+        """Whether a static state may depend on the loads that came before it."""
+        rubs = any(contact.friction for contact in self.contacts)
+        return rubs or any(region.material._has_memory for region in self.regions)
+
+    @property
     def _features(self) -> list[Feature]:
         found = features_of([*self.boundaries, *self.contacts], self.geometry)
         return found + [Feature.TIE] * bool(self._ties)

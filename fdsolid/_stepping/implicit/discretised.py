@@ -34,6 +34,7 @@ from fdsolid.solvers._system import System
 # The default step, over the least time in which a shear wave gets from one node to the next.
 _COURANT = 0.5
 _STATIC_STEPS = 10
+_ROUNDING_OF_STRAIN = 1e3 * np.finfo(float).eps
 
 
 class Discretised(Stepper):
@@ -53,6 +54,7 @@ class Discretised(Stepper):
         if not unknowns.dynamic:
             require_rigidity(unknowns, connections, self._restraints)
             self._steps_per_run = _STATIC_STEPS
+            self._lands_on_kinks = scheme.step_control != "fixed" and problem._remembers_its_path
         self._model = model = Model(scheme, unknowns, settings.petsc)
         self.forms = {"potential": ufl.Form([]), **model.forms(), "loads": model.loads}
         self._memories = [*model.memories, *connections.memories]
@@ -107,7 +109,15 @@ class Discretised(Stepper):
         exact = {"snes_rtol": 1e-15} if isinstance(self._integrator, integrators.Midpoint) else {}
         overrides = exact | (CONTACT if connections.contacts else {})
         self._newton = Newton(system, held, conditioning, scheme.solver, settings.petsc, overrides)
-        self._newton.rounding = max(terms._rounding for terms in model.terms)
+        self._expect_rounding(settings.step or math.inf)
+
+    def _expect_rounding(self, step: float) -> None:
+        """A viscosity η magnifies the rounding of the strain by η / μΔt, in so short a step."""
+        materials = [region.material for region in self._unknowns.problem.regions]
+        viscous = [x for x in materials if x._viscosity is not None]
+        time = max((float(x._viscosity) / x.shear_modulus for x in viscous), default=0.0)
+        of_terms = max(terms._rounding for terms in self._model.terms)
+        self._newton.rounding = max(of_terms, _ROUNDING_OF_STRAIN * time / step)
 
     def _diagonal(self, da_du: float) -> np.ndarray:
         """Roughly the size of the diagonal of the tangent, or of its Schur complement."""

@@ -59,7 +59,8 @@ class MixedFormulation(WithVariants):
             chooses between the first two by the size of the problem.
         step_control: How a run with no time step chooses its steps, if it has inertia or a material
             that depends on the rate. With "error" they follow an estimate of their error. With
-            "fixed" they suit the mesh's shear waves, or in statics are a tenth of the run.
+            "fixed" they suit the mesh's shear waves, or in statics are a tenth of the run, and
+            do not land on the kinks of load curves.
         step_tolerance: The error that such a step may have, relative to the solution. By default
             it is 1e-4 in dynamics and 3e-4 in statics.
     """

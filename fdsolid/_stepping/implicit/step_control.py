@@ -31,6 +31,8 @@ _OF_WAVES = 1 / 8
 _OF_BODY = 0.1
 # Forces under this part of those that hold each node at its displacement are rounding.
 _NOISE = 1e-5
+# In statics a body is at rest, but for rounding, while its strains are under this.
+_AT_REST = 1e-10
 
 
 class Control(NamedTuple):
@@ -55,6 +57,7 @@ class ControlledStepper(ImplicitStepper):
         self._notice_new_velocity()
         start, control, self._excess = self._level, self._control, 0.0
         branch, warnings = self._branch, self._warnings
+        self._expect_rounding(step)
         try:
             super().advance(time, step)
         except (RunError, _Refused):
@@ -110,8 +113,14 @@ class ControlledStepper(ImplicitStepper):
         u, force, pressure = sizes
         noise = _NOISE * u * math.sqrt(self._energy_scale) / self._solid.size
         references = np.array([min(u, _OF_BODY * self._solid.extent), max(force, noise), pressure])
+        if not dynamic:
+            references = np.maximum(references, _AT_REST * self._sizes_at_unit_strain())
         some = (references > 0) & [True, not dynamic, not dynamic]
         return level.ages[0] ** (order + 1) * (errors[some] / references[some]).max(initial=0)
+
+    def _sizes_at_unit_strain(self) -> np.ndarray:
+        energy, solid = self._energy_scale, self._solid
+        return np.array([solid.extent, math.sqrt(energy), energy / solid.volume])
 
     def _sizes(self, u: np.ndarray, forces: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
         """Those of a displacement, of some forces, and of the pressures among some unknowns."""
