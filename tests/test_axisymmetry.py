@@ -204,3 +204,15 @@ def test_cax_elements_select_it():
 def test_refusals(changes, message):
     with pytest.raises(InputError, match=message):
         cylinder(**changes).run(progress=False)
+
+
+@pytest.mark.parametrize(("on", "pressure"), [("z == 0", "y"), ("xmax", "0.1*z"), ("xmax", "uz")])
+def test_z_for_the_axis_gets_a_warning(on, pressure):
+    def posed(geometry):
+        mesh, loads = fdsolid.box_mesh([1, 1], [2, 2]), [fdsolid.Pressure(on, pressure)] * 2
+        rubber = fdsolid.NeoHookean(mu=1, kappa=10)
+        return fdsolid.Problem(mesh, rubber, 1, boundaries=loads, geometry=geometry)
+
+    with pytest.warns(UserWarning, match="the axis is y, so z and uz are 0") as caught:
+        posed("axisymmetric")
+    assert len(caught) == 1 and not posed("plane-strain")._warnings

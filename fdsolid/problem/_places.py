@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,13 @@ from fdsolid.meshes._surface import bounds, extent
 
 
 class Places:
-    """The outer faces or the cells of a mesh, as `kind` says. All methods are collective."""
+    """The outer faces or the cells of a mesh, as `kind` says. All methods are collective.
 
-    def __init__(self, mesh: Any, kind: str) -> None:
-        self._mesh, self._kind = mesh, kind
+    `notice` is called with the text of each condition.
+    """
+
+    def __init__(self, mesh: Any, kind: str, notice: Callable[[str], None] | None = None) -> None:
+        self._mesh, self._kind, self._notice = mesh, kind, notice
         self._word = "region" if kind == "cell" else "boundary"
         self.numbers = _names.markers(mesh, kind)
         self._given = _names.own_names(mesh, kind)
@@ -81,6 +85,8 @@ class Places:
         centres = np.round(_marking.corners(self._mesh, self._kind).mean(axis=1), digits)
         symbols = {axis: symbol() for axis in "xyz"}
         value = parse(condition, symbols, lambda number: ufl.variable(ufl.as_ufl(number)))
+        if self._notice:
+            self._notice(condition)
         columns = np.pad(centres, ((0, 0), (0, 3 - self._dimension))).T
         return evaluate(value, dict(zip(symbols.values(), columns, strict=True))) != 0
 

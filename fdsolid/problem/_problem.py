@@ -10,6 +10,7 @@ import ufl
 from ufl.core.expr import Expr
 from ufl.domain import extract_domains
 
+from fdsolid._expressions import variables_in
 from fdsolid.errors import InputError, _located
 from fdsolid.materials import Material
 from fdsolid.meshes import _marking, _names
@@ -114,9 +115,10 @@ class Problem:
         self.dimension: int = mesh.geometric_dimension
         self.geometry = geometry_of(mesh, geometry)
         self._axisymmetric, self._geometry_given = self.geometry == AXISYMMETRIC, bool(geometry)
-        self._values = Values(mesh, time)
+        self._warnings: list[str] = []
+        self._values = Values(mesh, time, self._doubt_z)
         self.time = self._values.time
-        self._faces = Places(mesh, "exterior_facet")
+        self._faces = Places(mesh, "exterior_facet", self._doubt_z)
         regions = self._regions(material, density)
         self.regions = tuple(self._on_the_mesh(k, region) for k, region in enumerate(regions))
 
@@ -165,7 +167,6 @@ class Problem:
         if not self._periodic:  # Pieces that may touch are meant to be apart.
             joined = self._pieces.joined(mesh, touching)
         note = describe_pieces(mesh, joined, sum(ties + touching, ()))
-        self._warnings: list[str] = []
         if note:
             self._warn(note)
 
@@ -222,6 +223,13 @@ class Problem:
             self._warn(f"{tie.place} is not applied, since {why}")
         return bool(left_out)
 
+    def _doubt_z(self, expression: str) -> None:
+        """Most texts call the axis of a body of revolution z."""
+        if self._axisymmetric and variables_in(expression) & {"z", "uz"}:
+            note = f"in axisymmetry the axis is y, so z and uz are 0 everywhere in {expression!r}"
+            if note not in self._warnings:
+                self._warn(note)
+
     def _warn(self, note: str) -> None:
         self._warnings.append(note)
         if self.mesh.comm.rank == 0:
@@ -251,7 +259,7 @@ class Problem:
         self._cells = []
         if density is not None or not material or not all(isinstance(r, Region) for r in material):
             raise InputError("give one material and a density, or a list of Regions and no density")
-        places = Places(self.mesh, "cell")
+        places = Places(self.mesh, "cell", self._doubt_z)
         covered = np.zeros(self.mesh.cell_set.size, dtype=int)
         for number, region in enumerate(material, start=1):
             with _located(f"material {number}"):

@@ -1,7 +1,7 @@
 """Values as users write them, turned into UFL on a mesh."""
 
 import inspect
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,12 @@ from fdsolid.problem._curves import Curve, Window
 
 
 class Values:
-    """`moved` stands for the displacement, and `windows` has the curves that were met."""
+    """`moved` stands for the displacement, and `windows` has the curves that were met.
 
-    def __init__(self, mesh: Any, time: Any) -> None:
+    `notice` is called with the text of each expression.
+    """
+
+    def __init__(self, mesh: Any, time: Any, notice: Callable[[str], None]) -> None:
         import firedrake as fd
 
         from fdsolid._constant import Constant
@@ -31,6 +34,7 @@ class Values:
         self.moved = fd.Function(fd.VectorFunctionSpace(mesh, "CG", 1), name="displacement")
         self.moved.dat.data_with_halos[...] = np.nan
         self.windows: list[Window] = []
+        self._notice = notice
 
     def follows(self, value: Expr) -> bool:
         return self.moved in extract_coefficients(value)
@@ -45,6 +49,7 @@ class Values:
             self.windows.append(Window(value, self.time, self._constant))
             return self.windows[-1].value * self.scalar(value.scale)
         if isinstance(value, str):
+            self._notice(value)
             X, padding = ufl.SpatialCoordinate(self._mesh), range(3 - self._dimension)
             zeros = [self._constant(0.0)] * len(padding)
             entries = *X, *zeros, self.time, *self.moved, *zeros
