@@ -263,6 +263,10 @@ class WithAdditions(InelasticMaterial):
     def _viscosity(self) -> Expr | None:
         return self.viscosity
 
+    @property
+    def _strains_itself(self) -> bool:
+        return self.swelling is not None or self.active is not None
+
     # Its constants are those of the model and of the additions.
 
     def adding(self, **additions: Any) -> Material:

@@ -208,6 +208,11 @@ class Material(WithConstants, ABC):
     def _swells(self) -> bool:
         return False
 
+    @property
+    def _strains_itself(self) -> bool:
+        """Whether it may deform under no load."""
+        return False
+
     def _stiffness(self, direction: np.ndarray) -> Expr:
         s = ufl.variable(ufl.as_ufl(0.0))
         F = ufl.Identity(3) + s * ufl.as_matrix(direction.tolist())

@@ -125,3 +125,22 @@ def test_refusals():
         beam().buckling()
     with pytest.raises(InputError, match="count must be"):
         beam().modes(0)
+
+
+def test_a_body_with_no_load_has_no_buckling_factor():
+    unloaded = beam()
+    unloaded.step(1)
+    assert not len(unloaded.buckling(1).values)
+
+
+def test_a_case_with_contact_is_refused_before_it_is_solved(monkeypatch):
+    wall = {"name": "wall", "on": "xmax", "against": {"distance": f"{LENGTH + 1} - x"}}
+    monkeypatch.delattr(fdsolid.Simulation, "run")
+    with pytest.raises(InputError, match="modes cannot take contact"):
+        fdsolid.load_case(write_case(CASE), {"contact": [wall]}).modes()
+
+
+def test_a_free_body_that_would_swell_gets_a_warning():
+    changes = {"boundary": [], "material.0.swelling": "1 + t"}
+    with pytest.warns(UserWarning, match="undeformed shape at t = 0"):
+        fdsolid.load_case(write_case(CASE), changes).modes(4)

@@ -180,6 +180,8 @@ class Case:
             buckling: Whether to find the factors on those loads at which it buckles instead.
             backend, progress, comm: As in `run`.
         """
+        from fdsolid._stepping.implicit.modes import require_problem
+
         free = not (self._boundaries or self._contacts or self._load["body_force"] or buckling)
         static = copy.copy(self)
         static.formulation = self._for_modes(free)
@@ -189,9 +191,15 @@ class Case:
             static._boundaries = [x for x in self._boundaries if not isinstance(x, Dashpot)]
         static._probes = []
         simulation = static.simulation(backend=backend, comm=comm)
+        require_problem(simulation.problem)
         if not free:
             most = self._time.most_steps
             simulation.run(self.end, fields=0, most_steps=most, progress=progress)
+        elif any(region.material._strains_itself for region in self._regions):
+            simulation.problem._warn(
+                "a body with no supports is taken in its undeformed shape at t = 0, and not in the "
+                "one that its swelling or tension would give it. Hold it to get the modes of that"
+            )
         return simulation.buckling(count) if buckling else simulation.modes(count)
 
     def _for_modes(self, free: bool) -> Formulation:

@@ -22,6 +22,7 @@ from fdsolid._stepping.implicit.model import Model
 from fdsolid._stepping.implicit.unknowns import Unknowns
 from fdsolid.errors import InputError, RunError
 from fdsolid.kernels import Assemble
+from fdsolid.problem import Problem
 from fdsolid.solvers._eigen import Operator, dominant, inverse
 from fdsolid.solvers._newton import Newton
 from fdsolid.solvers._system import System
@@ -30,21 +31,30 @@ from fdsolid.solvers._system import System
 _ZERO, _REAL = 1e-9, 1e-4
 # Over the square of the frequency of a shear wave as long as the body.
 _SHIFT = 1e-3
+# A greater buckling factor multiplies a stress that is only rounding.
+_GREATEST_FACTOR = 1e12
+_INELASTIC = (
+    "modes need an elastic body, but the stiffness of this one depends on the rate or on "
+    "the direction of loading. Give it the elastic material that stands for it"
+)
+
+
+def require_problem(problem: Problem) -> None:
+    """The refusals that need no solution."""
+    if problem._contacts:
+        raise InputError("modes cannot take contact; tie or hold the faces that touch")
+    if any(region.material._rate_dependent for region in problem.regions):
+        raise InputError(_INELASTIC)
 
 
 def require_elastic(unknowns: Unknowns, level: Level, buckling: bool) -> None:
     if unknowns.integrator.balanced_at != 1:
         raise InputError("the mid-point rule gives no modes; choose a scheme such as taylor-hood")
-    if unknowns.problem._contacts:
-        raise InputError("modes cannot take contact; tie or hold the faces that touch")
+    require_problem(unknowns.problem)
     if buckling and (unknowns.dynamic or not level.steps):
         raise InputError("buckling loads are multiples of a static state's; first run to that")
-    timed = any(body.material._rate_dependent for body in unknowns.solid.bodies)
-    if timed or level.dissipation > _ZERO * abs(level.work):
-        raise InputError(
-            "modes need an elastic body, but the stiffness of this one depends on the rate or on "
-            "the direction of loading. Give it the elastic material that stands for it"
-        )
+    if level.dissipation > _ZERO * abs(level.work):
+        raise InputError(_INELASTIC)
 
 
 def shift(solid: Solid, conditioning: Conditioning) -> float:
@@ -91,7 +101,7 @@ class Linearised:
         values, shapes = self._dominant(
             lambda x: self._tangent.product(x) - G(x), lambda x: -G(x), count, "LR"
         )
-        order = np.argsort(-values)[: min(count, np.sum(values > 0))]
+        order = np.argsort(-values)[: min(count, np.sum(values > 1 / _GREATEST_FACTOR))]
         return 1 / values[order], [self._shape(x) for x in shapes[order]]
 
     def _dominant(
