@@ -3,6 +3,7 @@
 import ast
 import math
 import operator
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from functools import reduce
@@ -61,6 +62,8 @@ def parse(text: str, variables: Mapping[str, Expr], constant: Callable[[float], 
         raise InputError(f"in the expression {text!r}: {error}") from None
     except (SyntaxError, ValueError) as error:
         cause = getattr(error, "msg", error)
+        if re.search("(?<![<>=!])=(?!=)", text):
+            cause = "write a comparison with ==, <= or >=, not = alone"
         raise InputError(f"cannot read the expression {text!r}: {cause}") from None
     except (RecursionError, MemoryError):
         raise InputError(f"an expression is nested more than {DEEPEST} deep") from None

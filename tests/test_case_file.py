@@ -72,6 +72,7 @@ def test_a_file_as_users_save_it_reads_like_a_clean_one(saved):
         ('"z*x"', '"z*xx"', r"\[initial\]: velocity: in the expression 'z\*xx'"),
         ('"z*x"', '"free"', "only a boundary displacement"),
         ("displacement = [0, 0, 0]", "", "boundary 1: give exactly one of"),
+        ("displacement = [0, 0, 0]", "slide = true\npressure = 1", "several on one face"),
         ('on = "zmin"', "on = []", "a name, a number or a list"),
         ('name = "tip"', 'name = "=1+1"', "probe 1: name must be one line"),
         ('"displacement"\npoint', '"reaction"\npoint', "needs 'on'"),
@@ -179,3 +180,12 @@ def test_a_load_curve_from_a_table_or_a_file():
         fdsolid.InputError, match="boundary 1: pressure: the times of a curve must rise"
     ):
         small_case(boundary={"on": 1, "pressure": {"curve": [[1, 0], [1, 2]]}})
+
+
+def test_a_static_case_is_not_sent_to_schemes_that_could_take_it_only_in_dynamics():
+    static = {"name": "b-bar", "integrator": "static"}
+    with pytest.raises(InputError, match=r"can take it: hu-washizu, taylor-hood, .*vms\.$"):
+        small_case(formulation=static)
+    dashpot = [{"on": "zmin", "dashpot": {"normal": 1}}]
+    with pytest.raises(InputError, match=r"an integrator that is not static\.$"):
+        small_case(formulation=static | {"name": "vms"}, boundary=dashpot)

@@ -47,6 +47,8 @@ def test_values(text, expected):
         ("sin(x, y)", "sin takes 1"),
         ("where(x, 1)", "where takes 3"),
         ("1,5", "decimals with a point"),
+        ("y = 0", "comparison with =="),
+        ("y == 0 x", "invalid syntax"),
         ("2 x", "cannot read"),
         ("", "cannot read"),
         ("1e999", "too large"),

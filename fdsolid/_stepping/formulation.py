@@ -235,6 +235,11 @@ class Formulation(Parameters, ABC):
         """Whether its time is a load factor, which may fall."""
         return False
 
+    @property
+    def _statics(self) -> Mapping[str, Any]:
+        """If it is static, the options that would make another scheme so."""
+        return {}
+
     def _solver_choices(self) -> dict[str, dict[str, Any]]:
         """The PETSc options that select each of its solvers, the most exact first."""
         return {"default": {}}
@@ -271,7 +276,7 @@ class Formulation(Parameters, ABC):
         others = [
             name
             for name, kind in sorted(FORMULATIONS.items())
-            if kind is not type(self) and _accepts(kind, materials, cell, features)
+            if kind is not type(self) and _accepts(kind, self._statics, materials, cell, features)
         ]
         advice = f" Formulations that can take it: {', '.join(others)}." if others else ""
         raise InputError(f"{self.name or type(self).__name__} {objection}.{advice}")
@@ -288,11 +293,13 @@ def named(name: str) -> type[Formulation]:
 
 def _accepts(
     kind: type[Formulation],
+    options: Mapping[str, Any],
     materials: Sequence[Material],
     cell: str | None,
     features: Sequence[Feature],
 ) -> bool:
     try:
-        return kind._from_table({})._suited_to(features)._refusal(materials, cell, features) is None
+        scheme = kind._from_table(options)._suited_to(features)
+        return scheme._refusal(materials, cell, features) is None
     except InputError:
         return False

@@ -201,7 +201,8 @@ def read_boundary(table: Any, files: Files) -> Boundary | Periodic:
     on = [] if "periodic" in table else [keyed(table, table, ["on"])["on"]]
     table.pop("on", None)
     if len(table) != 1:
-        raise InputError(f"give exactly one of {', '.join(kinds)}")
+        advice = ". To put several on one face, write a [[boundary]] for each" * bool(table)
+        raise InputError(f"give exactly one of {', '.join(kinds)}{advice}")
     ((key, value),) = table.items()
     if key in _RESTRAINTS:
         with _located(key):

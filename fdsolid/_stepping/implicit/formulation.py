@@ -195,6 +195,10 @@ class ImplicitFormulation(MixedFormulation):
         return self.integrator == "arc-length"
 
     @property
+    def _statics(self) -> Mapping[str, Any]:
+        return {} if self._integrator.dynamic else {"integrator": self.integrator}
+
+    @property
     def _integrator(self) -> integrators.Integrator:
         return {
             "static": integrators.Integrator(),
