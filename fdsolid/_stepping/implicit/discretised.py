@@ -114,10 +114,11 @@ class Discretised(Stepper):
     def _expect_rounding(self, step: float) -> None:
         """A viscosity η magnifies the rounding of the strain by η / μΔt, in so short a step."""
         materials = [region.material for region in self._unknowns.problem.regions]
-        viscous = [x for x in materials if x._viscosity is not None]
-        time = max((float(x._viscosity) / x.shear_modulus for x in viscous), default=0.0)
+        times = [
+            float(x._viscosity) / x.shear_modulus for x in materials if x._viscosity is not None
+        ]
         of_terms = max(terms._rounding for terms in self._model.terms)
-        self._newton.rounding = max(of_terms, _ROUNDING_OF_STRAIN * time / step)
+        self._newton.rounding = max(of_terms, _ROUNDING_OF_STRAIN * max(times, default=0) / step)
 
     def _diagonal(self, da_du: float) -> np.ndarray:
         """Roughly the size of the diagonal of the tangent, or of its Schur complement."""
