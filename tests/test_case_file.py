@@ -184,8 +184,8 @@ def test_a_load_curve_from_a_table_or_a_file():
 
 def test_a_static_case_is_not_sent_to_schemes_that_could_take_it_only_in_dynamics():
     static = {"name": "b-bar", "integrator": "static"}
-    with pytest.raises(InputError, match=r"can take it: hu-washizu, taylor-hood, .*vms\.$"):
+    with pytest.raises(fdsolid.InputError, match=r"can take it: hu-washizu, taylor-hood, .*vms\.$"):
         small_case(formulation=static)
     dashpot = [{"on": "zmin", "dashpot": {"normal": 1}}]
-    with pytest.raises(InputError, match=r"an integrator that is not static\.$"):
+    with pytest.raises(fdsolid.InputError, match=r"an integrator that is not static\.$"):
         small_case(formulation=static | {"name": "vms"}, boundary=dashpot)

@@ -109,6 +109,25 @@ def test_the_tie_of_a_deck_needs_no_boundary():
         simulation(mesh, [], fdsolid.ConservationPG(), material=fdsolid.NeoHookean(mu=1, kappa=10))
 
 
+@pytest.mark.parametrize("scheme", ["taylor-hood", "conservation-pg"])
+def test_a_run_that_was_stored_without_the_tie_of_its_deck_resumes_without_it(scheme):
+    def case(more):
+        two_blocks(2, 2, 3, more=more)
+        changes = {"mesh": {"file": "blocks.inp"}, "formulation.name": scheme, "time.step": 0.01}
+        changes |= {"boundary": [], "probe": [], "initial.velocity": [0, "y > 1.2"]}
+        return fdsolid.load_case(write_case(), changes | {"time.end": 0.04, "output.fields": 0})
+
+    with pytest.warns(UserWarning, match="pieces"):
+        whole, old = case("").run().history, case("").simulation()
+    del old._fingerprint["ties"]
+    old.run(0.04, out="out", steps=2, fields=0)
+    tied = case("*Tie, name=Glue\nAbove, Below")
+    with pytest.warns(UserWarning, match=r"\*Tie.* is not applied, since the stored run"):
+        resumed = tied.run(out="out", resume=True, steps=1).history
+    assert resumed["time"][-1] == approx(0.03)
+    assert_same_history(whole, tied.run(out="out", resume=True).history, 1e-8)
+
+
 @pytest.mark.parametrize("in_deck", [False, True])
 def test_a_tie_with_a_gap_is_refused(in_deck):
     mesh = fdsolid.read_mesh(two_blocks(2, 2, 3, 0.1, "*Tie, name=Glue\nAbove, Below" * in_deck))

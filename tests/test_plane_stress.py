@@ -112,6 +112,7 @@ def test_a_run_from_before_plane_stress_resumes_in_plane_strain():
     del old._fingerprint["plane stress"]
     old.run(1, out="out", steps=1, fields=0)
     with pytest.warns(UserWarning, match="the stored run did not take that"):
+        stretched().run(0.75, out="out", resume=True, fields=0)
         rows = stretched().run(1, out="out", resume=True, fields=0).history
     assert rows["force_x"][-1] == approx(2 - 2**-3)
 

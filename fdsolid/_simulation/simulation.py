@@ -245,15 +245,9 @@ class Simulation:
         return Saved(state.fields, {**own, **counts, "stepper": state.values})
 
     def _change_to(self, formulation: Formulation, physics: Mapping[str, Any]) -> None:
-        """The same scheme with the options of a stored run, before any step.
-
-        If its `physics` say nothing of plane stress or ties, its release took none from a file.
-        """
-        problem, why = self.problem, "the stored run did not take that"
-        changed = "plane stress" not in physics and problem._leave_plane_stress_of_file(why)
-        changed |= "ties" not in physics and problem._leave_ties_of_file(why)
-        if changed or formulation is not self.formulation:
-            self._case["mesh"] |= geometry_table(problem)
+        """The same scheme with the options and the `physics` of a stored run, before any step."""
+        if self.problem._as_stored(physics) or formulation is not self.formulation:
+            self._case["mesh"] |= geometry_table(self.problem)
             self.formulation = formulation
             self._fingerprint = fingerprint(self.problem, formulation)
             self._case["formulation"] = formulation_table(formulation)

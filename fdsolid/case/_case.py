@@ -19,6 +19,7 @@ from fdsolid.formulations import Formulation, ImplicitFormulation, TaylorHood
 from fdsolid.problem import Dashpot, Problem
 from fdsolid.problem._features import features_of
 from fdsolid.results import Modes, Result
+from fdsolid.results._checkpoint import Checkpoints
 from fdsolid.results._recorder import Output
 from fdsolid.results._summary import geometry_table
 
@@ -114,8 +115,15 @@ class Case:
             backend: "simd", "pyop2", "opencl" or "cuda". With None the formulation chooses.
             comm: The MPI communicator of the mesh, by default that of all ranks.
         """
-        start = perf_counter()
-        simulation = self._simulation(self.problem(comm), backend)
+        return self._set_up(backend, comm)
+
+    def _set_up(self, backend: str | None, comm: Any, resumes: Path | None = None) -> Simulation:
+        start, problem = perf_counter(), self.problem(comm)
+        if resumes and problem._has_ties_of_file:
+            # The scheme may refuse those ties, and so must not see any that the stored run lacks.
+            physics = Checkpoints(problem.mesh, resumes).record().values["physics"]
+            problem._as_stored(physics)
+        simulation = self._simulation(problem, backend)
         simulation._setup_seconds = perf_counter() - start
         return simulation
 
@@ -149,7 +157,7 @@ class Case:
             backend, comm: As in `Case.simulation`.
         """
         with announcing(progress, (world() if comm is None else comm).rank):
-            simulation = self.simulation(backend=backend, comm=comm)
+            simulation = self._set_up(backend, comm, Path(out) if resume and out else None)
         return simulation.run(
             self.end,
             out=out,

@@ -1,7 +1,7 @@
 """A body, its material, supports and loads, with every name and value turned into UFL."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -215,6 +215,20 @@ class Problem:
                 f"the mesh's elements are in plane stress, but {why}; they run as plane strain"
             )
         return changes
+
+    @property
+    def _has_ties_of_file(self) -> bool:
+        return len(self._ties) > self._given_ties
+
+    def _as_stored(self, physics: Mapping[str, Any]) -> bool:
+        """Leave out what a stored run did not take from the mesh's file. True if there is any.
+
+        Its release may have taken no plane stress or ties from a file, nor have recorded any.
+        """
+        why = "the stored run did not take that"
+        changed = not physics.get("plane stress") and self._leave_plane_stress_of_file(why)
+        untied = len(physics.get("ties", ())) <= self._given_ties
+        return changed | (untied and self._leave_ties_of_file(why))
 
     def _leave_ties_of_file(self, why: str) -> bool:
         """True if the problem has changed."""
