@@ -103,3 +103,12 @@ def test_the_ten_static_steps_do_not_miss_a_peak_that_softens_the_body():
     greatest, last = ((stretch**2 + stretch**-2 - 2) / 2 for stretch in (2, 1.2))
     softening = 1 - math.erf(greatest - last) / 2
     assert rows["force_y"][-1] == approx(softening * (1.2 - 1.2**-3), rel=1e-6)
+
+
+def test_a_given_step_that_passes_over_a_peak_gets_one_warning():
+    peaks = Curve([[0, 0], [0.25, 0.2], [0.3, 0], [0.65, 0.1], [0.7, 0]])
+    with pytest.warns(UserWarning, match="from t = 0.2 to 0.3 passed over the peak .* t = 0.25"):
+        summary = stretched(peaks, 0.1, mullins={"r": 2, "m": 1}).run(1, fields=0).summary
+    assert len(summary["warnings"]) == 1
+    finer = stretched(peaks, 0.05, mullins={"r": 2, "m": 1})
+    assert not finer.run(1, fields=0).summary["warnings"]

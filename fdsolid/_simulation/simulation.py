@@ -302,6 +302,7 @@ class Simulation:
         return _StepFailed(f"the run stopped in {when}{rest}")
 
     def _arrive(self, time: float) -> None:
+        self.problem._doubt_step(self.time, time)
         self.time, self.steps = time, self.steps + 1
         new = list(self.stepper._warnings[self._warned :])
         self._warned += len(new)

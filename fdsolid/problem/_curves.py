@@ -13,6 +13,9 @@ from fdsolid._parameters import Parameters, checked, choose
 from fdsolid._tables import read_columns, read_sheet
 from fdsolid.errors import InputError
 
+# A step misses a peak if that stands out from both its ends by this part of the curve's range.
+_MISSED = 0.1
+
 
 @dataclass(frozen=True)
 class Curve(Parameters):
@@ -69,6 +72,7 @@ class Window:
     def __init__(self, curve: Curve, time: Expr, constant: Any) -> None:
         self.points = curve.points
         self._times, self._values = np.transpose(curve.points)
+        self._range = np.ptp(self._values)
         self._slopes = np.pad(np.diff(self._values) / np.diff(self._times), 1)
         turns = ~np.isclose(self._slopes[:-1], self._slopes[1:], rtol=1e-9, atol=0)
         self.kinks: list[float] = self._times[turns].tolist()
@@ -78,6 +82,15 @@ class Window:
             2 * time <= t0 + t1, a0 + s0 * (time - t0), a1 + s1 * (time - t1)
         )
         self.focus(0.0, 0.0)
+
+    def missed_peak(self, start: float, end: float) -> float | None:
+        """The time of a peak or a trough between these two times that neither of them shows."""
+        inside = slice(*np.searchsorted(self._times, [start, end]))
+        low, high = np.sort(np.interp([start, end], self._times, self._values))
+        beyond = np.maximum(self._values[inside] - high, low - self._values[inside])
+        if beyond.max(initial=0) <= _MISSED * self._range:
+            return None
+        return float(self._times[inside][beyond.argmax()])
 
     def focus(self, start: float, end: float) -> None:
         # The slopes are those just inside the step, whatever rounding has done to its ends.

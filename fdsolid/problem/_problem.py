@@ -1,6 +1,7 @@
 """A body, its material, supports and loads, with every name and value turned into UFL."""
 
 import warnings
+from bisect import bisect
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -116,6 +117,7 @@ class Problem:
         self.geometry = geometry_of(mesh, geometry)
         self._axisymmetric, self._geometry_given = self.geometry == AXISYMMETRIC, bool(geometry)
         self._warnings: list[str] = []
+        self._missed_a_peak = False
         self._values = Values(mesh, time, self._doubt_z)
         self.time = self._values.time
         self._faces = Places(mesh, "exterior_facet", self._doubt_z)
@@ -253,6 +255,18 @@ class Problem:
     def _kinks(self) -> list[float]:
         """The times at which a load curve changes its slope."""
         return sorted(time for window in self._values.windows for time in window.kinks)
+
+    def _doubt_step(self, start: float, end: float) -> None:
+        """Warn of the first step that passes over a peak of a load curve."""
+        if self._missed_a_peak or bisect(self._kinks, start) == bisect(self._kinks, end):
+            return
+        for window in self._values.windows:
+            if (peak := window.missed_peak(start, end)) is not None:
+                self._missed_a_peak = True
+                return self._warn(
+                    f"the step from t = {start:.6g} to {end:.6g} passed over the peak that a load "
+                    f"curve has at t = {peak:.6g}. Give time.step a value that resolves it"
+                )
 
     def _focus(self, start: float, end: float) -> None:
         """Make the load curves exact at these two times."""
