@@ -4,13 +4,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import exhaustive
+from helpers import FAULTS, exhaustive
 from parts import STATIC, history, mapped, simulation, square
 from pytest import approx
 from scipy.optimize import brentq
 
 import fdsolid
 from fdsolid import Displacement, InputError, Pressure, Probe
+from fdsolid._cli import main
 
 ROLLERS = [Displacement("xmin", [0, "free"]), Displacement("ymin", ["free", 0])]
 PULL = Displacement("xmax", ["t", "free"])
@@ -131,3 +132,11 @@ def test_schemes_with_no_terms_for_a_sheet_refuse_it():
                 material=fdsolid.NeoHookean(mu=1, kappa=3),
                 geometry="plane-stress",
             )
+
+
+def test_check_says_which_geometry_a_deck_selects(capsys):
+    folder = FAULTS / "plane-stress-deck"
+    assert main(["check", str(folder / "sheet.inp")]) == 0
+    assert "geometry    plane-stress, by the type" in capsys.readouterr().out
+    assert main(["check", str(folder / "case.toml"), "--set", "mesh.geometry=plane-strain"]) == 0
+    assert "geometry    plane-strain\n" in capsys.readouterr().out

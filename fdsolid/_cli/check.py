@@ -10,6 +10,7 @@ from typing import Any
 from fdsolid._cli.common import add_case_arguments, case_of, say, start_petsc
 from fdsolid.meshes import read_mesh
 from fdsolid.meshes._files import is_mesh_file
+from fdsolid.meshes._geometry import GEOMETRY_IN_FILE
 from fdsolid.meshes._survey import survey
 
 
@@ -20,7 +21,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace, comm: Any) -> None:
     if is_mesh_file(Path(options.case)):
         start_petsc({}, options.petsc)
-        say(comm, "\n".join(survey(read_mesh(Path(options.case), curved=True))))
+        mesh = read_mesh(Path(options.case), curved=True)
+        say(comm, "\n".join(survey(mesh)))
+        if geometry := GEOMETRY_IN_FILE.get(mesh):
+            say(comm, f"geometry    {geometry}, by the type of its elements")
         return
     case = case_of(options, comm)
     start_petsc({}, options.petsc)
@@ -28,6 +32,8 @@ def execute(options: argparse.Namespace, comm: Any) -> None:
     say(comm, "\n".join(survey(mesh)))
     simulation = case._simulation(case._problem(mesh), options.backend)
     simulation.measure()
+    if geometry := simulation.problem.geometry:
+        say(comm, f"geometry    {geometry}")
     say(comm, f"scheme      {case.formulation.name}, {simulation.stepper.unknowns:,} unknowns")
     for text in simulation.stepper._gaps:
         say(comm, f"contact     {text}")
