@@ -189,3 +189,9 @@ def test_a_static_case_is_not_sent_to_schemes_that_could_take_it_only_in_dynamic
     dashpot = [{"on": "zmin", "dashpot": {"normal": 1}}]
     with pytest.raises(fdsolid.InputError, match=r"an integrator that is not static\.$"):
         small_case(formulation=static | {"name": "vms"}, boundary=dashpot)
+
+
+def test_a_file_that_is_named_without_its_ending_is_suggested():
+    write_case(name="mount.toml")
+    with pytest.raises(fdsolid.InputError, match="did you mean mount.toml"):
+        fdsolid.load_case("mount")

@@ -1,5 +1,6 @@
 """From a file or a shipped name to its TOML tables, with the user's overrides."""
 
+import os
 import re
 import tomllib
 from contextlib import suppress
@@ -30,6 +31,8 @@ def find(case: str | Path) -> Path:
     try:
         return shipped_cases()[choose("case", str(case), shipped_cases())]
     except InputError as error:
+        if os.path.isfile(f"{case}.toml"):
+            raise InputError(f"there is no file {case}; did you mean {case}.toml?") from None
         raise InputError(f"there is no file {case}, and it is an {error}") from None
 
 
