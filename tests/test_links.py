@@ -123,9 +123,10 @@ def test_a_run_that_was_stored_without_the_tie_of_its_deck_resumes_without_it(sc
     old.run(0.04, out="out", steps=2, fields=0)
     tied = case("*Tie, name=Glue\nAbove, Below")
     with pytest.warns(UserWarning, match=r"\*Tie.* is not applied, since the stored run"):
-        resumed = tied.run(out="out", resume=True, steps=1).history
-    assert resumed["time"][-1] == approx(0.03)
-    assert_same_history(whole, tied.run(out="out", resume=True).history, 1e-8)
+        once = tied.run(out="out", resume=True, steps=1).history
+        twice = tied.run(out="out", resume=True).history
+    assert once["time"][-1] == approx(0.03)
+    assert_same_history(whole, twice, 1e-8)
 
 
 @pytest.mark.parametrize("in_deck", [False, True])
