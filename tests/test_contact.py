@@ -275,7 +275,7 @@ def test_the_published_problems(problem, published, tolerance):
     ("dimension", "sides"),
     [
         (2, ("Below", "Above")),
-        (2, ("xmax", Sphere((2.95, 0.5), 2))),
+        (2, ("xmax", Sphere((2.85, 0.5), 2))),
         exhaustive(3, ("Below", "Above")),
     ],
     ids=["edges", "disc", "triangles"],
