@@ -249,8 +249,8 @@ def test_all_faces_against_themselves_pass_the_patch_test_and_no_wall_feels_its_
 @pytest.mark.exhaustive
 def test_the_shipped_o_ring_seals():
     rows = fdsolid.load_case("o-ring", {"output.fields": 0}).run().history
-    assert rows["floor_force_y"][:11] == approx(-rows["lid_force_y"][:11], rel=1e-5)
-    assert rows["peak"][-1] > 3 and rows["wall_area"][-1] > 0 == rows["wall_area"][10]
+    assert rows["floor_force_y"][:21] == approx(-rows["lid_force_y"][:21], rel=1e-5)
+    assert rows["peak"][-1] > 3 and rows["wall_area"][-1] > 0 == rows["wall_area"][20]
     assert rows["volume"] == approx(2 * np.pi * 10 * np.pi, rel=1e-4)
     held = rows["strain_energy"] + rows["dissipation"]
     assert held[-1] == approx(rows["external_work"][-1], rel=0.02)
@@ -269,13 +269,14 @@ def test_the_shipped_o_ring_seals():
 def test_the_published_problems(problem, published, tolerance):
     (found,) = contact_problems.main(["--problem", problem]).values()
     assert {name: found[name] for name in published} == approx(published, rel=tolerance)
+    assert found["penetration"] < 0.01
 
 
 @pytest.mark.parametrize(
     ("dimension", "sides"),
     [
         (2, ("Below", "Above")),
-        (2, ("xmax", Sphere((2.85, 0.5), 2))),
+        (2, ("xmax", Sphere((10.9, 0.5), 10))),
         exhaustive(3, ("Below", "Above")),
     ],
     ids=["edges", "disc", "triangles"],
@@ -286,7 +287,7 @@ def test_the_tangent_is_the_derivative_of_the_forces(dimension, sides):
     run = simulation(mesh, [Fixed(f"{up}min"), push], contacts=[Contact("c", *sides, 0.1)])
     run.step()
     system, random = run.stepper._system, np.random.default_rng(0)
-    x, direction = 1e-3 * random.normal(size=system.size), random.normal(size=system.size)
+    x, direction = 1e-4 * random.normal(size=system.size), random.normal(size=system.size)
     (contact,) = system.nodal_forces.each
     contact.begin(run.stepper._level.displacement, 0 * x[system.parts[0]], 0)
     for h in (4e-9, 3e-9, 2e-9, 1e-9):  # A node's state takes some iterations to settle.
@@ -298,8 +299,9 @@ def test_the_tangent_is_the_derivative_of_the_forces(dimension, sides):
 
 def test_an_obstacle_that_the_mesh_cannot_feel_gets_a_warning():
     needle = Contact("needle", "ymax", Sphere((0.37, 1.1), 0.1, move=[0, "-0.1*t"]))
-    with pytest.warns(UserWarning, match=r"'needle' overlaps by \d+% of a cell near \(0.25, 1\)"):
-        history(square(), [Fixed("ymin")], contacts=[needle])
+    with pytest.warns(UserWarning, match=r"'needle' misfit by \d+% of a cell near \(0.25, 1\)"):
+        rows = history(square(), [Fixed("ymin")], contacts=[needle])
+    assert rows["needle_penetration"].max() < 0.01 * 0.5
 
 
 @pytest.mark.exhaustive

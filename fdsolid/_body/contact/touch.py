@@ -40,6 +40,16 @@ class Touch(ABC):
         """For each node: g, then s, and last n · y."""
         return self.quadrature.means @ self._measures
 
+    def least_gaps(self, farthest: float) -> np.ndarray:
+        """For each node, among the points nearest to it that have strayed no further than so."""
+        hats, some = self.quadrature.hats, self.strayed() < farthest
+        least = np.full(hats.shape[1], np.inf)
+        if some.any():
+            nodes, values = (x.reshape(len(some), -1)[some] for x in (hats.indices, hats.data))
+            nearest = values > values.max(axis=1, keepdims=True) - 1e-9
+            np.minimum.at(least, nodes[nearest], np.repeat(self.gaps[some], nearest.sum(axis=1)))
+        return least
+
     def forces(self, tractions: np.ndarray) -> np.ndarray:
         """On the nodes of both sides, from the pressure and the friction of each node."""
         return self.relative.T @ self.at_points(tractions)
