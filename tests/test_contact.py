@@ -276,7 +276,7 @@ def test_the_published_problems(problem, published, tolerance):
     ("dimension", "sides"),
     [
         (2, ("Below", "Above")),
-        (2, ("xmax", Sphere((10.9, 0.5), 10))),
+        (2, ("xmax", Sphere((1.9, 0.5), 1))),
         exhaustive(3, ("Below", "Above")),
     ],
     ids=["edges", "disc", "triangles"],
@@ -288,6 +288,7 @@ def test_the_tangent_is_the_derivative_of_the_forces(dimension, sides):
     run.step()
     system, random = run.stepper._system, np.random.default_rng(0)
     x, direction = 1e-4 * random.normal(size=system.size), random.normal(size=system.size)
+    x[system.parts[0]][::dimension] += 0.03  # Into the disc.
     (contact,) = system.nodal_forces.each
     contact.begin(run.stepper._level.displacement, 0 * x[system.parts[0]], 0)
     for h in (4e-9, 3e-9, 2e-9, 1e-9):  # A node's state takes some iterations to settle.
