@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import commands
+import contact
 import energy_momentum
 import fieldsplit
 import fractional_step
@@ -123,3 +124,14 @@ def test_the_cost_of_materials_runs():
 @needs_netgen
 def test_plain_firedrake_contracts_the_ventricle_as_far():
     assert ventricle.main(["--layers", "1", "--steps", "1"])["gap"] < 1e-6
+
+
+@pytest.mark.exhaustive
+def test_the_benchmarks_of_contact():
+    found = contact.main(["--small"])
+    assert all(race["error"] < 0.01 for race in found["cylinder"].values())
+    forces = [force for force, _ in found["indentation"].values()]
+    # Hertz's force on a quarter of a half-space. A bonded layer is stiffer.
+    hertz = 2 / (1 - 0.45) * 0.5**0.5 * 0.2**1.5 / 3
+    assert hertz < min(forces) <= max(forces) < 1.1 * forces[0]
+    assert len(found["krylov"]) == len(found["search"]) == 2 and len(found["explicit"]) == 3

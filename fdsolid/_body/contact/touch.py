@@ -73,6 +73,12 @@ class Touch(ABC):
     def change_of_measures(self, dx: np.ndarray) -> np.ndarray:
         return self.quadrature.means @ self._changes(dx)[:, : self._ends[0]]
 
+    def moved_by(self, dx: np.ndarray) -> np.ndarray:
+        """The changes of the nodes' g and s, as the `gradient` gives them."""
+        moved = self.relative @ dx
+        along = _dot(self.normals, moved)
+        return self.quadrature.means @ np.c_[along, moved - along * self.normals]
+
     def gradient(self, with_slip: bool) -> csr_array:
         """That of the nodes' g, and of their s, by the positions. It leaves out all turning.
 

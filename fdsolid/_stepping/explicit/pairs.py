@@ -1,7 +1,8 @@
 """Two faces, or a face and a surface of triangles, under an explicit scheme. It runs on the host.
 
 The stages are as for a smooth obstacle. But the mortar gaps couple the nodes, so their forces come
-from an accelerated projected iteration, which starts from those of the step before.
+from an accelerated projected iteration, which starts from those of the step before. Its matrix is
+that of the last search, and so it serves only to correct them.
 """
 
 from functools import partial
@@ -20,7 +21,9 @@ from fdsolid.kernels import Update
 
 # The partners are chosen again once a node has moved by this part of the distance between nodes.
 _STALE = 0.1
-_TOLERANCE, _MOST_ITERATIONS = 1e-6, 300
+_TOLERANCE, _MOST_ITERATIONS = 1e-5, 300
+# A correction is corrected in its turn if it is over this part of the tractions.
+_LARGE, _MOST_CORRECTIONS = 0.02, 4
 
 
 class OnHost:
@@ -31,8 +34,7 @@ class OnHost:
         self._rough, self.work = interface.friction > 0, 0.0
         self._tractions = np.zeros((2, interface.count, 1 + interface.d))  # Of the two stages.
         self._forces = np.zeros((2, *interface.X.shape))
-        self._search(x := self._positions())
-        self._touch = interface.touch(x)
+        self._search(self._positions())
         self._first_overlaps = np.minimum(self._touch.measures()[:, 0], 0)
         self.follow_constants()
 
@@ -45,9 +47,8 @@ class OnHost:
             columns.append(self.interface.gathered(field.dat.data_ro))
         self._mobility = np.stack(columns, axis=2)
         rows = self._mobility.transpose(1, 2, 0)
-        self._inverse_mass = block_array(
-            [[diags_array(x) for x in row] for row in rows], format="csr"
-        )
+        blocks = [[diags_array(x) for x in row] for row in rows]
+        self._inverse_mass, self._compliance = block_array(blocks, format="csr"), None
 
     def in_first_stage(self, a: fd.Function, total: fd.Function) -> Steps:
         return [partial(self._first_stage, a, total)]
@@ -81,6 +82,13 @@ class OnHost:
     def _search(self, x: np.ndarray) -> None:
         self.interface.begin(x, exact=False)
         self.interface.search(x, self.interface.side.spacings.max())
+        self._touch = self._searched = self.interface.touch(x)
+        self._x = x
+        self._compliance: tuple[Any, np.ndarray] | None = None
+
+    def _move_to(self, x: np.ndarray) -> None:
+        if not np.array_equal(x, self._x):
+            self._touch, self._x = self.interface.touch(x), x
 
     def _first_stage(self, a: fd.Function, total: fd.Function) -> None:
         nodes, interface, dt = self._nodes, self.interface, get(self._nodes.step)
@@ -91,7 +99,7 @@ class OnHost:
         put(nodes.problem.time, get(nodes.arrival))
         self._moved = interface.offset() - before
         put(nodes.problem.time, time)
-        self._touch = interface.touch(x)
+        self._move_to(x)
         gaps = self._touch.measures()[:, 0] - self._first_overlaps
         motion = dt * nodes.v.dat.data_ro + dt**2 / 2 * a.dat.data_ro
         self._resist(0, motion, np.maximum(gaps, RECOVERY * gaps), interface.paired)
@@ -99,7 +107,8 @@ class OnHost:
 
     def _second_stage(self, old_velocity: Any, a: fd.Function, total: fd.Function) -> None:
         interface, dt = self.interface, get(self._nodes.step)
-        self._touch, pressed = interface.touch(self._positions()), self._tractions[0, :, 0] > 0
+        self._move_to(self._positions())
+        pressed = self._tractions[0, :, 0] > 0
         velocity = (old_velocity.dat.data_ro + self._nodes.v.dat.data_ro + dt * a.dat.data_ro) / 2
         self._resist(1, dt * velocity, np.zeros(interface.count), pressed)
         self._act(self._forces[1], a, total)
@@ -111,20 +120,30 @@ class OnHost:
         """Find the forces that take from the `motion` what the `gaps` and the friction forbid."""
         interface, touch, rows = self.interface, self._touch, 1 + self._rough * self.interface.d
         motion = interface.positions(motion, self._moved) - interface.X
-        closing = touch.quadrature.means @ np.sum(touch.normals * (touch.relative @ motion), axis=1)
-        guess, self._tractions[stage], self._forces[stage] = self._tractions[stage].copy(), 0, 0
-        if not np.any((gaps + closing < 0) & may_press):
+        tractions = self._tractions[stage] * may_press[:, None]
+        self._tractions[stage], self._forces[stage] = 0, 0
+        if not np.any((gaps + touch.moved_by(motion)[:, 0] < 0) & may_press):
             return
-        B, areas = touch.gradient(self._rough), np.tile(interface.areas, rows)
-        free = (B @ motion.T.ravel()).reshape(rows, -1)
-        free[0] += gaps
-        W = get(self._nodes.step) ** 2 / 2 * B @ self._inverse_mass @ B.T @ diags_array(areas)
-        bounds = abs(W).sum(axis=1).reshape(rows, -1).max(axis=0)
+        W, bounds = self._compliance = self._compliance or self._find_compliance()
         rates = np.divide(may_press, bounds, out=np.zeros(len(bounds)), where=bounds > 0)
-        self._tractions[stage, :, :rows] = self._iterated(
-            W, free, rates, guess.T[:rows] * (rates > 0)
-        ).T
-        self._forces[stage] = touch.forces(self._tractions[stage])
+        tractions *= rates[:, None] > 0
+        scale, forces = get(self._nodes.step) ** 2 / 2, touch.forces(tractions)
+        for _ in range(_MOST_CORRECTIONS):
+            left = touch.moved_by(motion + scale * self._accelerations(forces)).T[:rows]
+            left[0] += gaps
+            old = tractions.T[:rows].copy()
+            new = self._iterated(W, left / scale - (W @ old.ravel()).reshape(rows, -1), rates, old)
+            tractions[:, :rows] = new.T
+            forces = touch.forces(tractions)
+            if np.abs(new - old).max() <= _LARGE * np.abs(new).max():
+                break
+        self._tractions[stage], self._forces[stage] = tractions, forces
+
+    def _find_compliance(self) -> tuple[Any, np.ndarray]:
+        """W, which gives the accelerations of the gaps and the slips, and its rows' sizes."""
+        B, rows = self._searched.gradient(self._rough), 1 + self._rough * self.interface.d
+        W = B @ self._inverse_mass @ B.T @ diags_array(np.tile(self.interface.areas, rows))
+        return W, abs(W).sum(axis=1).reshape(rows, -1).max(axis=0)
 
     def _iterated(self, W: Any, free: np.ndarray, rates: np.ndarray, t: np.ndarray) -> np.ndarray:
         """The tractions t under which the gaps and the slips `free` + W t obey the laws."""
@@ -132,15 +151,19 @@ class OnHost:
         for _ in range(_MOST_ITERATIONS):
             new = ahead - rates * (free + (W @ ahead.ravel()).reshape(free.shape))
             new[0] = np.maximum(new[0], 0)
-            sizes = np.linalg.norm(new[1:], axis=0) + 1e-300
-            new[1:] *= np.minimum(1, self.interface.friction * new[0] / sizes)
+            if self._rough:
+                sizes = np.linalg.norm(new[1:], axis=0) + 1e-300
+                new[1:] *= np.minimum(1, self.interface.friction * new[0] / sizes)
             if np.abs(new - ahead).max() <= _TOLERANCE * np.abs(new).max():
                 break
             run = 0 if np.vdot(new - ahead, new - t) < 0 else run + 1
             ahead, t = new + run / (run + 3) * (new - t), new
         return new
 
+    def _accelerations(self, forces: np.ndarray) -> np.ndarray:
+        return np.einsum("nij,nj->ni", self._mobility, forces)
+
     def _act(self, forces: np.ndarray, a: fd.Function, total: fd.Function) -> None:
         if forces.any():  # It is the same on all ranks.
             self.interface.add_to(total.dat.data, forces)
-            self.interface.add_to(a.dat.data, np.einsum("nij,nj->ni", self._mobility, forces))
+            self.interface.add_to(a.dat.data, self._accelerations(forces))
