@@ -330,6 +330,7 @@ def test_check_gives_the_gaps():
         ({"against.plane.normal": [0, 0]}, "contact 1: against: plane: normal must not be zero"),
         ({"against.plane.normal": [0, 1, 0]}, "normal needs 2 components, not 3"),
         ({"against": {"distance": "y - t"}}, "give its motion as move"),
+        ({"against": {"distance": "1"}}, "the distance is the same everywhere"),
         ({"against": {"surface": "none.stl"}}, "there is no file"),
         ({"against": {"move": [0, 1]}}, "give one of plane, sphere"),
         ({"against.move": [0, "x"]}, "move: it may depend on t, but not on position"),

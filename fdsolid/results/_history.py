@@ -23,7 +23,10 @@ class Columns:
     def extend(self, names: Sequence[str]) -> None:
         for name in names:
             if name in self.names:
-                raise InputError(f"the history has a column {name!r} already; rename the probe")
+                raise InputError(
+                    f"the history has a column {name!r} already; rename the probe, contact, rigid "
+                    "face or cavity that it is named after"
+                )
             self.names.append(name)
 
     def row(self, time: float, stepper: Stepper) -> list[float]:

@@ -18,6 +18,9 @@ from fdsolid.errors import InputError
 from fdsolid.problem import Problem
 from fdsolid.problem._contact import PosedContact, Surface
 
+# A gap of so many times the size of the body comes from a distance with no gradient.
+_FAR = 1e25
+
 
 class Interface:
     """The pressure has a value at each node of `side`, which is the finer of two.
@@ -95,7 +98,8 @@ class Interface:
             self._partners = Partners(
                 Points(*(part[sound] for part in points)), found.facets[sound], touch.xi[sound]
             )
-            self.quadrature = self._quadrature(self._partners.points)
+            whole = touch.quadrature
+            self.quadrature = whole if sound.all() else self._quadrature(self._partners.points)
 
     @property
     def pairing(self) -> tuple[Partners | None, Quadrature]:
@@ -190,6 +194,8 @@ class Interface:
             gaps = np.sum((x - facets.centres[j]) * facets.normals()[j], axis=1)
         if comm.allreduce(bool(np.isnan(gaps).any())):
             raise InputError("the distance has no value at some points of the body")
+        if comm.allreduce(bool(np.all(gaps > _FAR * (1 + np.abs(x).max()))), min):
+            raise InputError("the distance is the same everywhere; it must depend on x, y or z")
         if comm.allreduce(int(np.sum(gaps < 0))) > comm.allreduce(len(gaps)) / 2:
             raise InputError(
                 "the obstacle faces the wrong way: most of the body is inside it. Its normal must "

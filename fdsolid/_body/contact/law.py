@@ -25,10 +25,10 @@ def conserving_pressure(before: Expr, after: Expr, penalty: Expr) -> Expr:
     return -penalty * (a + b) / 2 * share
 
 
-def friction(trial: Expr, limit: Expr, held: Expr) -> Expr:
+def friction(trial: Expr, limit: Expr) -> Expr:
     """The `trial` traction λ - ε s, or the nearest one within Coulomb's `limit` μ p."""
     size = ufl.sqrt(ufl.inner(trial, trial) + 1e-100)
-    return conditional(ufl.Or(size < limit, held > 0), trial, limit / size * trial)
+    return conditional(size < limit, trial, limit / size * trial)
 
 
 class Given(NamedTuple):
@@ -57,7 +57,7 @@ class Law:
         else:
             p = pressure(g, normal, penalty)
         trial = tangential - shear_penalty * s
-        t = friction(trial, coefficient * p, held) if rough else ufl.zero(d)
+        t = conditional(held > 0, trial, friction(trial, coefficient * p)) if rough else ufl.zero(d)
         rows = ufl.as_matrix([[x, *ufl.diff(x, z)] for x in (p, *t)])
         self._kernel = RowKernel([z, *symbols], rows, comm, "the law of a contact")
 

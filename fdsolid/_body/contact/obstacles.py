@@ -75,7 +75,8 @@ def _triangles(path: Path) -> np.ndarray:
     import meshio
 
     try:
-        with TemporaryDirectory() as folder:
+        # meshio overflows as it tries whether a text file is a binary one.
+        with TemporaryDirectory() as folder, np.errstate(over="ignore"):
             (clean := Path(folder, "clean.stl")).write_bytes(_tidied(path.read_bytes()))
             mesh = meshio.stl.read(clean)
         X = np.asarray(mesh.points[mesh.cells_dict["triangle"]], float)

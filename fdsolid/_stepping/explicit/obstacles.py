@@ -10,6 +10,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from fdsolid._body.contact.interface import Interface
+from fdsolid._body.contact.law import friction
 from fdsolid._body.contact.obstacles import gap_and_normal
 from fdsolid._constant import Constant, get
 from fdsolid._stepping.explicit.nodes import Nodes, Steps
@@ -106,8 +107,7 @@ class OnNodes:
         )
         if self.interface.friction:
             slip = motion - ufl.inner(n, motion) * n
-            limit = Constant(self.interface.friction) * ufl.inner(change, n)
-            change -= ufl.min_value(1, limit / ufl.sqrt(ufl.inner(slip, slip) + 1e-200)) * slip
+            change -= friction(slip, Constant(self.interface.friction) * ufl.inner(change, n))
         return 2 * self._nodes.mass / self._nodes.step**2 * change
 
     def _acting(self, force: Expr, a: fd.Function, total: fd.Function) -> dict[Expr, Expr]:

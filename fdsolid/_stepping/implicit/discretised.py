@@ -109,7 +109,7 @@ class Discretised(Stepper):
         exact = {"snes_rtol": 1e-15} if isinstance(self._integrator, integrators.Midpoint) else {}
         overrides = exact | (CONTACT if connections.contacts else {})
         self._newton = Newton(system, held, conditioning, scheme.solver, settings.petsc, overrides)
-        self._expect_rounding(settings.step or math.inf)
+        self._expect_rounding(math.inf)
 
     def _expect_rounding(self, step: float) -> None:
         """A viscosity η magnifies the rounding of the strain by η / μΔt, in so short a step."""

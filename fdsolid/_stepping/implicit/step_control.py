@@ -57,7 +57,6 @@ class ControlledStepper(ImplicitStepper):
         self._notice_new_velocity()
         start, control, self._excess = self._level, self._control, 0.0
         branch, warnings = self._branch, self._warnings
-        self._expect_rounding(step)
         try:
             super().advance(time, step)
         except (RunError, _Refused):

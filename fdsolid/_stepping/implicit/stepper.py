@@ -186,6 +186,7 @@ class ImplicitStepper(Discretised):
         unknowns, time = self._unknowns, self._unknowns.problem.time
         put(time, get(time) - (1 - self._integrator.balanced_at) * step)
         (dv_du, velocity), (da_du, acceleration) = self._integrator.rates(self._level.motion, step)
+        self._expect_rounding(step)
         put(unknowns.dv_du, dv_du)
         put(unknowns.da_du, da_du)
         unknowns.V.expand(velocity, unknowns.v_known)
