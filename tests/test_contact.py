@@ -194,6 +194,15 @@ def test_a_free_collision_keeps_the_momenta_and_makes_no_energy(scheme):
     assert energy(rows).max() < 1.001 * energy(rows)[0]
 
 
+@pytest.mark.exhaustive
+def test_a_corner_strikes_three_linear_cells_and_no_cell_is_crushed():
+    mesh = fdsolid.read_mesh(two_blocks(2, 2, 3, gap=0.05))
+    velocity = ["0.02", "where(y > 1.02, -0.2 + 0.1*x, 0.1)"]
+    more = {"contacts": [Contact("c", "Below", "Above")], "initial_velocity": velocity}
+    rows = history(mesh, [], fdsolid.VMS(), 0.05, **more)
+    assert rows["c_force_y"].min() < -0.05 and energy(rows).max() < 1.001 * energy(rows)[0]
+
+
 def test_a_fast_body_does_not_pass_through_a_thin_obstacle_in_one_step():
     pin = Contact("pin", "ymin", Sphere((0.5, -0.5), 0.3))
     rows = history(

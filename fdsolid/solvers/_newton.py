@@ -99,7 +99,12 @@ class Newton:
         self._x.array[:] = np.where(self._held, 0, guess / self._size_of_one)
         self._floor, reference = max(self._atol, _ROUNDING * (1 + noise)), self.reference
         self._starting = self._turns = True
-        while (reason := self._iterate()) == PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE:
+        # SNES counts afresh each time that it goes on with a new preconditioner.
+        reasons, last = PETSc.SNES.ConvergedReason, self.iterations + 2 * self.snes.max_it
+        while (reason := self._iterate()) == reasons.DIVERGED_LINEAR_SOLVE:
+            if self.iterations > last:
+                reason = reasons.DIVERGED_MAX_IT
+                break
             if self._age > 1:
                 self._excess = math.inf
             elif not (self._persevere() or self._fall_back()):

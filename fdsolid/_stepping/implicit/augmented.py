@@ -2,7 +2,6 @@
 
 Newton's method solves a step with the partners and the multipliers fixed. Then those are renewed,
 until the pressed nodes have no gap, the stuck ones no slip, and no point has left its partner.
-A node's gap is a mean. Where that hides an overlap, the node is given a clearance to keep.
 """
 
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from fdsolid._body.contact.interface import Interface
 from fdsolid._body.contact.touch import Touch
 from fdsolid._constant import get
 from fdsolid._stepping.implicit.active_set import SLIPPING, STUCK, ActiveSet, Round
+from fdsolid._stepping.implicit.clearances import Clearances
 from fdsolid._stepping.implicit.unknowns import Unknowns
 from fdsolid._text import point_text
 from fdsolid.solvers._newton import Diverged
@@ -27,10 +27,6 @@ _GROWTH, _MOST_GROWTH, _SLOW = 5.0, 1e3, 0.3
 _OF_CELLS, _OF_DISPLACEMENT = 2e-3, 2e-4
 # How far beyond the rim of its partner a pressed point may be, in that facet's coordinates.
 _STRAYED = 0.1
-# Over the size of a facet: the overlap that a clearance leaves to a point, and how closely.
-_OVERLAP, _GIVE_OR_TAKE = 0.004, 0.003
-# Clearances may go back and forth. So after a few changes they only grow, and then they stay.
-_FREE_LIFTS, _MOST_LIFTS = 2, 8
 _TOO_COARSE = 0.1  # The most that two shapes may misfit, over the size of a facet.
 
 
@@ -57,7 +53,7 @@ class Augmented:
         self._at = unknowns.integrator.balanced_at
         self._midpoint, self._spacings = self._at != 1, interface.side.spacings
         self._stiffness, self.growth = modulus / self._spacings, 1.0
-        self._clearances = np.zeros(interface.count)
+        self._cells = self._spacings * interface.side.shape.degree
         self.nodes = ActiveSet(interface, self._at, unknowns.solid.comm)
 
     def first(self, u: np.ndarray) -> Past:
@@ -88,7 +84,7 @@ class Augmented:
         friction = friction - np.sum(friction * n, axis=1, keepdims=True) * n
         normal = pressures * (not self._unknowns.dynamic)
         self.growth, self._last_error = 1.0, np.inf
-        self._clearances, self._lifts = np.zeros(interface.count), 0
+        self._clearances = Clearances(self._cells)
         self._start(np.array(self.past.overlaps) if self._midpoint else normal, friction, states)
 
     def forces(self, du: np.ndarray) -> np.ndarray:
@@ -101,7 +97,7 @@ class Augmented:
         """The first static step takes up an initial overlap as it ramps its loads."""
         measures = touch.measures()
         measures[:, 0] -= (1 - get(self._unknowns.load_factor)) * self._first_overlaps
-        measures[:, 0] -= self._clearances
+        measures[:, 0] -= self._clearances.values
         return measures
 
     def change(self, du: np.ndarray) -> np.ndarray:
@@ -129,7 +125,7 @@ class Augmented:
         error = 0.0 if self._midpoint else errors.max()
         self.nodes.changed |= errors > 1
         self._require_same_side()
-        moved_on = self._has_other_partners(pressed) or self._lifted(pressed)
+        moved_on = self._has_other_partners(pressed) or self._has_other_clearances(pressed)
         if error <= 1 and not moved_on and nodes.settled(self._tractions):
             return False
         if error > max(1, _SLOW * self._last_error) and not moved_on:
@@ -187,7 +183,10 @@ class Augmented:
     def doubt(self) -> str | None:
         """Once a step is solved: a warning, if the faces cannot take the shape that they touch."""
         touch, side = self.nodes.touch, self.interface.side
-        facets, held_off = touch.quadrature.facets, self._clearances * (self._tractions[:, 0] > 0)
+        facets, held_off = (
+            touch.quadrature.facets,
+            self._clearances.values * (self._tractions[:, 0] > 0),
+        )
         misfits = (touch.quadrature.hats @ held_off - touch.gaps) / (2 * side.facets.radii[facets])
         misfits *= touch.strayed() < _STRAYED
         if misfits.max(initial=0) < _TOO_COARSE or get(self._unknowns.load_factor) < 1:
@@ -213,20 +212,12 @@ class Augmented:
         penalties = (factor * self.growth * self._stiffness for factor in factors)
         self.nodes.start(Round(normal, tangential, *penalties), states)
 
-    def _lifted(self, pressed: np.ndarray) -> bool:
-        """Give clearances to the nodes whose mean gaps hide an overlap. False if they have them."""
-        if self._midpoint or get(self._unknowns.load_factor) < 1 or self._lifts == _MOST_LIFTS:
+    def _has_other_clearances(self, pressed: np.ndarray) -> bool:
+        """In dynamics there are none: to make room within a short step would take a huge force."""
+        if self._unknowns.dynamic or get(self._unknowns.load_factor) < 1:
             return False
-        cells = self._spacings * self.interface.side.shape.degree
-        least = self.nodes.touch.least_gaps(_STRAYED) + _OVERLAP * cells
-        near = pressed | (least < 0)
-        wanted = near * np.maximum(self.nodes.measures[:, 0] + self._clearances - least, 0)
-        if self._lifts >= _FREE_LIFTS:
-            wanted = np.maximum(wanted, self._clearances)
-        if np.all(near * np.abs(wanted - self._clearances) < _GIVE_OR_TAKE * cells):
-            return False
-        self._clearances, self._lifts = wanted, self._lifts + 1
-        return True
+        least = self.nodes.touch.least_gaps(_STRAYED)
+        return self._clearances.renew(self.nodes.measures[:, 0], least, pressed)
 
     def _has_other_partners(self, pressed: np.ndarray) -> bool:
         """If so, it takes them. A node must not have come to overlap something else, either."""
