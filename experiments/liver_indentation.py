@@ -2,6 +2,7 @@
 
 A quarter of the cylinder, in mm and kPa, so that forces are in mN. As in the paper the indenter is
 a prescribed displacement. Here that is the shape of its tip, without friction, out to 4 mm.
+With --indenter ball it is a smooth rigid ball of the same radius, which finds its own contact.
 --cells 10 gives 24,300 hexahedra, where the paper has 24,150. The steps are ours.
 """
 
@@ -16,6 +17,7 @@ import numpy as np
 import fdsolid
 
 RADIUS, HEIGHT, CONTACT, RAMP = 75, 50, 4, 0.3125
+TIP = 5  # The radius of the indenter, and how far it sinks.
 
 
 def quarter_cylinder(n: int) -> Any:
@@ -44,35 +46,47 @@ def quarter_cylinder(n: int) -> Any:
         return fdsolid.read_mesh(Path(folder, "liver.vtu"))
 
 
-def main(arguments: list[str]) -> dict[str, Any]:
-    options = common.parser(__doc__, [3], 50, ["backward-euler", "rk5"]).parse_args(arguments)
+def liver(n: int, indenter: str) -> fdsolid.Problem:
+    """The column `force_z` is that of the indenter, or `ball_force_z` if it is a ball."""
+    mesh, material = quarter_cylinder(n), fdsolid.KumarLopezPamies.named("liver")
+    boundaries = [
+        fdsolid.Displacement("xmin", [0, None, None]),
+        fdsolid.Displacement("ymin", [None, 0, None]),
+        fdsolid.Fixed("zmin"),
+    ]
+    if indenter == "ball":
+        down = [0, 0, fdsolid.Curve(((0, 0), (RAMP, -TIP)))]
+        ball = fdsolid.Contact("ball", "zmax", fdsolid.Sphere((0, 0, HEIGHT + TIP), TIP, move=down))
+        return fdsolid.Problem(mesh, material, density=1, boundaries=boundaries, contacts=[ball])
     tip = f"z == {HEIGHT} and x**2 + y**2 < {CONTACT**2}"
-    shape = fdsolid.Curve(((0, 0), (RAMP, 1)), scale="-sqrt(max(25 - x**2 - y**2, 0))")
+    shape = fdsolid.Curve(((0, 0), (RAMP, 1)), scale=f"-sqrt(max({TIP**2} - x**2 - y**2, 0))")
+    boundaries.append(fdsolid.Displacement(tip, [None, None, shape]))
+    probes = [fdsolid.Probe("force", "reaction", on=tip)]
+    return fdsolid.Problem(mesh, material, density=1, boundaries=boundaries, probes=probes)
+
+
+def main(arguments: list[str]) -> dict[str, Any]:
+    parser = common.parser(__doc__, [3], 50, ["backward-euler", "rk5"])
+    parser.add_argument("--indenter", choices=["prescribed", "ball"], default="prescribed")
+    options = parser.parse_args(arguments)
+    column = "ball_force_z" if options.indenter == "ball" else "force_z"
     phases = (RAMP, RAMP / 10), (0.5, RAMP / 10), (1, 0.1), (5, 0.5), (50, 5)
     films = {}
     for evolution in options.scheme or ["backward-euler", "rk5"]:
         for n in options.cells:
-            problem = fdsolid.Problem(
-                quarter_cylinder(n),
-                fdsolid.KumarLopezPamies.named("liver"),
-                density=1,
-                boundaries=[
-                    fdsolid.Displacement("xmin", [0, None, None]),
-                    fdsolid.Displacement("ymin", [None, 0, None]),
-                    fdsolid.Fixed("zmin"),
-                    fdsolid.Displacement(tip, [None, None, shape]),
-                ],
-                probes=[fdsolid.Probe("force", "reaction", on=tip)],
-            )
+            problem = liver(n, options.indenter)
             scheme = fdsolid.Viscoelastic(**common.chosen(options, evolution=evolution))
             simulation = fdsolid.Simulation(problem, scheme, step=phases)
             run = common.Film(simulation, options.end, frames=1, field=("piola_stress", 2, 2))
             films[f"{evolution}\n{n} cells"] = run
-            force = run.history["force (mN)"] = -4 * run.history["force_z"]
+            force = run.history["force (mN)"] = -4 * run.history[column]
             run.measures |= {
                 "last": float(force[-1]),
                 "determinant": float(run.history["det_Cv_error"].max()),
             }
+            if options.indenter == "ball":
+                run.measures["contact_area"] = 4 * float(run.history["ball_area"][-1])
+                run.measures["penetration"] = float(run.history["ball_penetration"].max())
     return common.compare(films, "force (mN)", options.out, "liver-indentation")
 
 

@@ -164,8 +164,10 @@ def test_the_mean_of_det_C_is_over_the_octant_below_the_load():
     assert indented_block.mean_det_C(u) == pytest.approx(1.1**6)
 
 
-def test_the_livers_force_relaxes():
-    (found,) = run(liver_indentation, "--cells 1 --end 1 --scheme backward-euler").values()
+@pytest.mark.parametrize("indenter", ["prescribed", "ball"])
+def test_the_livers_force_relaxes(indenter):
+    arguments = f"--cells 1 --end 1 --scheme backward-euler --indenter {indenter}"
+    (found,) = run(liver_indentation, arguments).values()
     assert not found["stopped"] and 0.3 * found["peak"] < found["last"] < found["peak"]
 
 

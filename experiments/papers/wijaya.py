@@ -236,7 +236,19 @@ def liver_runs(records: Records) -> Rows:
         "roughness": words.roughness,
         "minutes": words.minutes,
     }
-    return words.of_runs(records.so_far("*"), columns)
+    return words.of_runs(records.so_far("paper*", "default*", "rk5"), columns)
+
+
+def liver_under_a_ball(records: Records) -> Rows:
+    columns = {
+        "hexahedra": lambda run: f"{run['cells']:,}",
+        "peak force under the ball, mN": lambda run: number(run["peak"]),
+        "last force, mN": lambda run: number(run["last"]),
+        "area of contact, mm²": lambda run: number(run["contact_area"]),
+        "penetration, mm": lambda run: number(run["penetration"], 2),
+        "minutes": words.minutes,
+    }
+    return words.of_runs(records.so_far("ball*"), columns)
 
 
 def liver_is_stable_and_accurate(records: Records) -> Claim:
@@ -279,12 +291,14 @@ LIVER = Example(
         "default": f"--cells 3 6 {EULER}",
         "default-10": f"--cells 10 {EULER}",
         "rk5": "--cells 3 --scheme rk5",
+        "ball": f"--cells 3 6 {EULER} --indenter ball",
+        "ball-10": f"--cells 10 {EULER} --indenter ball",
     },
     Picture(
         "default-10", "10 cells", "A quarter of a cylinder of liver, 50 s after it was indented."
     ),
     columns=[FORCE],
-    tables=[liver_runs],
+    tables=[liver_runs, liver_under_a_ball],
     claims=[liver_is_stable_and_accurate, liver_against_the_test],
     curves=liver_curves,
 )
