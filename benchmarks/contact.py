@@ -35,7 +35,7 @@ from fdsolid import Contact, Displacement, Fixed, Plane, Sphere
 os.environ.setdefault("FIREDRAKE_DISABLE_OPTIONS_LEFT", "1")
 
 # By the bulk modulus, which is the published one or gives ν = 0.49.
-ON_CYLINDER = {
+ON_CYLINDER: dict[float, decks.Method] = {
     decks.KAPPA: decks.Method("CPE8R", "NODE", penalty=100, steps=20),
     47: decks.Method("CPE8R", "NODE", penalty=30, steps=10),
 }
@@ -63,11 +63,11 @@ def solved(problem: fdsolid.Problem) -> tuple[np.ndarray, float, Any]:
     return np.array(forces), perf_counter() - start, run.stepper
 
 
-def by_calculix(deck: str) -> tuple[np.ndarray, float]:
+def by_calculix(deck: str, axis: int) -> tuple[np.ndarray, float]:
     with TemporaryDirectory() as folder:
         Path(folder, "job.inp").write_text(deck)
         seconds = timed(["ccx", "job"], folder)[1]
-        return decks.tool_forces(Path(folder, "job.dat")), seconds
+        return decks.tool_forces(Path(folder, "job.dat"), axis), seconds
 
 
 def our_cylinder(n: int, kappa: float) -> tuple[np.ndarray, float]:
@@ -83,7 +83,7 @@ def our_cylinder(n: int, kappa: float) -> tuple[np.ndarray, float]:
 
 
 def their_cylinder(n: int, kappa: float) -> tuple[np.ndarray, float]:
-    return by_calculix(decks.cylinder_deck(n, kappa, ON_CYLINDER[kappa]))
+    return by_calculix(decks.cylinder_deck(n, kappa, ON_CYLINDER[kappa]), 1)
 
 
 def our_block(n: int) -> tuple[np.ndarray, float, Any]:
@@ -123,7 +123,7 @@ def indentation(small: bool) -> dict[str, Any]:
     print(f"fdsolid, {stepper.unknowns:,} unknowns: a force of {forces[1]:.5f} in {seconds:.1f} s")
     found = {"fdsolid": (forces[1], seconds)}
     if _has_ccx():
-        forces, theirs = by_calculix(decks.indentation_deck(n, ON_BLOCK))
+        forces, theirs = by_calculix(decks.indentation_deck(n, ON_BLOCK), 2)
         print(f"CalculiX: {forces[1]:.5f} in {theirs:.1f} s, {theirs / seconds:.1f} times as long")
         found["CalculiX"] = forces[1], theirs
     return found

@@ -6,9 +6,9 @@ largest one.
 
 import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,7 +70,7 @@ class Part(NamedTuple):
         return [f"{k + 1},{components}" for k in np.flatnonzero(self.numbered()[0][:, axis] == 0)]
 
 
-def _mapped(kind: str, corners: np.ndarray, place: Callable[..., Sequence[np.ndarray]]) -> Part:
+def _mapped(kind: str, corners: np.ndarray, place: Callable[..., Any]) -> Part:
     """Cells with these corners, and with further nodes if the `kind` has them, go to `place`."""
     if kind not in ("CPE4", "C3D4"):
         edges = next(edges for start, edges in _EDGES.items() if kind.startswith(start))
@@ -178,7 +178,7 @@ def _pressed(body: list[str], nodes: int, tool: Part, travel: float, method: Met
     return "\n".join(lines)
 
 
-def tool_forces(printed: Path) -> np.ndarray:
-    """From a .dat file: the force on the tool, half way and at the end."""
+def tool_forces(printed: Path, axis: int) -> np.ndarray:
+    """From a .dat file: the force that drives the tool down this axis, half way and at the end."""
     rows = re.findall(r"total force .*\n\n(.*)", printed.read_text())
-    return np.linalg.norm(np.array([row.split() for row in rows], float).reshape(-1, 3), axis=1)
+    return -np.array([row.split()[axis] for row in rows], float)

@@ -133,5 +133,5 @@ def test_the_benchmarks_of_contact():
     forces = [force for force, _ in found["indentation"].values()]
     # Hertz's force on a quarter of a half-space. A bonded layer is stiffer.
     hertz = 2 / (1 - 0.45) * 0.5**0.5 * 0.2**1.5 / 3
-    assert hertz < min(forces) <= max(forces) < 1.1 * forces[0]
+    assert hertz < min(forces) <= max(forces) < 1.03 * min(forces)
     assert len(found["krylov"]) == len(found["search"]) == 2 and len(found["explicit"]) == 3
