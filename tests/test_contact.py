@@ -56,6 +56,16 @@ def test_a_smooth_lid_squeezes_a_block_uniformly(lid):
         assert rows["external_work"][-1] == approx(rows["strain_energy"][-1], rel=0.02)
 
 
+def test_arc_length_follows_a_moving_lid():
+    lid = Contact("lid", "ymax", Plane((0, 1), (0, -1), move=[0, "-0.3*t"]))
+    boundaries = [*ROLLERS, Traction("xmax", ["-0.1*t", 0])]
+    scheme = fdsolid.TaylorHood(integrator="arc-length")
+    rows = history(square(), boundaries, scheme, 0.25, contacts=[lid])
+    stretch = 1 - 0.3 * rows["time"]
+    force = nominal_stress(stretch) - 0.1 * rows["time"] / stretch**2
+    assert rows["time"][-1] == 1 and rows["lid_force_y"] == approx(force, rel=1e-3)
+
+
 def half_space(n):
     """A quarter plane whose cells grow from a size of about 1/n at the origin, to a depth of 50."""
 

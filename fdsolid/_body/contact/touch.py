@@ -4,6 +4,7 @@ Each point has the measures of `nearest`. A node has their means, weighted by it
 """
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +33,8 @@ class Touch(ABC):
     relative: csr_array
 
     def __init__(self, quadrature: Quadrature, d: int, values: np.ndarray) -> None:
-        self.quadrature, self._ends = quadrature, [d + 2, 2 * d + 2]
-        self._measures, self.normals, self._partners_basis = np.split(values, self._ends, axis=1)
+        self.quadrature, self._d = quadrature, d
+        self._measures, self.normals, self._partners_basis = self._parts(values)
         self.gaps = self._measures[:, 0]
 
     def measures(self) -> np.ndarray:
@@ -52,11 +53,11 @@ class Touch(ABC):
 
     def forces(self, tractions: np.ndarray) -> np.ndarray:
         """On the nodes of both sides, from the pressure and the friction of each node."""
-        return self.relative.T @ self.at_points(tractions)
+        return self._to_nodes @ self.at_points(tractions)
 
     def at_points(self, tractions: np.ndarray) -> np.ndarray:
         """The force p n + P t on each point."""
-        p, t = np.split(self.quadrature.hats @ tractions, [1], axis=1)
+        p, t = self._spread(tractions)
         return self.quadrature.weights[:, None] * (t + (p - _dot(self.normals, t)) * self.normals)
 
     def change_of_forces(
@@ -64,14 +65,14 @@ class Touch(ABC):
     ) -> np.ndarray:
         """`law` has the derivatives of the `tractions` by the measures."""
         quadrature, n = self.quadrature, self.normals
-        measures, dn, dN = np.split(self._changes(dx), self._ends, axis=1)
-        p, t = np.split(quadrature.hats @ tractions, [1], axis=1)
+        measures, dn, dN = self._parts(self._changes(dx))
+        p, t = self._spread(tractions)
         turned = quadrature.weights[:, None] * ((p - _dot(n, t)) * dn - _dot(dn, t) * n)
         changed = np.einsum("nij,nj->ni", law, quadrature.means @ measures)
-        return self.relative.T @ (turned + self.at_points(changed)) - self._shifted(dN, tractions)
+        return self._to_nodes @ (turned + self.at_points(changed)) - self._shifted(dN, tractions)
 
     def change_of_measures(self, dx: np.ndarray) -> np.ndarray:
-        return self.quadrature.means @ self._changes(dx)[:, : self._ends[0]]
+        return self.quadrature.means @ self._parts(self._changes(dx))[0]
 
     def moved_by(self, dx: np.ndarray) -> np.ndarray:
         """The changes of the nodes' g and s, as the `gradient` gives them."""
@@ -98,6 +99,20 @@ class Touch(ABC):
     def _changes(self, dx: np.ndarray) -> np.ndarray:
         """Those of the points' values."""
 
+    @cached_property
+    def _to_nodes(self) -> csr_array:
+        return self.relative.T
+
+    def _parts(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The measures, the normal, and the partner's basis."""
+        first, second = self._d + 2, 2 * self._d + 2
+        return values[:, :first], values[:, first:second], values[:, second:]
+
+    def _spread(self, tractions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """p and t at the points."""
+        both = self.quadrature.hats @ tractions
+        return both[:, :1], both[:, 1:]
+
     def _shifted(self, dN: np.ndarray, tractions: np.ndarray) -> np.ndarray | float:
         """The forces that pass between the nodes of the other side, as its basis changes."""
         return 0.0
@@ -112,14 +127,14 @@ class OnShape(Touch):
         self._geometry, self.relative = geometry, quadrature.basis
         self._arguments = self.relative @ x, self.relative @ start
         values = geometry.values(*self._arguments)
-        np.nan_to_num(values[:, 1:], copy=False)  # Far from the shape there may be no normal.
+        _zero_if_undefined(values[:, 1:])
         super().__init__(quadrature, x.shape[1], values)
 
     def strayed(self) -> np.ndarray:
         return np.zeros(len(self.gaps))
 
     def _changes(self, dx: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(self._geometry.changes(self.relative @ dx, *self._arguments))
+        return _zero_if_undefined(self._geometry.changes(self.relative @ dx, *self._arguments))
 
 
 class OnFacets(Touch):
@@ -158,6 +173,12 @@ class OnFacets(Touch):
 
     def _shifted(self, dN: np.ndarray, tractions: np.ndarray) -> np.ndarray:
         return self._other.table(self.facets, dN, self._size).T @ self.at_points(tractions)
+
+
+def _zero_if_undefined(values: np.ndarray) -> np.ndarray:
+    """Far from a shape there may be no normal."""
+    values[~np.isfinite(values)] = 0
+    return values
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:

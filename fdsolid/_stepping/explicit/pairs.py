@@ -34,6 +34,7 @@ class OnHost:
         self._rough, self.work = interface.friction > 0, 0.0
         self._tractions = np.zeros((2, interface.count, 1 + interface.d))  # Of the two stages.
         self._forces = np.zeros((2, *interface.X.shape))
+        self._compliance: tuple[Any, np.ndarray] | None = None
         self._search(self._positions())
         self._first_overlaps = np.minimum(self._touch.measures()[:, 0], 0)
         self.follow_constants()
@@ -83,8 +84,7 @@ class OnHost:
         self.interface.begin(x, exact=False)
         self.interface.search(x, self.interface.side.spacings.max())
         self._touch = self._searched = self.interface.touch(x)
-        self._x = x
-        self._compliance: tuple[Any, np.ndarray] | None = None
+        self._x, self._compliance = x, None
 
     def _move_to(self, x: np.ndarray) -> None:
         if not np.array_equal(x, self._x):

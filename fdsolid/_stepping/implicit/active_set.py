@@ -41,6 +41,9 @@ class Turns(NamedTuple):
 class ActiveSet:
     """The forces balance `at` this part of a step. `touch` and `measures` are the last ones."""
 
+    touch: Touch
+    measures: np.ndarray
+
     def __init__(self, interface: Interface, at: float, comm: Any) -> None:
         self._interface, self._at, self._midpoint = interface, at, at != 1
         self._law = Law(interface.d, self._midpoint, interface.friction > 0, comm)

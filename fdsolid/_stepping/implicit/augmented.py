@@ -123,7 +123,7 @@ class Augmented:
         slips = np.linalg.norm(measures[:, 1:-1], axis=1) * (nodes.states == STUCK)
         errors = pressed * np.maximum(np.abs(measures[:, 0]), slips) / tolerance
         error = 0.0 if self._midpoint else errors.max()
-        self.nodes.changed |= errors > 1
+        nodes.changed |= errors > 1
         self._require_same_side()
         moved_on = self._has_other_partners(pressed) or self._has_other_clearances(pressed)
         if error <= 1 and not moved_on and nodes.settled(self._tractions):
@@ -183,10 +183,8 @@ class Augmented:
     def doubt(self) -> str | None:
         """Once a step is solved: a warning, if the faces cannot take the shape that they touch."""
         touch, side = self.nodes.touch, self.interface.side
-        facets, held_off = (
-            touch.quadrature.facets,
-            self._clearances.values * (self._tractions[:, 0] > 0),
-        )
+        facets = touch.quadrature.facets
+        held_off = self._clearances.values * (self._tractions[:, 0] > 0)
         misfits = (touch.quadrature.hats @ held_off - touch.gaps) / (2 * side.facets.radii[facets])
         misfits *= touch.strayed() < _STRAYED
         if misfits.max(initial=0) < _TOO_COARSE or get(self._unknowns.load_factor) < 1:

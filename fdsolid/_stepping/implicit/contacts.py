@@ -23,8 +23,11 @@ from fdsolid.solvers._spaces import Subspace
 # The preconditioner is out of date once more nodes than this have opened, closed or stuck.
 _FEW = 3
 _MOST_ROUNDS, _MOST_ROUNDS_IF_PATIENT = 20, 150
-# A solve stops at this part of its first residual, until it is known to be the last.
-_LEEWAY = 1e-5
+# A solve stops at this part of its first residual, until it is known to be the last. The answers of
+# an iterative solver on different ranks differ by about as much.
+_LEEWAY = 1e-7
+# The least part of a Newton step to take. SNES would read one of nothing as convergence.
+_SHORTEST = 1e-4
 
 
 class Contacts(Memory):
@@ -127,6 +130,7 @@ class Contacts(Memory):
         order = np.argsort(parts)
         stops = np.maximum(parts[order], 1 - np.cumsum(works[order]) / (abs(work) + 1e-300))
         part = min(stops.min(initial=1), *(nodes.reach(change) for nodes, change in changes))
+        part = max(part, _SHORTEST)
         for contact in self.each:
             contact.nodes.part = part
         return part

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,10 @@ from ufl.core.expr import Expr
 from fdsolid._parallel import once_for_each
 from fdsolid.kernels._processor import processor
 from fdsolid.kernels._simd import emit_points
-from fdsolid.kernels._simd.library import bind, load
+from fdsolid.kernels._simd.library import items_argument, load
 from fdsolid.kernels._simd.machine import this_machine
 from fdsolid.kernels._traced.graph import Graph, Value
+from fdsolid.kernels._traced.pointers import with_arguments
 from fdsolid.kernels._traced.pointwise import Tracer
 
 
@@ -42,7 +44,7 @@ class RowKernel:
         assert [x.shape for x in given] == [(count, *shape) for shape in self._shapes]
         result = np.empty((count, *self._shape))
         constants = [x.dat.data_ro for x in self._constants]
-        bind(self._loop, [*given, *constants, result], np.arange(count))()
+        with_arguments(self._loop, [*given, *constants, result, _rows(count)])()
         return result
 
     def _constant(self, terminal: Expr, order: int, index: tuple[int, ...]) -> Value:
@@ -51,3 +53,8 @@ class RowKernel:
         number = next(k for k, x in enumerate(self._constants) if x is terminal)
         component = int(np.ravel_multi_index(index, terminal.ufl_shape)) if index else 0
         return self._graph.node("constant", len(self._shapes) + number, component)
+
+
+@lru_cache(16)
+def _rows(count: int) -> np.ndarray:
+    return items_argument(np.arange(count))

@@ -100,8 +100,13 @@ def bind(
     function: Any, arrays: list[np.ndarray], items: np.ndarray, counted: int | None = None
 ) -> Program:
     """A compiled loop with its arguments."""
+    return with_arguments(function, [*arrays, items_argument(items, counted)])
+
+
+def items_argument(items: np.ndarray, counted: int | None = None) -> np.ndarray:
+    """The last argument of a loop, which says what it goes over."""
     head = [len(items), len(items) if counted is None else counted]
-    return with_arguments(function, [*arrays, np.concatenate([head, padded(items)]).astype("i4")])
+    return np.concatenate([head, padded(items)]).astype("i4")
 
 
 def bind_pairs(library: ctypes.CDLL, arrays: list[np.ndarray], schedule: Schedule) -> Program:
