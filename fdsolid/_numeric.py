@@ -115,11 +115,10 @@ def apply_node(
         raise TypeError(f"{type(node).__name__} has no value without a mesh")
 
     def aligned(operand: Expr) -> np.ndarray:
-        array = value(operand)
-        missing = [axis for axis, index in enumerate(free) if index not in _free(operand)]
-        array = np.expand_dims(array, missing)
+        own = _free(operand)
+        array = value(operand)[tuple(slice(None) if index in own else None for index in free)]
         rank = 0 if isinstance(node, c.Condition) else len(node.ufl_shape)
-        return np.expand_dims(array, tuple(range(array.ndim - 1, len(free) + rank)))
+        return array[..., *[None] * (len(free) + rank + 1 - array.ndim), :]
 
     return function(*map(aligned, operands))
 

@@ -104,7 +104,10 @@ def gathered_facets(V: Any, faces: tuple[int, ...]) -> Facets:
     in_cell = scalars.exterior_facet_node_map().values_with_halo[mine]
     sides = mesh.exterior_facets.local_facet_dat.data_ro_with_halos.reshape(-1)[mine]
     nodes = np.take_along_axis(in_cell, on_facet[sides], axis=1)
-    X = fd.Function(V).interpolate(fd.SpatialCoordinate(mesh)).dat.data_ro_with_halos
+    places = mesh.coordinates
+    if places.function_space() != V:
+        places = fd.Function(V).interpolate(fd.SpatialCoordinate(mesh))
+    X = places.dat.data_ro_with_halos
     local = scalars.dof_dset.lgmap.indices[nodes], X[nodes], X[in_cell].mean(axis=1)
     nodes, X, inside = (np.concatenate(mesh.comm.allgather(array)) for array in local)
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from mpi4py import MPI
 from scipy.sparse import csr_array, diags_array, hstack
 
 from fdsolid import _nearest
@@ -68,9 +69,10 @@ class Interface:
 
     def gathered(self, values: np.ndarray) -> np.ndarray:
         """At its nodes, from this rank's coefficients. Those of an obstacle get zeros."""
-        found = np.zeros_like(self.X)
+        found = np.zeros(self.X.shape)
         found[self._mine] = values.reshape(-1, self.d)[self._rows]
-        return self._numbering.comm.allreduce(found)
+        self._numbering.comm.Allreduce(MPI.IN_PLACE, found)
+        return found
 
     def add_to(self, values: np.ndarray, at_nodes: np.ndarray) -> None:
         """Into this rank's rows."""
