@@ -131,7 +131,7 @@ def test_a_static_body_that_starts_apart_is_held_by_contact_alone(against):
 
 @pytest.mark.exhaustive
 def test_a_body_that_is_pulled_away_from_all_that_holds_it_stops_and_says_so():
-    with pytest.raises(RunError, match="finds nothing to rest on"):
+    with pytest.raises(RunError, match="finds nothing to rest on.*loads pull that piece away"):
         history(square(), [Traction("ymax", [0, "t"])], contacts=[Contact("c", "ymin", FLOOR)])
 
 

@@ -90,7 +90,7 @@ class Contacts(Memory):
             done = not self._renew(loads)
             if done and newton.finished:
                 return guess
-            if count >= _MOST_ROUNDS and not done and not self.tether.failures:
+            if self.tether.lost or (count >= _MOST_ROUNDS and not (done or self.tether.failures)):
                 break
         raise Diverged(self.tether.complaint() or "the contact forces do not converge")
 
@@ -160,6 +160,8 @@ class Contacts(Memory):
         )
 
     def unrest(self) -> str | None:
+        if self.tether.lost:
+            return "the loads pull that piece away from its contacts"
         return next(filter(None, (contact.unrest() for contact in self.each)), None)
 
     def doubt(self) -> str | None:

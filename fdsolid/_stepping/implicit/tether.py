@@ -13,6 +13,8 @@ from fdsolid._stepping.implicit.unknowns import Unknowns
 _SLACK, _FIRST, _STIFFEST = 1e-9, 1e-2, 1e5
 # The part of all forces that the springs may bear in the end.
 _BORNE = 1e-7
+# A loose piece is lost after so many sizes of the body. Further on, rounding fails the solves.
+_FARTHEST = 1e3
 _TIGHTER, _LOOSER, _MOST_FAILURES = 8, 3, 15
 
 
@@ -24,6 +26,7 @@ class Tether:
         self._shares = unknowns.V.lump(solid.cell_volumes) / solid.volume
         modulus = min(region.material.shear_modulus for region in unknowns.problem.regions)
         self._of_body = modulus * solid.volume / solid.extent**2
+        self._farthest = _FARTHEST * solid.extent
         self.loose = np.zeros(unknowns.V.size, bool)
         self.stiffness = self.anchor = np.zeros(unknowns.V.size)
         self._bears, self.failures = False, 0
@@ -52,8 +55,14 @@ class Tether:
         self._tie()
         return self._bears
 
+    @property
+    def lost(self) -> bool:
+        """Whether a loose piece has gone far, and still hangs on the springs."""
+        gone = self._comm.allreduce(np.abs(self.anchor * self.loose).max(initial=0), max)
+        return self._bears and gone > self._farthest
+
     def complaint(self) -> str | None:
-        if self._bears and self._pull and not self.failures:
+        if self.lost or (self._bears and self._pull and not self.failures):
             return "a piece that only contact holds finds nothing to rest on"
         return None
 
