@@ -68,7 +68,7 @@ def assert_momenta_hold(history):
 
 @pytest.mark.parametrize(
     ("changes", "end_on_two"),
-    [({}, 2.5), (RING, 2.5), *(exhaustive(changes, 25) for changes in ({}, RING, SOLID))],
+    [({}, 2.5), exhaustive(RING, 2.5), *(exhaustive(each, 25) for each in ({}, RING, SOLID))],
     ids=["lagrange", "spline", "lagrange-long", "spline-long", "solid"],
 )
 def test_free_flight_on_one_rank_and_two(changes, end_on_two):

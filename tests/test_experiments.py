@@ -119,6 +119,7 @@ def test_tensile_plate():
 
 
 @needs_netgen
+@pytest.mark.exhaustive
 def test_the_taylor_bar_under_mpiexec():
     done = python(ROOT / "experiments" / Path(taylor_bar.__file__).name, "--cells", 2, ranks=2)
     assert done.returncode == 0, done.stderr

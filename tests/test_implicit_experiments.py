@@ -44,6 +44,7 @@ def test_the_bending_beam_keeps_its_volume():
     assert not found["stopped"] and found["volume_change"] < 1e-9 and found["peak"] > 2
 
 
+@pytest.mark.exhaustive
 def test_vms_and_the_fractional_step_agree_on_the_bending_column():
     arguments = "--poisson 0.5 --cells 3 6 --end 0.3 --scheme vms conservation-fractional-step"
     measures = run(bending_column, arguments)
@@ -87,6 +88,7 @@ def test_the_limits_of_the_algorithmic_stresses():
             assert found["poles"] and found["over_gonzalez"] > 100
 
 
+@pytest.mark.exhaustive
 def test_the_propeller():
     arguments = "--plane --step 0.2 --load-time 1 --end 2 --grad-div 1000"
     gonzalez, midpoint, damped = run(propeller, arguments).values()
@@ -117,6 +119,7 @@ def test_the_authors_propeller_takes_the_angular_impulse_of_its_load():
     assert spin == pytest.approx(5.6 * 0.2 / 2 * inertia_of_ring, rel=1e-3)
 
 
+@pytest.mark.exhaustive
 def test_the_free_column():
     arguments = "--cells 1 --end 0.1 --tolerance --grad-div 1000"
     gonzalez, midpoint, damped = run(twisting_free, arguments).values()
@@ -143,6 +146,7 @@ def test_vhb():
     assert column(measures, "error").max() < 0.005
 
 
+@pytest.mark.exhaustive
 def test_the_indented_block_neither_locks_nor_has_a_checkerboard():
     """Locking would grow with kappa, and would not fall with the size of the cells."""
     common = "--end 0.1 --step 0.025 --kappa"

@@ -95,6 +95,7 @@ def test_a_strain_jumps_between_two_materials_under_one_stress():
     assert simulation.field("cauchy_stress").dat.data_ro[:, 0, 0] == approx(1e-6, rel=2e-3)
 
 
+@pytest.mark.exhaustive
 def test_a_case_keeps_its_momenta_and_resumes_on_two_ranks():
     case = write_case(CASE)
     whole = fdsolid.load_case(case).run(out="whole", progress=False).history

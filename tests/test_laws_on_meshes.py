@@ -165,6 +165,7 @@ def test_a_cut_back_leaves_the_state_of_the_shorter_steps():
     assert plain.measure() == approx(cut.measure(), rel=1e-8)
 
 
+@pytest.mark.exhaustive
 def test_a_case_resumes_and_runs_on_two_ranks_as_it_runs_whole():
     case = write_case(CASE)
     whole = fdsolid.load_case(case).run(out="whole", progress=False).history

@@ -82,6 +82,7 @@ def test_a_sweep_finds_orders_survives_a_failure_and_keeps_what_is_done():
     assert row["tip_x"] == pytest.approx(1e-6 * np.sin(0.2 * np.pi) / np.pi, rel=0.01)
 
 
+@pytest.mark.exhaustive
 def test_a_sweep_inside_mpiexec():
     script = (
         "import fdsolid\n"
