@@ -49,6 +49,11 @@ def symbol(shape: tuple[int, ...] = ()) -> Expr:
     return ufl.variable(ufl.as_tensor(np.ones(shape).tolist()) if shape else ufl.as_ufl(1.0))
 
 
+def opaque_number(value: float) -> Expr:
+    """For `parse`. UFL would simplify a bare number, and then refuse some expressions."""
+    return ufl.variable(ufl.as_ufl(value))
+
+
 class Chain:
     """Names for intermediate values, which keep the UFL of a long algorithm shallow."""
 

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from ufl.core.expr import Expr
 
 from fdsolid._expressions import check
+from fdsolid._numeric import evaluate
 from fdsolid._parameters import NonNegative, Parameters, Positive
 from fdsolid.errors import InputError
 from fdsolid.meshes._names import Place, entries
@@ -146,6 +148,10 @@ class PosedContact(NamedTuple):
     faces: tuple[int, ...]
     others: tuple[int, ...] | None
     move: Expr | None
+
+    def offset(self, dimension: int) -> np.ndarray:
+        """The displacement of the obstacle, at the problem's time."""
+        return np.zeros(dimension) if self.move is None else evaluate(self.move)[0]
 
 
 def contact_table(contact: Contact) -> dict[str, Any]:

@@ -6,10 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import ufl
 
 from fdsolid._expressions import parse
-from fdsolid._numeric import evaluate, symbol
+from fdsolid._numeric import evaluate, opaque_number, symbol
 from fdsolid.errors import InputError
 from fdsolid.meshes import _marking, _names, _sides
 from fdsolid.meshes._surface import bounds, extent
@@ -84,7 +83,7 @@ class Places:
         digits = 8 - int(np.floor(np.log10((high - low).max())))
         centres = np.round(_marking.corners(self._mesh, self._kind).mean(axis=1), digits)
         symbols = {axis: symbol() for axis in "xyz"}
-        value = parse(condition, symbols, lambda number: ufl.variable(ufl.as_ufl(number)))
+        value = parse(condition, symbols, opaque_number)
         if self._notice:
             self._notice(condition)
         columns = np.pad(centres, ((0, 0), (0, 3 - self._dimension))).T

@@ -4,10 +4,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import ufl
 
 from fdsolid._expressions import parse
-from fdsolid._numeric import evaluate, symbol
+from fdsolid._numeric import evaluate, opaque_number, symbol
 from fdsolid.errors import InputError
 from fdsolid.results._charts import Chart
 
@@ -103,6 +102,6 @@ def _in_time(value: Any, time: np.ndarray) -> np.ndarray | None:
         return None
     t = symbol()
     try:
-        return evaluate(parse(value, {"t": t}, lambda x: ufl.variable(ufl.as_ufl(x))), {t: time})
+        return evaluate(parse(value, {"t": t}, opaque_number), {t: time})
     except InputError:
         return None

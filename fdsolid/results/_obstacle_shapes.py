@@ -6,7 +6,7 @@ import numpy as np
 import ufl
 
 from fdsolid._expressions import parse
-from fdsolid._numeric import evaluate, symbol
+from fdsolid._numeric import evaluate, opaque_number, symbol
 from fdsolid.problem._contact import Cylinder, Distance, Plane, Sphere
 from fdsolid.results._clipping import clipped, contour
 
@@ -67,13 +67,8 @@ def _level(shape: Shape, points: np.ndarray) -> np.ndarray:
         case Distance():
             x = symbol(points.shape[1:])
             names = dict(zip("xyz", [*x, ufl.zero()], strict=False))
-            values = evaluate(parse(shape.expression, names, _number), {x: points})
+            values = evaluate(parse(shape.expression, names, opaque_number), {x: points})
             # Where the expression has no value there is no obstacle.
             largest = np.abs(values[np.isfinite(values)]).max(initial=1e-300)
             return np.nan_to_num(values, nan=largest, posinf=largest, neginf=-largest)
     return points[:, 0]
-
-
-def _number(value: float) -> Any:
-    """UFL would simplify a bare number, and then refuse some expressions that contact takes."""
-    return ufl.variable(ufl.as_ufl(value))

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdsolid._numeric import evaluate
 from fdsolid._parallel import on_root
 from fdsolid.errors import InputError
 from fdsolid.problem._contact import Obstacle, Surface
@@ -54,19 +53,15 @@ class Tracker:
     """The obstacles of a problem, whose STL files are read once. Making one is collective."""
 
     def __init__(self, problem: Any) -> None:
-        self._problem, self._moves = problem, []
-        self.shapes: list[Shape] = []
-        for contact in problem._contacts:
-            if isinstance(shape := contact.given.against, Obstacle):
-                self.shapes.append(_shape(shape, problem.mesh.comm))
-                self._moves.append(contact.move)
+        self._problem = problem
+        self._contacts = [x for x in problem._contacts if isinstance(x.given.against, Obstacle)]
+        self.shapes = [_shape(x.given.against, problem.mesh.comm) for x in self._contacts]
 
     def at(self, time: float) -> Obstacles:
         """`time` must be that of the simulation, since load curves are exact only there."""
         problem = self._problem
         problem.time.assign(time)
-        at_rest = np.zeros(problem.dimension)
-        offsets = [at_rest if move is None else evaluate(move)[0] for move in self._moves]
+        offsets = [contact.offset(problem.dimension) for contact in self._contacts]
         return Obstacles(self.shapes, np.array(offsets), problem._axisymmetric)
 
 

@@ -14,7 +14,6 @@ from fdsolid._body.contact.side import Points, Side
 from fdsolid._body.contact.touch import OnFacets, OnShape, Quadrature, Touch
 from fdsolid._body.facets import Facets, gathered_facets
 from fdsolid._body.numbering import Numbering
-from fdsolid._numeric import evaluate
 from fdsolid.errors import InputError
 from fdsolid.problem import Problem
 from fdsolid.problem._contact import PosedContact, Surface
@@ -64,8 +63,7 @@ class Interface:
         return [f"{self.name}_{kind}" for kind in kinds]
 
     def offset(self) -> np.ndarray:
-        """The displacement of the obstacle, at the problem's time."""
-        return np.zeros(self.d) if self.posed.move is None else evaluate(self.posed.move)[0]
+        return self.posed.offset(self.d)
 
     def gathered(self, values: np.ndarray) -> np.ndarray:
         """At its nodes, from this rank's coefficients. Those of an obstacle get zeros."""
