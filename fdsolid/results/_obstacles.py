@@ -68,10 +68,10 @@ class Tracker:
 def _shape(obstacle: Any, comm: Any) -> Shape:
     if not isinstance(obstacle, Surface):
         return obstacle
-    from fdsolid._body.contact.obstacles import _triangles
+    from fdsolid._body.contact.stl import triangles
 
     try:
-        return on_root(comm, lambda: _triangles(Path(obstacle.file)))
+        return on_root(comm, lambda: triangles(Path(obstacle.file)))
     except InputError as error:  # The simulation has read the file already, and can go on.
         if comm.rank == 0:
             warnings.warn(f"an obstacle is not drawn: {error}", stacklevel=2)

@@ -6,12 +6,19 @@ import numpy as np
 from mpi4py import MPI
 from scipy.sparse import csr_array, diags_array, hstack
 
-from fdsolid import _nearest
-from fdsolid._body.contact.nearest import FacetGeometry, ObstacleGeometry
-from fdsolid._body.contact.obstacles import surface_facets
-from fdsolid._body.contact.search import Partners, partners
+from fdsolid._body.contact import stl
+from fdsolid._body.contact.nearest import FacetGeometry, ObstacleGeometry, PlaneGeometry
+from fdsolid._body.contact.pairing import Pairing
 from fdsolid._body.contact.side import Points, Side
-from fdsolid._body.contact.touch import OnFacets, OnShape, Quadrature, Touch
+from fdsolid._body.contact.targets import Targets
+from fdsolid._body.contact.touch import (
+    OnFacets,
+    OnShape,
+    OnTriangles,
+    Partners,
+    Quadrature,
+    Touch,
+)
 from fdsolid._body.facets import Facets, gathered_facets
 from fdsolid._body.numbering import Numbering
 from fdsolid.errors import InputError
@@ -20,42 +27,36 @@ from fdsolid.problem._contact import PosedContact, Surface
 
 # A gap of so many times the size of the body comes from a distance with no gradient.
 _FAR = 1e25
+# About so many vertices tell whether the body is inside a surface.
+_SAMPLES = 2000
 
 
 class Interface:
     """The pressure has a value at each node of `side`, which is the finer of two.
 
-    `other` is the side that it touches, unless that is a smooth `shape`. The nodes of `side` come
-    first, and those that belong to the body have the global `numbers`.
+    That touches a smooth `shape`, a rigid surface, or the `other` side, which may be itself. The
+    nodes of `side` come first, and all have the global `numbers`. Under an `explicit` scheme an
+    obstacle acts on the nodes, and the other side through the dual basis at fixed Gauss points.
     """
 
-    def __init__(self, problem: Problem, numbering: Numbering, posed: PosedContact) -> None:
+    def __init__(
+        self, problem: Problem, numbering: Numbering, posed: PosedContact, explicit: bool = False
+    ) -> None:
         self.name, self.friction = posed.given.name, float(posed.given.friction)
         self.posed, self._numbering, self.d = posed, numbering, numbering.d
-        self.shape: ObstacleGeometry | None = None
-        own, others = self._facets(problem)
-        # The force on the faces `on`, over that on `side`.
-        self.sign = -1 if posed.others and others and _coarseness(others) < _coarseness(own) else 1
-        if self.sign < 0:
-            assert others is not None
-            own, others = others, own
-        self.side = self.other = side = Side(own, 0, problem._axisymmetric)
-        self.X, self.numbers = side.X, side.numbers
-        if others:
-            self.other = Side(others, len(side.X), problem._axisymmetric)
-            self.X = np.r_[side.X, self.other.X]
-            self.numbers = np.r_[side.numbers, self.other.numbers] if posed.others else side.numbers
-        if self.shape is None:
-            self._geometry = FacetGeometry(self.other.shape, self.d, numbering.comm)
-        self.count, self._mine = len(side.X), np.flatnonzero(numbering.owns(self.numbers))
+        self._explicit, self._mesh = explicit, problem.mesh
+        self._take_sides(problem._axisymmetric)
+        self.count, self._mine = len(self.side.X), np.flatnonzero(numbering.owns(self.numbers))
         self._rows = self.numbers[self._mine] - numbering.first // self.d
         # Where a side touches itself, each of two points sees the other.
         self._share = 0.5 if posed.given._with_itself else 1.0
-        self.areas = self._share * side.areas(self.X)[: self.count]
-        self._points = side.gauss_points
+        self.areas = self._share * self.side.areas(self.X)[: self.count]
+        at_nodes = explicit and not posed.others
+        self._points = self.side.node_points if at_nodes else self.side.gauss_points
         self._partners: Partners | None = None
         self.quadrature = self._quadrature(self._points)
-        self._require_outside(problem)
+        self.shape: ObstacleGeometry | None = None
+        self._take_what_it_touches()
 
     @property
     def columns(self) -> list[str]:
@@ -66,7 +67,7 @@ class Interface:
         return self.posed.offset(self.d)
 
     def gathered(self, values: np.ndarray) -> np.ndarray:
-        """At its nodes, from this rank's coefficients. Those of an obstacle get zeros."""
+        """At its nodes, from this rank's coefficients."""
         found = np.zeros(self.X.shape)
         found[self._mine] = values.reshape(-1, self.d)[self._rows]
         self._numbering.comm.Allreduce(MPI.IN_PLACE, found)
@@ -78,28 +79,34 @@ class Interface:
 
     def positions(self, u: np.ndarray, offset: np.ndarray) -> np.ndarray:
         """As seen from the obstacle."""
-        x = self.X + self.gathered(u)
-        x[: len(self.numbers)] -= offset
-        return x
+        return self.X + self.gathered(u) - offset
 
-    def begin(self, start: np.ndarray, exact: bool = True) -> None:
-        """Start a step from these positions. If `exact`, its points follow the other side."""
-        self.start = start
-        if self.posed.others and exact:
-            self._points = self.side.points_on(self.other, start)
+    def begin_run(self, start: np.ndarray) -> None:
+        """Start the first step from these positions, however deep an overlap they have."""
+        self.begin(start)
+        if self.shape is None:
+            self._pairing.allow_first_overlaps(start, self._mesh)
+
+    def begin(self, start: np.ndarray) -> None:
+        """Start a step from these positions."""
+        self.start, side = start, self.side
+        if self.posed.others:
+            self._points = (side.points_for if self._explicit else side.points_on)(
+                self.other, start
+            )
 
     def search(self, x: np.ndarray, reach: float) -> None:
         """Choose the partners, for nodes that go to `x` and may come nearer by `reach`."""
-        if self.shape is None:
-            reach += 2 * np.linalg.norm(x - self.start, axis=1).max()
-            found = partners(self.side, self.other, self._points, self.start, x, reach)
-            touch = self._on_facets(self._quadrature(found.points), found, x)
-            points, sound = found.points, touch.sound
-            self._partners = Partners(
-                Points(*(part[sound] for part in points)), found.facets[sound], touch.xi[sound]
-            )
-            whole = touch.quadrature
-            self.quadrature = whole if sound.all() else self._quadrature(self._partners.points)
+        if self.shape:
+            return
+        reach += 2 * np.linalg.norm(x - self.start, axis=1).max()
+        self._partners = found = self._pairing.partners(self._points, self.start, x, reach)
+        self.quadrature = self._quadrature(found.points)
+        if self.posed.others:
+            touch = self._on_facets(found, x)
+            self._partners = found._replace(xi=touch.xi).only(touch.sound)
+            if not touch.sound.all():
+                self.quadrature = self._quadrature(self._partners.points)
 
     @property
     def pairing(self) -> tuple[Partners | None, Quadrature]:
@@ -114,7 +121,10 @@ class Interface:
         if self.shape:
             return OnShape(self.quadrature, self.shape, self.start, x)
         assert self._partners is not None
-        return self._on_facets(self.quadrature, self._partners, x)
+        if self.posed.others:
+            return self._on_facets(self._partners, x)
+        chosen = self.quadrature, self._planes, self._surface, self._partners
+        return OnTriangles(*chosen, self.start, x, self.side.sizes)
 
     def neighbours(self) -> csr_array:
         """Marks the pairs of the body's nodes that a force may couple."""
@@ -129,11 +139,12 @@ class Interface:
         """Per deformed area, as a weighted mean round each of the body's nodes."""
         weights, hats = touch.quadrature.weights, touch.quadrature.hats
         stretches = self.side.stretches(x)[touch.quadrature.facets]
-        shares = hstack([hats, csr_array((len(weights), len(x) - self.count))], format="csr")
+        own = touch.quadrature.basis[:, : self.count] if self._explicit else hats
+        shares = hstack([own, csr_array((len(weights), len(x) - self.count))], format="csr")
         if isinstance(touch, OnFacets):
             shares += self.other.table(touch.facets, self.other.hats(touch.xi), len(x))
         sums = shares.T @ np.c_[weights * (hats @ pressures) / stretches, weights]
-        return (sums[:, 0] / np.maximum(sums[:, 1], 1e-300))[: len(self.numbers)]
+        return sums[:, 0] / np.maximum(sums[:, 1], 1e-300)
 
     def summary(self, touch: Touch, tractions: np.ndarray, x: np.ndarray) -> list[float]:
         """The values of the `columns`."""
@@ -155,24 +166,43 @@ class Interface:
         least = min(least, self.shape.at(x)[0].min()) if self.shape else least
         return float(least) if abs(least) > 1e-12 * np.abs(x).max() else 0.0
 
-    def _facets(self, problem: Problem) -> tuple[Facets, Facets | None]:
+    def _take_sides(self, revolved: bool) -> None:
         V, posed = self._numbering.V, self.posed
-        own, against = gathered_facets(V, posed.faces), posed.given.against
-        if isinstance(against, Surface):
-            if self.d != 3:
-                raise InputError("a surface needs a mesh in three dimensions")
-            return own, surface_facets(Path(against.file), 4 * own.radii.mean(), problem.mesh.comm)
-        if posed.others is None:
-            self.shape = ObstacleGeometry(against, self.d, problem.mesh.comm)
-        two_sides = posed.others and not posed.given._with_itself
-        return own, gathered_facets(V, posed.others) if posed.others and two_sides else None
+        own, others = gathered_facets(V, posed.faces), None
+        if posed.others and not posed.given._with_itself:
+            others = gathered_facets(V, posed.others)
+        # The force on the faces `on`, over that on `side`.
+        self.sign = 1
+        if others and _coarseness(others) < _coarseness(own):
+            own, others, self.sign = others, own, -1
+        self.side = self.other = side = Side(own, 0, revolved)
+        self.X, self.numbers = side.X, side.numbers
+        if others:
+            self.other = other = Side(others, len(side.X), revolved)
+            self.X, self.numbers = np.r_[side.X, other.X], np.r_[side.numbers, other.numbers]
 
-    def _on_facets(self, quadrature: Quadrature, chosen: Partners, x: np.ndarray) -> OnFacets:
-        return OnFacets(quadrature, self._geometry, self.other, chosen, self.start, x)
+    def _take_what_it_touches(self) -> None:
+        against, comm = self.posed.given.against, self._numbering.comm
+        if self.posed.others:
+            self._geometry = FacetGeometry(self.other.shape, self.d, comm)
+            self._pairing = Pairing(self.side, self.other)
+            return
+        if not isinstance(against, Surface):
+            self.shape = ObstacleGeometry(against, self.d, comm)
+        elif self.d == 3:
+            self._surface = Targets(stl.facets(Path(against.file), comm))
+            self._planes, self._pairing = PlaneGeometry(comm), Pairing(self.side, self._surface)
+        else:
+            raise InputError("a surface needs a mesh in three dimensions")
+        self._require_outside()
+
+    def _on_facets(self, chosen: Partners, x: np.ndarray) -> OnFacets:
+        return OnFacets(self.quadrature, self._geometry, self.other, chosen, self.start, x)
 
     def _quadrature(self, points: Points) -> Quadrature:
         side, weights = self.side, self._share * points.weights
-        hats = side.table(points.facets, side.hats(points.xi), self.count)
+        values = side.duals(points) if self._explicit else side.hats(points.xi)
+        hats = side.table(points.facets, values, self.count)
         return Quadrature(
             points.facets,
             weights,
@@ -181,22 +211,19 @@ class Interface:
             csr_array(diags_array(1 / self.areas) @ hats.T @ diags_array(weights)),
         )
 
-    def _require_outside(self, problem: Problem) -> None:
+    def _require_outside(self) -> None:
         """Most of the body must be outside an obstacle."""
-        if self.posed.others:
-            return
-        x, comm = problem.mesh.coordinates.dat.data_ro - self.offset(), problem.mesh.comm
+        x, comm = self._mesh.coordinates.dat.data_ro - self.offset(), self._mesh.comm
         if self.shape:
             gaps, _ = self.shape.at(x)
+            if comm.allreduce(bool(np.isnan(gaps).any())):
+                raise InputError("the distance has no value at some points of the body")
+            if comm.allreduce(bool(np.all(gaps > _FAR * (1 + np.abs(x).max(initial=0)))), min):
+                raise InputError("the distance is the same everywhere; it must depend on x, y or z")
+            inside = gaps < 0
         else:
-            facets = self.other.facets
-            _, j = _nearest.tree(facets.centres).query(x)
-            gaps = np.sum((x - facets.centres[j]) * facets.normals()[j], axis=1)
-        if comm.allreduce(bool(np.isnan(gaps).any())):
-            raise InputError("the distance has no value at some points of the body")
-        if comm.allreduce(bool(np.all(gaps > _FAR * (1 + np.abs(x).max()))), min):
-            raise InputError("the distance is the same everywhere; it must depend on x, y or z")
-        if comm.allreduce(int(np.sum(gaps < 0))) > comm.allreduce(len(gaps)) / 2:
+            inside = self._surface.have_behind(x[:: 1 + comm.allreduce(len(x)) // _SAMPLES])
+        if comm.allreduce(int(inside.sum())) > comm.allreduce(len(inside)) / 2:
             raise InputError(
                 "the obstacle faces the wrong way: most of the body is inside it. Its normal must "
                 "point at the body, and a distance must be positive there"

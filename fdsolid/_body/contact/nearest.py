@@ -31,6 +31,12 @@ def on_obstacle(obstacle: Obstacle, x: Expr, start: Expr) -> list[Expr]:
     return measures(g, n, g * n - (x - start))
 
 
+def on_plane(x: Expr, start: Expr, point: Expr, n: Expr) -> list[Expr]:
+    """The same for the plane of a rigid triangle, which goes through a `point`."""
+    g = dot(n, x - point)
+    return measures(g, n, g * n - (x - start))
+
+
 def on_facet(
     shape: Shape, x: Expr, nodes: Expr, start: Expr, first_nodes: Expr, xi: Expr, outward: Expr
 ) -> list[Expr]:
@@ -93,6 +99,11 @@ class ObstacleGeometry(Geometry):
         """The gaps and the normals of some points. Far away there may be no normal."""
         values = self.values(x, x)
         return values[:, 0], np.nan_to_num(values[:, -x.shape[1] :])
+
+
+class PlaneGeometry(Geometry):
+    def __init__(self, comm: Any) -> None:
+        super().__init__(on_plane, [(3,)] * 4, 1, comm)
 
 
 class FacetGeometry(Geometry):

@@ -1,93 +1,154 @@
-"""Which facet of the other side each point may touch in a step. The search is SciPy's."""
+"""Which facet of the other side each point may touch in a step."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fdsolid import _nearest
-from fdsolid._body.contact.side import Points, Side
-from fdsolid._body.facets import Facets, Shape
+from fdsolid._body.contact.targets import Group, Targets, directions
 
-# By dimension, how many of the nearest facets are tried. A face's own are among its nearest.
-_NEAREST, _MORE_FOR_ITSELF = {2: 6, 3: 14}, 4
-# The cosine below which two facets face each other.
-_FACING = -0.2
-# How far beyond the rim of a facet, in its own coordinates, a point still rests on it.
-_RIM = 0.03
+# So many of the nearest facets are tried at first, and then while there may be a better one.
+_COUNTS = 3, 12, 64
+# The cosines below which two facets face each other, and one is a wall to the other.
+_FACING, _WALL = -0.2, 0.5
+# Over the size of a point's facet: how far away it always looks, how far beyond the rim of a
+# partner it still rests on that, and how far behind one it may be if that is the nearest of all.
+_NEAR, _RIM, _BEHIND = 1.25, 0.03, 0.5
+# Over its depth, how far beyond the rim a point that is behind a facet may be. Any further off, it
+# has more likely risen beside the other body.
+_VALLEY = 0.2
 
 
-class Partners(NamedTuple):
-    """Those `points` that have a partner, and its facet and reference coordinates."""
+class Place(NamedTuple):
+    """At one time: where the points are, the `normals` of their facets, and the other side."""
 
-    points: Points
+    x: np.ndarray
+    normals: np.ndarray
+    targets: Targets
+
+
+class Seekers(NamedTuple):
+    """The points go from `start` to `end`. Their facets have these `sizes`.
+
+    Each may come nearer to the other side by its `reach`, and may start at its `depth` behind a
+    facet. Where a face touches `itself`, a facet that is any further behind is the wall's own back.
+    A `rigid` surface is also felt by the points that run into its walls.
+    """
+
+    start: Place
+    end: Place
+    sizes: np.ndarray
+    reach: np.ndarray
+    depths: np.ndarray
+    itself: bool
+    rigid: bool
+
+
+class Pairs(NamedTuple):
+    """Points and facets, by their numbers. The `gaps` and the `misses` are at the end."""
+
+    points: np.ndarray
     facets: np.ndarray
-    xi: np.ndarray
+    gaps: np.ndarray
+    misses: np.ndarray
+    facing: np.ndarray
+
+    @property
+    def distances(self) -> np.ndarray:
+        """A miss counts double, so that a point prefers a facet that it is over."""
+        return np.abs(self.gaps) + 2 * self.misses
+
+    def only(self, some: np.ndarray) -> "Pairs":
+        return Pairs(*(part[some] for part in self))
 
 
-def partners(
-    side: Side, other: Side, points: Points, start: np.ndarray, x: np.ndarray, reach: float
-) -> Partners:
-    """The nodes go from `start` to `x`, and may come nearer by `reach`.
+def partners(seekers: Seekers) -> Pairs:
+    """The best facet for each point that has one, in the order of the points.
 
     A point keeps to the side of a facet on which it started, so that it cannot pass through a thin
-    body. It may have started behind one only if it was inside the other body.
+    body.
     """
-    i, j, inside = _near_facets(side, other, start, x, reach)
-    first, last = (np.searchsorted(points.facets, i, end) for end in ("left", "right"))
-    pair = np.repeat(np.arange(len(i)), last - first)
-    point = np.arange(len(pair)) + np.repeat(last - np.cumsum(last - first), last - first)
-    i, j = i[pair], j[pair]
-
-    basis = side.table(points.facets, side.shape.values(points.xi), len(x))
-    before, now = other.at(start), other.at(x)
-    _, was_at = _in_planes(before, j, (basis @ start)[point])
-    xi, gaps = _in_planes(now, j, (basis @ x)[point])
-    beyond = outside(other.shape, xi)
-    sizes = 2 * now.radii[j]
-    allowed = (was_at > -side.facets.depths[i] - _sag(before)[j]) | inside[i]
-    distances = np.where(allowed, np.abs(gaps) + 2 * beyond * sizes, np.inf)
-    order = np.lexsort([np.round(distances / now.radii.max(), 9), point])
-    best = order[np.unique(point[order], return_index=True)[1]]
-    # A point that is over a convex edge lies beyond both of its facets.
-    best = best[
-        allowed[best]
-        & (beyond[best] < _RIM + (np.abs(gaps) + 2 * _sag(now)[j])[best] / sizes[best])
-    ]
-    return Partners(Points(*(part[point[best]] for part in points)), j[best], xi[best])
+    pairs, targets = _candidates(seekers), seekers.end.targets
+    best = _best(pairs.only(pairs.facing), seekers.sizes)
+    if not pairs.facing.all():
+        best = _best(_joined([best, _walls(seekers, best, pairs)]), seekers.sizes)
+    # A point that is over a ridge lies beyond both of its facets, and so does one under a valley.
+    slack = np.maximum(best.gaps, -_VALLEY * best.gaps) + 2 * targets.sags[best.facets]
+    return best.only(best.misses < _RIM * seekers.sizes[best.points] + slack)
 
 
-def outside(shape: Shape, xi: np.ndarray) -> np.ndarray:
-    """How far reference points are beyond the rim of their facet."""
-    top = xi.sum(axis=1) if len(shape.corners) == 3 else xi.max(axis=1, initial=0)
-    return np.maximum(np.maximum(top - 1, -xi.min(axis=1, initial=0)), 0)
+def _best(pairs: Pairs, sizes: np.ndarray) -> Pairs:
+    order = np.lexsort(
+        [pairs.facets, np.round(pairs.distances / sizes[pairs.points], 9), pairs.points]
+    )
+    return pairs.only(order[np.unique(pairs.points[order], return_index=True)[1]])
 
 
-def _near_facets(
-    side: Side, other: Side, start: np.ndarray, x: np.ndarray, reach: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Pairs of facets that face each other, and which of `side` started inside the other body."""
-    count = _NEAREST[x.shape[1]] * (_MORE_FOR_ITSELF if side is other else 1)
-    ranks, found = list(range(1, min(count, len(other.cells)) + 1)), []
-    for positions in (x, start):
-        own, theirs = side.at(positions), other.at(positions)
-        distances, j = _nearest.tree(theirs.centres).query(own.centres, ranks)
-        near = distances < 1.5 * (own.radii[:, None] + theirs.radii[j]) + reach
-        normals = theirs.normals()[j]
-        i, k = np.nonzero(near & (np.einsum("id,ikd->ik", own.normals(), normals) < _FACING))
-        found.append(i * len(other.cells) + j[i, k])
-    behind = np.sum((own.centres - theirs.centres[j[:, 0]]) * normals[:, 0], axis=1) < 0
-    return *np.divmod(np.union1d(*found), len(other.cells)), behind & (side is not other)
+def _walls(seekers: Seekers, faced: Pairs, pairs: Pairs) -> Pairs:
+    """Those of the `pairs` whose point started beside a tool, and not under the part it `faced`.
+
+    With them the gap has no jump at the rim of a flat punch.
+    """
+    (x, _, targets), walls = seekers.start, pairs.only(~pairs.facing)
+    least = np.full(len(x), np.inf)
+    least[faced.points] = np.minimum(targets.heights(faced.facets, x[faced.points]), 0)
+    return walls.only(targets.heights(walls.facets, x[walls.points]) > least[walls.points])
 
 
-def _in_planes(facets: Facets, j: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The reference coordinates and the heights of points, in the planes of the facets `j`."""
-    tangents = facets.shape.gradients(facets.shape.centre) @ facets.X
-    duals, arms = np.linalg.solve(tangents @ tangents.mT, tangents), x - facets.centres[j]
-    xi = facets.shape.centre + np.einsum("qad,qd->qa", duals[j], arms)
-    return xi, np.sum(arms * facets.normals()[j], axis=1)
+def _joined(pairs: list[Pairs]) -> Pairs:
+    return Pairs(*map(np.concatenate, zip(*pairs, strict=True)))
 
 
-def _sag(facets: Facets) -> np.ndarray:
-    """How far each is from being flat."""
-    heights = np.einsum("fnd,fd->fn", facets.X - facets.centres[:, None], facets.normals())
-    return np.abs(heights).max(axis=1)
+def _candidates(seekers: Seekers) -> Pairs:
+    """Those near the start of each point's way, and as many near its end as may be the best."""
+    start, end, none = seekers.start, seekers.end, np.zeros(0, int)
+    found = [Pairs(none, none, np.zeros(0), np.zeros(0), np.zeros(0, bool))]
+    if start is not end:
+        found += [_near(seekers, start, *each, _COUNTS[0])[0] for each in _searches(start)]
+    searches, best = _searches(end), seekers.reach + _NEAR * seekers.sizes
+    for count in _COUNTS:
+        results = [_near(seekers, end, *each, count) for each in searches]
+        for pairs, _ in results:
+            found.append(pairs)
+            np.minimum.at(best, pairs.points, np.hypot(pairs.gaps, pairs.misses))
+        further = []
+        for (group, points), (pairs, looked) in zip(searches, results, strict=True):
+            unsure = (looked < best[points]) & ~np.isin(points, pairs.points[pairs.misses == 0])
+            if unsure.any() and count < len(group.facets):
+                further.append((group, points[unsure]))
+        searches = further
+    return _joined(found)
+
+
+def _searches(place: Place) -> list[tuple[Group, np.ndarray]]:
+    """Each group of facets, with the points that do not face the same way as it does."""
+    ways = directions(place.normals)
+    return [(group, np.flatnonzero(ways != group.direction)) for group in place.targets.groups]
+
+
+def _near(
+    seekers: Seekers, place: Place, group: Group, points: np.ndarray, count: int
+) -> tuple[Pairs, np.ndarray]:
+    """Those of the `count` nearest facets that the points may touch, and how far each looked."""
+    reach = (seekers.reach + _NEAR * seekers.sizes)[points]
+    distances, facets = group.near(place.x[points], count, reach.max(initial=0))
+    near = distances < reach[:, None] + group.radius
+    i, j = np.broadcast_to(points[:, None], near.shape)[near], facets[near]
+    cosines = np.einsum("qd,qd->q", place.normals[i], place.targets.normals[j])
+    some = cosines < (_WALL if seekers.rigid else _FACING)
+    some[some] = _started_in_front(seekers, i[some], j[some])
+    i, j, x, targets = i[some], j[some], seekers.end.x[i[some]], seekers.end.targets
+    pairs = Pairs(i, j, targets.heights(j, x), targets.misses(j, x), cosines[some] < _FACING)
+    return pairs, distances[:, -1] - group.radius
+
+
+def _started_in_front(seekers: Seekers, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+    """Or no further behind than an overlap can be."""
+    x, _, targets = seekers.start
+    depths = -targets.heights(j, x[i]) - targets.sags[j]
+    allowed = depths < seekers.depths[i]
+    doubtful = np.flatnonzero(~allowed & (depths < _BEHIND * seekers.sizes[i]))
+    doubtful = doubtful[targets.misses(j[doubtful], x[i[doubtful]]) < depths[doubtful]]
+    if len(doubtful) and not seekers.itself:
+        points, places = np.unique(i[doubtful], return_inverse=True)
+        allowed[doubtful] = targets.have_behind(x[points])[places]
+    return allowed

@@ -7,11 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from fdsolid import _nearest
 from fdsolid._body.facets import Facets
 from fdsolid._body.overlaps import gauss_rule, overlaps
 
 # A facet counts as covered by another side if this much of it, at most, is not.
 _BARE = 0.01
+# Its Gauss points feel all of a side that is up to so many times as fine.
+_FINER = 2.1
+# By dimension, the most times as many that it takes along an edge, to feel a finer side.
+_MOST_FINENESS = {2: 16, 3: 8}
 
 
 class Points(NamedTuple):
@@ -20,6 +25,14 @@ class Points(NamedTuple):
     facets: np.ndarray
     xi: np.ndarray
     weights: np.ndarray
+
+    def only(self, some: np.ndarray) -> "Points":
+        return Points(*(part[some] for part in self))
+
+
+def joined(*points: Points) -> Points:
+    whole = Points(*map(np.concatenate, zip(*points, strict=True)))
+    return whole.only(np.argsort(whole.facets, kind="stable"))
 
 
 class Side:
@@ -44,11 +57,27 @@ class Side:
 
     @cached_property
     def gauss_points(self) -> Points:
-        xi, weights = self._rule
-        count = len(self.cells)
-        weights = weights * np.stack([self._stretch(self.facets, x) for x in xi], axis=1)
-        return Points(
-            np.repeat(np.arange(count), len(xi)), np.tile(xi, (count, 1)), weights.ravel()
+        return self._gauss_points(np.arange(len(self.cells)), 1)
+
+    @cached_property
+    def node_points(self) -> Points:
+        """A point at each node of each facet."""
+        plain, (count, width) = self.gauss_points, self.cells.shape
+        weights = (plain.weights[:, None] * self.hats(plain.xi)).reshape(count, -1, width)
+        facets, xi = np.repeat(np.arange(count), width), np.tile(self.shape.xi, (count, 1))
+        return Points(facets, xi, weights.sum(axis=1).ravel())
+
+    def points_for(self, other: "Side", x: np.ndarray) -> Points:
+        """A facet near far finer ones of the `other` side has more, so that it presses them all."""
+        distances, i = _nearest.tree(self.at(x).centres).query(other.at(x).centres)
+        near, finest = distances < self.sizes[i], self.sizes.copy()
+        np.minimum.at(finest, i[near], other.sizes[near])
+        fineness = 2 ** np.ceil(np.log2(self.sizes / (_FINER * finest)))
+        fineness = np.clip(fineness, 1, _MOST_FINENESS[x.shape[1]]).astype(int)
+        if fineness.max() == 1:
+            return self.gauss_points
+        return joined(
+            *(self._gauss_points(np.flatnonzero(fineness == k), k) for k in np.unique(fineness))
         )
 
     def points_on(self, other: "Side", x: np.ndarray) -> Points:
@@ -56,7 +85,7 @@ class Side:
 
         So a uniform pressure passes exactly between meshes that do not match.
         """
-        here, plain = self.at(x), self.gauss_points
+        here, plain = self.at(x), self.points_for(other, x)
         pieces = overlaps(here, other.at(x), degree=2 * self.shape.degree + self._revolved)
         facets, count = pieces.facets[0], pieces.weights.shape[1]
         covered = np.bincount(facets, pieces.weights.sum(axis=1), len(self.cells))
@@ -68,9 +97,7 @@ class Side:
         if self._revolved:
             radii = np.sum(self.shape.values(xi) * self.facets.X[facets, :, 0], axis=1)
             weights = 2 * math.pi * radii * weights
-        parts = zip((facets, xi, weights), plain, strict=True)
-        joined = [np.concatenate([own, usual[rest]]) for own, usual in parts]
-        return Points(*(part[np.argsort(joined[0], kind="stable")] for part in joined))
+        return joined(Points(facets, xi, weights), plain.only(rest))
 
     def table(self, facets: np.ndarray, values: np.ndarray, size: int) -> csr_array:
         """A row for each point, with a basis's `values` in the columns of its facet's nodes."""
@@ -85,9 +112,24 @@ class Side:
         farthest = np.maximum(np.abs(offsets).max(axis=2), np.abs(offsets.sum(axis=2)))
         return np.maximum(1 - farthest, 0)
 
+    def duals(self, points: Points) -> np.ndarray:
+        """Wohlmuth's dual basis ψ, with ∫ ψ_a B_b dA = δ_ab ∫ B_a dA on each facet.
+
+        A mean that it weights is the value at the node, so an open node hides no overlap at the
+        next. It is negative in places, and so a facet that has lost any `points` keeps the hats.
+        """
+        hats, count = self.hats(points.xi), len(self.cells)
+        width, members = hats.shape[1], (points.facets, np.arange(len(hats)))
+        products = (hats[:, :, None] * hats[:, None]).reshape(-1, width**2)
+        sums = csr_array((points.weights, members), (count, len(hats))) @ products
+        masses, changes = sums.reshape(count, width, width), np.tile(np.eye(width), (count, 1, 1))
+        whole = sums.sum(axis=1) > (1 - _BARE) * self._facet_areas
+        changes[whole] = masses[whole].sum(axis=2, keepdims=True) * np.linalg.inv(masses[whole])
+        return np.einsum("qab,qb->qa", changes[points.facets], hats)
+
     def areas(self, x: np.ndarray) -> np.ndarray:
         """∫ B da of each of the contact's nodes, when they are at `x`."""
-        (xi, weights), facets = self._rule, self.at(x)
+        (xi, weights), facets = self._rule(1), self.at(x)
         sizes = weights * np.stack([self._stretch(facets, point) for point in xi], axis=1)
         return np.bincount(self.cells.ravel(), (sizes @ self.hats(xi)).ravel(), len(x))
 
@@ -97,15 +139,29 @@ class Side:
         return now / before
 
     @cached_property
+    def sizes(self) -> np.ndarray:
+        """Those of the undeformed facets."""
+        return 2 * self.facets.radii
+
+    @cached_property
     def spacings(self) -> np.ndarray:
         """The mean distance between nodes, round each of its own."""
-        sizes = np.repeat(2 * self.facets.radii / self.shape.degree, len(self.shape.xi))
+        sizes = np.repeat(self.sizes / self.shape.degree, len(self.shape.xi))
         nodes = self.cells.ravel() - self.own.start
         return np.bincount(nodes, sizes) / np.bincount(nodes)
 
     @cached_property
-    def _rule(self) -> tuple[np.ndarray, np.ndarray]:
-        degree = 2 * self.shape.degree + 2 * (4 - self.X.shape[1])
+    def _facet_areas(self) -> np.ndarray:
+        return np.bincount(self.gauss_points.facets, self.gauss_points.weights)
+
+    def _gauss_points(self, some: np.ndarray, fineness: int) -> Points:
+        (xi, weights), facets = self._rule(fineness), self.facets
+        facets = facets._replace(X=facets.X[some], outward=facets.outward[some])
+        weights = weights * np.stack([self._stretch(facets, x) for x in xi], axis=1)
+        return Points(np.repeat(some, len(xi)), np.tile(xi, (len(some), 1)), weights.ravel())
+
+    def _rule(self, fineness: int) -> tuple[np.ndarray, np.ndarray]:
+        degree = int(fineness) * (2 * self.shape.degree + 2 * (4 - self.X.shape[1]))
         if len(self.shape.corners) != 4:
             return gauss_rule(self.shape.xi.shape[1], degree)
         x, weights = gauss_rule(1, degree)

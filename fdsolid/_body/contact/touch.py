@@ -10,11 +10,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array
 
-from fdsolid._body.contact.nearest import FacetGeometry, ObstacleGeometry
-from fdsolid._body.contact.search import Partners, outside
-from fdsolid._body.contact.side import Side
+from fdsolid._body.contact.nearest import FacetGeometry, Geometry
+from fdsolid._body.contact.side import Points, Side
+from fdsolid._body.contact.targets import Targets, outside
 
 _MOST_ITERATIONS, _FARTHEST = 8, 0.3
+
+
+class Partners(NamedTuple):
+    """Those `points` that have a partner, and its facet and reference coordinates."""
+
+    points: Points
+    facets: np.ndarray
+    xi: np.ndarray
+
+    def only(self, some: np.ndarray) -> "Partners":
+        return Partners(self.points.only(some), self.facets[some], self.xi[some])
 
 
 class Quadrature(NamedTuple):
@@ -34,8 +45,8 @@ class Touch(ABC):
 
     def __init__(self, quadrature: Quadrature, d: int, values: np.ndarray) -> None:
         self.quadrature, self._d = quadrature, d
-        self._measures, self.normals, self._partners_basis = self._parts(values)
-        self.gaps = self._measures[:, 0]
+        self._measures, normals, self._partners_basis = self._parts(values)
+        self.gaps, self.normals = self._measures[:, 0], np.ascontiguousarray(normals)
 
     def measures(self) -> np.ndarray:
         """For each node: g, then s, and last n · y."""
@@ -56,9 +67,10 @@ class Touch(ABC):
         return self._to_nodes @ self.at_points(tractions)
 
     def at_points(self, tractions: np.ndarray) -> np.ndarray:
-        """The force p n + P t on each point."""
+        """The force p n + P t on each point. The `tractions` may be the pressures alone."""
         p, t = self._spread(tractions)
-        return self.quadrature.weights[:, None] * (t + (p - _dot(self.normals, t)) * self.normals)
+        weights, n = self.quadrature.weights[:, None], self.normals
+        return weights * (t + (p - _dot(n, t)) * n) if t.shape[1] else weights * p * n
 
     def change_of_forces(
         self, tractions: np.ndarray, law: np.ndarray, dx: np.ndarray
@@ -74,11 +86,12 @@ class Touch(ABC):
     def change_of_measures(self, dx: np.ndarray) -> np.ndarray:
         return self.quadrature.means @ self._parts(self._changes(dx))[0]
 
-    def moved_by(self, dx: np.ndarray) -> np.ndarray:
-        """The changes of the nodes' g and s, as the `gradient` gives them."""
-        moved = self.relative @ dx
+    def moved_by(self, dx: np.ndarray, with_slip: bool) -> np.ndarray:
+        """The changes of the nodes' g, and of their s, as the `gradient` gives them."""
+        moved, means = self.relative @ dx, self.quadrature.means
         along = _dot(self.normals, moved)
-        return self.quadrature.means @ np.c_[along, moved - along * self.normals]
+        slips = [means @ (moved - along * self.normals)] if with_slip else []
+        return np.hstack([means @ along, *slips])
 
     def gradient(self, with_slip: bool) -> csr_array:
         """That of the nodes' g, and of their s, by the positions. It leaves out all turning.
@@ -93,7 +106,7 @@ class Touch(ABC):
 
     @abstractmethod
     def strayed(self) -> np.ndarray:
-        """How far each point is beyond the rim of its partner, in that facet's coordinates."""
+        """How far each point is beyond the rim of its partner, over the size of a facet."""
 
     @abstractmethod
     def _changes(self, dx: np.ndarray) -> np.ndarray:
@@ -119,13 +132,21 @@ class Touch(ABC):
 
 
 class OnShape(Touch):
-    """Against a smooth obstacle, from which the nodes are seen to go from `start` to `x`."""
+    """Against an obstacle, from which the nodes are seen to go from `start` to `x`.
+
+    The `geometry` may take `more` arguments for each point.
+    """
 
     def __init__(
-        self, quadrature: Quadrature, geometry: ObstacleGeometry, start: np.ndarray, x: np.ndarray
+        self,
+        quadrature: Quadrature,
+        geometry: Geometry,
+        start: np.ndarray,
+        x: np.ndarray,
+        *more: np.ndarray,
     ) -> None:
         self._geometry, self.relative = geometry, quadrature.basis
-        self._arguments = self.relative @ x, self.relative @ start
+        self._arguments = self.relative @ x, self.relative @ start, *more
         values = geometry.values(*self._arguments)
         _zero_if_undefined(values[:, 1:])
         super().__init__(quadrature, x.shape[1], values)
@@ -135,6 +156,31 @@ class OnShape(Touch):
 
     def _changes(self, dx: np.ndarray) -> np.ndarray:
         return _zero_if_undefined(self._geometry.changes(self.relative @ dx, *self._arguments))
+
+
+class OnTriangles(OnShape):
+    """Against a rigid `surface`. A point keeps the plane of its partner.
+
+    It strays by the `sizes` of the body's facets, since the triangles may be of any size.
+    """
+
+    def __init__(
+        self,
+        quadrature: Quadrature,
+        geometry: Geometry,
+        surface: Targets,
+        partners: Partners,
+        start: np.ndarray,
+        x: np.ndarray,
+        sizes: np.ndarray,
+    ) -> None:
+        self._surface, self._triangles, self._sizes = surface, partners.facets, sizes
+        planes = surface.centres[partners.facets], surface.normals[partners.facets]
+        super().__init__(quadrature, geometry, start, x, *planes)
+
+    def strayed(self) -> np.ndarray:
+        misses = self._surface.misses(self._triangles, self._arguments[0])
+        return misses / self._sizes[self.quadrature.facets]
 
 
 class OnFacets(Touch):
@@ -152,18 +198,22 @@ class OnFacets(Touch):
         self._geometry, self._other, self._size = geometry, other, len(x)
         self.facets, self.xi = partners.facets, partners.xi
         self._cells = other.cells[self.facets]
-        now, before = ((quadrature.basis @ y, y[self._cells]) for y in (x, start))
+        now, before = ((quadrature.basis @ y, y.take(self._cells, axis=0)) for y in (x, start))
         for _ in range(_MOST_ITERATIONS):
             step, unique = np.split(geometry.projection(*now, self.xi), [-1], axis=1)
             self.xi = np.clip(self.xi + step, -2, 3)
             if np.abs(step).max(initial=0) < 1e-6:
                 break
-        # In a tight fold a point may have no nearest point, or one far beyond its partner.
-        found = (unique[:, 0] > 0) & (np.abs(step).max(axis=1) < 1e-6)
-        self.sound = found & (self.strayed() < _FARTHEST)
+        self._unique, self._last_step = unique[:, 0] > 0, step
         self._arguments = *now, *before, self.xi, other.facets.outward[self.facets]
         super().__init__(quadrature, x.shape[1], geometry.values(*self._arguments))
         self.relative = quadrature.basis - other.table(self.facets, self._partners_basis, len(x))
+
+    @cached_property
+    def sound(self) -> np.ndarray:
+        """In a tight fold a point may have no nearest point, or one far beyond its partner."""
+        found = self._unique & (np.abs(self._last_step).max(axis=1) < 1e-6)
+        return found & (self.strayed() < _FARTHEST)
 
     def strayed(self) -> np.ndarray:
         return outside(self._other.shape, self.xi)

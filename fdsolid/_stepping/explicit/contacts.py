@@ -28,10 +28,9 @@ class Contacts:
         numbering = Numbering(Space(nodes.space(nodes.vector)))
         for posed in nodes.problem._contacts:
             with _located(f"contact {posed.given.name!r}"):
-                interface = Interface(nodes.problem, numbering, posed)
-                interface.begin(
-                    x := interface.positions(nodes.u.dat.data_ro, interface.offset()), False
-                )
+                interface = Interface(nodes.problem, numbering, posed, explicit=True)
+                x = interface.positions(nodes.u.dat.data_ro, interface.offset())
+                interface.begin_run(x)
                 if (gap := interface.least_gap(x)) < -_OVERLAP * interface.side.spacings.max():
                     raise InputError(
                         f"it overlaps by {-gap:.3g} at first. An explicit scheme cannot start so; "

@@ -2,7 +2,7 @@
 
 The stages are as for a smooth obstacle. But the mortar gaps couple the nodes, so their forces come
 from an accelerated projected iteration, which starts from those of the step before. Its matrix is
-that of the last search, and so it serves only to correct them.
+that of the last search, and so they are then corrected.
 """
 
 from functools import partial
@@ -21,7 +21,8 @@ from fdsolid.kernels import Update
 
 # The partners are chosen again once a node has moved by this part of the distance between nodes.
 _STALE = 0.1
-_TOLERANCE, _MOST_ITERATIONS = 1e-5, 300
+# The change at which the iteration stops: before it is corrected, and in a correction.
+_FIRST_TOLERANCE, _TOLERANCE, _MOST_ITERATIONS = 1e-3, 1e-5, 300
 # A correction is corrected in its turn if it is over this part of the tractions.
 _LARGE, _MOST_CORRECTIONS = 0.02, 4
 
@@ -72,7 +73,8 @@ class OnHost:
 
     def restore(self, saved: Any) -> None:
         self._tractions = np.array(saved["tractions"])
-        self._search(np.array(saved["searched"]))
+        # A checkpoint may have the corners of an STL surface after the body's nodes.
+        self._search(np.array(saved["searched"][: len(self.interface.X)]))
 
     def _mean_tractions(self) -> np.ndarray:
         return self._tractions.mean(axis=0)
@@ -81,7 +83,7 @@ class OnHost:
         return self.interface.positions(self._nodes.u.dat.data_ro, self.interface.offset())
 
     def _search(self, x: np.ndarray) -> None:
-        self.interface.begin(x, exact=False)
+        self.interface.begin(x)
         self.interface.search(x, self.interface.side.spacings.max())
         self._touch = self._searched = self.interface.touch(x)
         self._x, self._compliance = x, None
@@ -100,7 +102,7 @@ class OnHost:
         self._moved = interface.offset() - before
         put(nodes.problem.time, time)
         self._move_to(x)
-        gaps = self._touch.measures()[:, 0] - self._first_overlaps
+        gaps = self._touch.quadrature.means @ self._touch.gaps - self._first_overlaps
         motion = dt * nodes.v.dat.data_ro + dt**2 / 2 * a.dat.data_ro
         self._resist(0, motion, np.maximum(gaps, RECOVERY * gaps), interface.paired)
         self._act(self._forces[0], a, total)
@@ -120,24 +122,24 @@ class OnHost:
         """Find the forces that take from the `motion` what the `gaps` and the friction forbid."""
         interface, touch, rows = self.interface, self._touch, 1 + self._rough * self.interface.d
         motion = interface.positions(motion, self._moved) - interface.X
-        tractions = self._tractions[stage] * may_press[:, None]
+        before = (self._tractions[stage] * may_press[:, None]).T[:rows]
         self._tractions[stage], self._forces[stage] = 0, 0
-        if not np.any((gaps + touch.moved_by(motion)[:, 0] < 0) & may_press):
+        scale = get(self._nodes.step) ** 2 / 2
+        free = touch.moved_by(motion, self._rough).T / scale
+        free[0] += gaps / scale
+        if not np.any((free[0] < 0) & may_press):
             return
         W, bounds = self._compliance = self._compliance or self._find_compliance()
         rates = np.divide(may_press, bounds, out=np.zeros(len(bounds)), where=bounds > 0)
-        tractions *= rates[:, None] > 0
-        scale, forces = get(self._nodes.step) ** 2 / 2, touch.forces(tractions)
+        new = self._iterated(W, free, rates, before * (rates > 0), _FIRST_TOLERANCE)
+        forces = touch.forces(new.T)
         for _ in range(_MOST_CORRECTIONS):
-            left = touch.moved_by(motion + scale * self._accelerations(forces)).T[:rows]
-            left[0] += gaps
-            old = tractions.T[:rows].copy()
-            new = self._iterated(W, left / scale - (W @ old.ravel()).reshape(rows, -1), rates, old)
-            tractions[:, :rows] = new.T
-            forces = touch.forces(tractions)
+            old, left = new, free + touch.moved_by(self._accelerations(forces), self._rough).T
+            new = self._iterated(W, left - (W @ old.ravel()).reshape(rows, -1), rates, old)
+            forces = touch.forces(new.T)
             if np.abs(new - old).max() <= _LARGE * np.abs(new).max():
                 break
-        self._tractions[stage], self._forces[stage] = tractions, forces
+        self._tractions[stage, :, :rows], self._forces[stage] = new.T, forces
 
     def _find_compliance(self) -> tuple[Any, np.ndarray]:
         """W, which gives the accelerations of the gaps and the slips, and its rows' sizes."""
@@ -145,7 +147,14 @@ class OnHost:
         W = B @ self._inverse_mass @ B.T @ diags_array(np.tile(self.interface.areas, rows))
         return W, abs(W).sum(axis=1).reshape(rows, -1).max(axis=0)
 
-    def _iterated(self, W: Any, free: np.ndarray, rates: np.ndarray, t: np.ndarray) -> np.ndarray:
+    def _iterated(
+        self,
+        W: Any,
+        free: np.ndarray,
+        rates: np.ndarray,
+        t: np.ndarray,
+        tolerance: float = _TOLERANCE,
+    ) -> np.ndarray:
         """The tractions t under which the gaps and the slips `free` + W t obey the laws."""
         ahead, run = t, 0
         for _ in range(_MOST_ITERATIONS):
@@ -154,7 +163,7 @@ class OnHost:
             if self._rough:
                 sizes = np.linalg.norm(new[1:], axis=0) + 1e-300
                 new[1:] *= np.minimum(1, self.interface.friction * new[0] / sizes)
-            if np.abs(new - ahead).max() <= _TOLERANCE * np.abs(new).max():
+            if np.abs(new - ahead).max() <= tolerance * np.abs(new).max():
                 break
             run = 0 if np.vdot(new - ahead, new - t) < 0 else run + 1
             ahead, t = new + run / (run + 3) * (new - t), new

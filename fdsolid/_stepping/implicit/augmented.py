@@ -25,7 +25,7 @@ _PENALTY, _CONSERVING_PENALTY, _SHEAR_PENALTY = 100.0, 500.0, 30.0
 _GROWTH, _MOST_GROWTH, _SLOW = 5.0, 1e3, 0.3
 # The gap or slip that may be left, over the distance between nodes and over the displacement.
 _OF_CELLS, _OF_DISPLACEMENT = 2e-3, 2e-4
-# How far beyond the rim of its partner a pressed point may be, in that facet's coordinates.
+# How far beyond the rim of its partner a pressed point may be, over the size of a facet.
 _STRAYED = 0.1
 _TOO_COARSE = 0.1  # The most that two shapes may misfit, over the size of a facet.
 
@@ -60,7 +60,7 @@ class Augmented:
         """In statics the obstacle has not yet moved, and an overlap has not yet acted."""
         interface, dynamic = self.interface, self._unknowns.dynamic
         offset = dynamic * interface.offset()
-        interface.begin(x := interface.positions(u, offset))
+        interface.begin_run(x := interface.positions(u, offset))
         self.first_gap = interface.least_gap(x + offset - interface.offset())
         interface.search(x, 0.0)
         touch, nothing = interface.touch(x), np.zeros((interface.count, 1 + interface.d))
@@ -185,7 +185,7 @@ class Augmented:
         touch, side = self.nodes.touch, self.interface.side
         facets = touch.quadrature.facets
         held_off = self._clearances.values * (self._tractions[:, 0] > 0)
-        misfits = (touch.quadrature.hats @ held_off - touch.gaps) / (2 * side.facets.radii[facets])
+        misfits = (touch.quadrature.hats @ held_off - touch.gaps) / side.sizes[facets]
         misfits *= touch.strayed() < _STRAYED
         if misfits.max(initial=0) < _TOO_COARSE or get(self._unknowns.load_factor) < 1:
             return None
