@@ -1,9 +1,9 @@
 """The explicit Petrov-Galerkin schemes. Their terms are in _first_order.py."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import ufl
 from ufl import inner
@@ -31,9 +31,6 @@ from fdsolid.materials import Material
 from fdsolid.materials._base import undeformed
 from fdsolid.problem._features import Feature
 
-# A contact force must move its own node alone, and act at the ends of the step.
-_FOR_CONTACT: dict[str, Any] = {"mass": "lumped", "integrator": "verlet"}
-
 
 @dataclass(frozen=True, kw_only=True)
 class _Explicit(PetrovGalerkin):
@@ -51,23 +48,7 @@ class _Explicit(PetrovGalerkin):
 
     @property
     def _features(self) -> Collection[Feature]:
-        return {*super()._features, Feature.CONTACT}
-
-    def _suited_to(self, features: Sequence[Feature]) -> "_Explicit":
-        if Feature.CONTACT not in features:
-            return self
-        return replace(
-            self, **{k: x for k, x in _FOR_CONTACT.items() if k not in vars(self)["_given"]}
-        )
-
-    def _refusal(
-        self, materials: Sequence[Material], cell: str | None, features: Sequence[Feature]
-    ) -> str | None:
-        if Feature.CONTACT in features and not (self.mass == "lumped" and self._uses_verlet(True)):
-            return (
-                'takes contact only with mass = "lumped" and integrator = "verlet". Leave them out'
-            )
-        return super()._refusal(materials, cell, features)
+        return {*super()._features, Feature.CONTACT_WITH_FACETS}
 
 
 @dataclass(frozen=True, kw_only=True)

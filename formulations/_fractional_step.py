@@ -44,6 +44,7 @@ from fdsolid.formulations._petrov_galerkin import PetrovGalerkin
 from fdsolid.formulations._variables import Variables, conservation_variables, entropy_variables
 from fdsolid.kinematics import Triple, cross, minors
 from fdsolid.materials import Material
+from fdsolid.problem._features import Feature
 
 _GAMMA = 0.75  # Gives `corrected_once` the strongest damping.
 _STALE = 0.02  # The relative change of HᵀH, at any node, at which its K is assembled again.
@@ -81,6 +82,16 @@ class FractionalStep(PetrovGalerkin):
         if any(material._swells for material in materials):
             return "cannot take swelling"
         return super().objection(materials, cell)
+
+    def _suited_to(self, features: Sequence[Feature]) -> PetrovGalerkin:
+        return super()._suited_to(features) if self.correction == "once" else self
+
+    def _refusal(
+        self, materials: Sequence[Material], cell: str | None, features: Sequence[Feature]
+    ) -> str | None:
+        if Feature.CONTACT in features and self.correction != "once":
+            return 'takes contact only with correction = "once"'
+        return super()._refusal(materials, cell, features)
 
     @property
     def _pressure_solver(self) -> str:
@@ -140,7 +151,7 @@ def free_faces(system: FirstOrderSystem) -> Expr:
 
     On a face that is free to move, v_B is not known: an increment of the pressure changes it. The
     term is the rate of volume that a uniform increment causes in this way, and is exact for one.
-    It is zero on fixed, roller and moving faces.
+    It is zero on fixed, roller and moving faces, and where an obstacle presses.
     """
     scheme, body, state, variables = system
     area = body.in_plane(state.mesh_strains[1] * body.N)
@@ -243,11 +254,12 @@ def corrected_once(system: FirstOrderSystem, p: Expr) -> ExtendedEquations:
     scale = body.density / (_GAMMA * state.usual_dt**2)
     backward = ufl.conditional(state._last_dt > 0, dt / (dt + state._last_dt), 0)
     kept_H, robin = state.field("poisson_H", (3, 3)), state.field("robin")
-    metric = kept_H.T * kept_H
+    metric, of_faces = kept_H.T * kept_H, {robin: free_faces(system)}
     problem = PressureProblem(
         laplacian(system, kept_H, body.dx),
         diagonal=robin + scale * (1 + backward) * state._volume * compressibility(system),
-        refresh=[{kept_H: H, robin: free_faces(system)}],
+        refresh=[{kept_H: H} | ({} if state._may_touch else of_faces)],
+        always=[of_faces] * state._may_touch,
         staleness=inner(H.T * H - metric, H.T * H - metric) / (_STALE**2 * inner(metric, metric)),
     )
     expansion = volume_law(system, v) + first_stabilisation + backward * J_slope + relaxation.rate

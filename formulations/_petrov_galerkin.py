@@ -1,7 +1,7 @@
 """The options that the schemes of Bonet and Gil share, and the materials that they take."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
 from fdsolid._parameters import Fraction, NonNegative, Positive
@@ -10,6 +10,9 @@ from fdsolid.errors import InputError
 from fdsolid.formulations._variables import has_printed_reverse_law
 from fdsolid.materials import InelasticMaterial, Material
 from fdsolid.problem._features import Feature
+
+# A contact force must move its own node alone, and act at the ends of the step.
+_FOR_CONTACT: dict[str, Any] = {"mass": "lumped", "integrator": "verlet"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,7 +131,23 @@ class PetrovGalerkin(ExplicitFormulation):
     def _features(self) -> Collection[Feature]:
         """The laws that the papers integrate by parts have no hoop terms."""
         more = {Feature.SLIDE} | ({Feature.AXISYMMETRY} if self.fluxes != "paper" else set())
-        return {*super()._features, *(more if self.mass != "consistent" else ())}
+        return {*super()._features, Feature.CONTACT, *(more if self.mass != "consistent" else ())}
+
+    def _suited_to(self, features: Sequence[Feature]) -> "PetrovGalerkin":
+        if Feature.CONTACT not in features:
+            return self
+        return replace(
+            self, **{k: x for k, x in _FOR_CONTACT.items() if k not in vars(self)["_given"]}
+        )
+
+    def _refusal(
+        self, materials: Sequence[Material], cell: str | None, features: Sequence[Feature]
+    ) -> str | None:
+        if Feature.CONTACT in features and not (self.mass == "lumped" and self._uses_verlet(True)):
+            return (
+                'takes contact only with mass = "lumped" and integrator = "verlet". Leave them out'
+            )
+        return super()._refusal(materials, cell, features)
 
     @property
     def _has_nodal_fluxes(self) -> bool:

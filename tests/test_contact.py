@@ -3,12 +3,11 @@
 from pathlib import Path
 
 import contact_problems
-import meshio
 import numpy as np
 import pytest
 from helpers import assert_same_history, command, exhaustive, read_history, write_case
 from needs import needs_netgen
-from parts import STATIC, energy, history, mapped, simulation, square, two_blocks
+from parts import STATIC, energy, history, mapped, simulation, square, stl, two_blocks
 from pytest import approx
 
 import fdsolid
@@ -228,10 +227,7 @@ def pyramid(inside_out=False):
     triangles = [low[[0, 2, 1]], low[[0, 3, 2]], high[[0, 1, 2]], high[[0, 2, 3]]]
     for a, b in zip(range(4), (1, 2, 3, 0), strict=True):
         triangles += [[low[a], low[b], high[b]], [low[a], high[b], high[a]]]
-    points = np.array(triangles, float)[:, :: -1 if inside_out else 1].reshape(-1, 3)
-    meshio.write_points_cells(
-        "tool.stl", points, {"triangle": np.arange(len(points)).reshape(-1, 3)}
-    )
+    stl(np.array(triangles)[:, :: -1 if inside_out else 1])
     return Contact("tool", "zmax", fdsolid.Surface("tool.stl", move=["0.3*t", 0, "-0.2*t"]))
 
 

@@ -1,13 +1,15 @@
 """Contact under the explicit schemes."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import assert_same_history, command, exhaustive, read_history, write_case
-from parts import energy, history, simulation, square, two_blocks
+from parts import Block, ball, blocks, energy, history, simulation, square, stl, two_blocks
 from pytest import approx
 
 import fdsolid
-from fdsolid import Contact, Displacement, InputError, Plane, Probe
+from fdsolid import Contact, Displacement, Fixed, InputError, Plane, Probe, RunError, Sphere
 
 SOFT, SCHEME = fdsolid.NeoHookean(mu=1, kappa=5), fdsolid.ConservationPG()
 SPEED = (5 + 4 / 3) ** 0.5  # Of a wave in uniaxial strain.
@@ -74,13 +76,110 @@ def test_friction_slows_a_stiff_block_as_coulomb_says(against):
 
 
 def test_a_moving_obstacle_does_the_work():
-    lid = Contact("c", "ymax", fdsolid.Sphere((0.5, 2), 1, move=[0, "-0.02*t*t"]))
-    rows = run(
-        square(8), [fdsolid.Fixed("ymin")], lid, end=3, probes=[Probe("f", "reaction", on="ymin")]
-    )
+    lid = Contact("c", "ymax", Sphere((0.5, 2), 1, move=[0, "-0.02*t*t"]))
+    rows = run(square(8), [Fixed("ymin")], lid, end=3, probes=[Probe("f", "reaction", on="ymin")])
     assert rows["external_work"][-1] == approx(energy(rows)[-1], rel=0.03)
     assert rows["f_y"][-1] == approx(-rows["c_force_y"][-1], rel=0.3)
     assert rows["c_penetration"].max() < 0.01 / 8
+
+
+def test_a_driven_parabola_overlaps_no_node_of_the_block_that_it_presses():
+    def parabola(s, t):
+        return 2 * s, 1 + t + (2 * s - 1) ** 2 / 2
+
+    lower = Block([26, 8], lambda s, t: (2 * s, t), Below="ymax")
+    mesh = fdsolid.read_mesh(blocks(lower, Block([24, 2], parabola, Above="ymin")))
+    held = [Fixed("ymin"), Displacement("Above", [0, "-0.01*t*t"])]
+    probes = [Probe(f"u{k}", "displacement", (k / 13, 1 - 1e-9)) for k in range(14, 24)]
+    rows = run(mesh, held, Contact("c", "Below", "Above"), probes=probes, end=3)
+    gaps = [
+        (k / 13 + rows[f"u{k}_x"] - 1) ** 2 / 2 - 0.01 * rows["time"] ** 2 - rows[f"u{k}_y"]
+        for k in range(14, 24)
+    ]
+    assert -0.01 / 13 < np.min(gaps) < 0.02 / 13
+
+
+def test_two_corners_meet_and_no_energy_is_made():
+    def open_ring(s, t):
+        angle = 0.3 + t * (2 * np.pi - 0.6)
+        return (1 + s / 4) * np.cos(angle), (1 + s / 4) * np.sin(angle)
+
+    sides = {"Inner": "xmin", "Outer": "xmax", "First": "ymin", "Last": "ymax"}
+    contacts = [
+        Contact("c", list(sides), "self", 0.2),
+        Contact("floor", "Outer", Plane((0, -1.25), (0, 1)), 0.3),
+        Contact("lid", "Outer", Plane((0, 1.25), (0, -1), move=[0, "-t/60"]), 0.3),
+    ]
+    mesh = fdsolid.read_mesh(blocks(Block([2, 40], open_ring, **sides)))
+    rows = history(mesh, [], SCHEME, None, SOFT, contacts=contacts, end=25)
+    assert rows["c_area"].any() and np.all(energy(rows) <= rows["external_work"] + 1e-6)
+
+
+@pytest.mark.exhaustive
+def test_a_finely_cut_stl_ball_acts_as_the_sphere_does():
+    centre, move = (0.5, 0.5, 1.6), [0, 0, "-0.01*t*t"]
+    tools = Sphere(centre, 0.6, move=move), fdsolid.Surface(stl(ball(centre, 0.6, 80)), move=move)
+    mesh = fdsolid.box_mesh([1, 1, 1], [6, 6, 6])
+    exact, rows = (run(mesh, [Fixed("zmin")], Contact("c", "zmax", x, 0.3), end=4) for x in tools)
+    assert rows["c_force_z"][-1] == approx(exact["c_force_z"][-1], rel=0.01)
+    assert rows["external_work"][-1] == approx(exact["external_work"][-1], rel=0.01)
+    assert rows["c_penetration"].max() < 0.01 / 6
+
+
+@pytest.mark.exhaustive
+def test_a_checkpoint_that_holds_the_corners_of_its_stl_tool_is_restored():
+    tool = Contact(
+        "c", "zmax", fdsolid.Surface(stl(ball((0.5, 0.5, 1.6), 0.6, 8)), move=[0, 0, "-t/9"])
+    )
+    mesh = fdsolid.box_mesh([1, 1, 1], [6, 6, 6])
+    first, second = (
+        simulation(mesh, [Fixed("zmin")], SCHEME, None, SOFT, contacts=[tool]) for _ in "ab"
+    )
+    first.run(0.5, progress=False)
+    saved = first._saved()
+    saved.values["stepper"]["contacts"][0]["searched"] += [[0.5, 0.5, 1.0]] * 30
+    second._restore(saved)
+    forces = [x.run(1, progress=False).history["c_force_z"][-1] for x in (first, second)]
+    assert forces[0] < 0 and forces[1] == approx(forces[0], rel=1e-10)
+
+
+def test_an_obstacle_that_goes_in_between_the_nodes_gets_a_warning():
+    needle = Contact("c", "ymax", Sphere((0.375, 1.1), 0.1, move=[0, "-0.02*t*t"]))
+    with pytest.warns(UserWarning, match=r"'c' misfit by \d+% of a cell near \(0.375, 1\)"):
+        assert not run(square(4), [Fixed("ymin")], needle, end=2)["c_force_y"].any()
+
+
+def test_a_step_that_fails_says_that_the_contact_holds():
+    problem = {"contacts": [Contact("c", "ymin", FLOOR)], "initial_velocity": [0, -0.1], "end": 9}
+    with pytest.raises(RunError, match="the contacts hold, with no deep overlap. The step has"):
+        history(square(8), [], SCHEME, 0.3, SOFT, **problem)
+
+
+FRACTIONAL = fdsolid.ConservationFractionalStep()
+
+
+@pytest.mark.parametrize(
+    "scheme", [FRACTIONAL, exhaustive(fdsolid.EntropyFractionalStep())], ids=lambda x: x.name
+)
+def test_a_smooth_lid_squeezes_an_incompressible_block_under_a_fractional_step(scheme):
+    """It comes to rest at a stretch of 0.8, so slowly that the block is nearly static."""
+    rollers = [Displacement("xmin", [0, "free"]), Displacement("ymin", ["free", 0])]
+    lid = Plane((0, 1), (0, -1), move=[0, "-0.2*(t/20 - sin(pi*t/10)/(2*pi))"])
+    rows = history(square(6), rollers, scheme, None, contacts=[Contact("c", "ymax", lid)], end=20)
+    assert rows["c_force_y"][-1] == approx(0.8 - 0.8**-3, rel=0.01)
+    assert rows["external_work"][-1] == approx((0.8**2 + 0.8**-2 - 2) / 2, rel=0.01)
+    assert rows["volume"] == approx(1, abs=1e-3) and rows["c_penetration"].max() < 1e-12
+
+
+def test_an_incompressible_block_bounces_by_the_impulse_of_its_force():
+    floor = Contact("c", "ymin", Plane((0, -0.01), (0, 1)))
+    rows = history(
+        square(12), [], FRACTIONAL, None, contacts=[floor], initial_velocity=[0, -0.1], end=3
+    )
+    impulse = np.cumsum(np.diff(rows["time"]) * rows["c_force_y"][1:])
+    assert rows["momentum_y"][1:] == approx(impulse - 0.1, abs=1e-10)
+    assert rows["momentum_y"][-1] > 0.05 and not rows["c_force_y"][-1]
+    assert energy(rows).max() < 1.001 * energy(rows)[0]
 
 
 CASE = """\
@@ -97,12 +196,29 @@ contact = [
 """
 
 
-@pytest.mark.parametrize("options", [{"ranks": 2}, exhaustive({"backend": "opencl"})], ids=str)
-def test_two_ranks_or_a_device_and_a_resume_give_the_serial_answer(options):
+INCOMPRESSIBLE = (
+    re.sub(r'.*"joint".*\n', "", CASE)
+    .replace("kappa = 5", "kappa = inf")
+    .replace("conservation-pg", "conservation-fractional-step")
+)
+
+
+@pytest.mark.filterwarnings("ignore:the mesh is in 2 pieces")
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (CASE, {"ranks": 2}),
+        exhaustive(CASE, {"backend": "opencl"}),
+        exhaustive(INCOMPRESSIBLE, {"ranks": 2}),
+        exhaustive(INCOMPRESSIBLE, {"backend": "opencl"}),
+    ],
+    ids=["ranks", "device", "fractional-ranks", "fractional-device"],
+)
+def test_two_ranks_or_a_device_and_a_resume_give_the_serial_answer(text, options):
     if "backend" in options:
         pytest.importorskip("pyopencl")
     two_blocks(2, 4, 5)
-    case = fdsolid.load_case(write_case(CASE))
+    case = fdsolid.load_case(write_case(text))
     serial = case.run(progress=False).history
     case.run(out="out", steps=20, progress=False)
     words = "run case.toml --out out --resume --backend", options.get("backend", "simd")
@@ -116,7 +232,16 @@ def test_two_ranks_or_a_device_and_a_resume_give_the_serial_answer(options):
     [
         (SCHEME, Plane((0, 0.1), (0, 1)), "overlaps by 0.1 at first"),
         (fdsolid.ConservationPG(mass="corrected"), FLOOR, 'only with mass = "lumped"'),
-        (fdsolid.EntropyFractionalStep(), FLOOR, "cannot take contact.* conservation-pg"),
+        (
+            fdsolid.EntropyFractionalStep(),
+            "self",
+            "cannot take contact with faces.* conservation-pg",
+        ),
+        (
+            fdsolid.ConservationFractionalStep(variant="paper"),
+            FLOOR,
+            'only with correction = "once"',
+        ),
     ],
 )
 def test_refusals(scheme, obstacle, message):

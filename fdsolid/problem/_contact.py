@@ -134,6 +134,11 @@ class Contact(Parameters):
     def _with_itself(self) -> bool:
         return isinstance(self.against, str) and self.against.strip().lower() == SELF
 
+    @property
+    def _has_facets(self) -> bool:
+        """Whether it is against anything but a smooth shape."""
+        return isinstance(self.against, Surface) or not isinstance(self.against, Obstacle)
+
 
 # By their keys in a case file.
 SHAPES: dict[str, type[Obstacle]] = {

@@ -22,6 +22,7 @@ class Feature(Enum):
     RIGID = "a rigid face"
     CAVITY = "a cavity"
     CONTACT = "contact"
+    CONTACT_WITH_FACETS = "contact with faces or with an STL surface"
     INCOMPRESSIBLE_FLUID = "a cavity of incompressible fluid"
 
 
@@ -45,4 +46,6 @@ def features_of(boundaries: Sequence[object], geometry: str | None) -> list[Feat
     found = [x for kind, x in kinds if any(isinstance(one, kind) for one in boundaries)]
     if any(isinstance(x, Cavity) and x._is_incompressible for x in boundaries):
         found.append(Feature.INCOMPRESSIBLE_FLUID)
+    if any(isinstance(x, Contact) and x._has_facets for x in boundaries):
+        found.append(Feature.CONTACT_WITH_FACETS)
     return ([_OF_GEOMETRIES[geometry]] if geometry in _OF_GEOMETRIES else []) + found

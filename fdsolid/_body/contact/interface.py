@@ -1,5 +1,6 @@
 """One contact, with the nodes of both of its sides. Every rank holds them all."""
 
+import copy
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ from fdsolid._body.contact.touch import (
 )
 from fdsolid._body.facets import Facets, gathered_facets
 from fdsolid._body.numbering import Numbering
+from fdsolid._text import point_text
 from fdsolid.errors import InputError
 from fdsolid.problem import Problem
 from fdsolid.problem._contact import PosedContact, Surface
@@ -29,6 +31,9 @@ from fdsolid.problem._contact import PosedContact, Surface
 _FAR = 1e25
 # About so many vertices tell whether the body is inside a surface.
 _SAMPLES = 2000
+# Over the size of a facet: how far beyond the rim of its partner a point still rests on it, and the
+# most that two shapes may misfit.
+STRAYED, _TOO_COARSE = 0.1, 0.1
 
 
 class Interface:
@@ -91,9 +96,8 @@ class Interface:
         """Start a step from these positions."""
         self.start, side = start, self.side
         if self.posed.others:
-            self._points = (side.points_for if self._explicit else side.points_on)(
-                self.other, start
-            )
+            choose = side.points_for if self._explicit else side.points_on
+            self._points = choose(self.other, start)
 
     def search(self, x: np.ndarray, reach: float) -> None:
         """Choose the partners, for nodes that go to `x` and may come nearer by `reach`."""
@@ -143,7 +147,7 @@ class Interface:
         shares = hstack([own, csr_array((len(weights), len(x) - self.count))], format="csr")
         if isinstance(touch, OnFacets):
             shares += self.other.table(touch.facets, self.other.hats(touch.xi), len(x))
-        sums = shares.T @ np.c_[weights * (hats @ pressures) / stretches, weights]
+        sums = shares.T @ (weights[:, None] * np.c_[hats @ pressures, stretches])
         return sums[:, 0] / np.maximum(sums[:, 1], 1e-300)
 
     def summary(self, touch: Touch, tractions: np.ndarray, x: np.ndarray) -> list[float]:
@@ -162,9 +166,30 @@ class Interface:
         """Negative for an overlap, and inf if nothing faces the side. It chooses new partners."""
         self.search(x, float(np.ptp(x, axis=0).sum()))
         touch = self.touch(x)
-        least = touch.gaps[touch.strayed() < 0.1].min(initial=np.inf)
+        least = touch.gaps[touch.strayed() < STRAYED].min(initial=np.inf)
         least = min(least, self.shape.at(x)[0].min()) if self.shape else least
         return float(least) if abs(least) > 1e-12 * np.abs(x).max() else 0.0
+
+    def misfit(self, touch: Touch, held_off: np.ndarray | float = 0.0) -> str | None:
+        """Where the side cannot take the shape that it touches. Points may be `held_off` that."""
+        facets = touch.quadrature.facets
+        misfits = (held_off - touch.gaps) / self.side.sizes[facets] * (touch.strayed() < STRAYED)
+        if misfits.max(initial=0) < _TOO_COARSE:
+            return None
+        place = point_text(self.side.facets.centres[facets[misfits.argmax()]])
+        return (
+            f"the two sides of the contact {self.name!r} misfit by {misfits.max():.0%} of a cell "
+            f"near {place}. The mesh there is too coarse for the shape that it touches"
+        )
+
+    def between_nodes(self, u: np.ndarray) -> Touch:
+        """At the Gauss points, which an explicit scheme's obstacle does not feel."""
+        twin, x = copy.copy(self), self.positions(u, self.offset())
+        twin._points = self.side.gauss_points
+        twin.quadrature = twin._quadrature(twin._points)
+        twin.begin(x)
+        twin.search(x, 0.0)
+        return twin.touch(x)
 
     def _take_sides(self, revolved: bool) -> None:
         V, posed = self._numbering.V, self.posed
@@ -201,7 +226,8 @@ class Interface:
 
     def _quadrature(self, points: Points) -> Quadrature:
         side, weights = self.side, self._share * points.weights
-        values = side.duals(points) if self._explicit else side.hats(points.xi)
+        dual = self._explicit and self.posed.others
+        values = side.duals(points) if dual else side.hats(points.xi)
         hats = side.table(points.facets, values, self.count)
         return Quadrature(
             points.facets,

@@ -62,7 +62,7 @@ class Side:
     @cached_property
     def node_points(self) -> Points:
         """A point at each node of each facet."""
-        plain, (count, width) = self.gauss_points, self.cells.shape
+        plain, count, width = self.gauss_points, len(self.cells), len(self.shape.xi)
         weights = (plain.weights[:, None] * self.hats(plain.xi)).reshape(count, -1, width)
         facets, xi = np.repeat(np.arange(count), width), np.tile(self.shape.xi, (count, 1))
         return Points(facets, xi, weights.sum(axis=1).ravel())

@@ -65,7 +65,7 @@ class Targets:
 
     def have_behind(self, x: np.ndarray) -> np.ndarray:
         """Which points are behind the facet that is nearest to them."""
-        j = np.hstack([group.near(x, 4, np.inf)[1] for group in self.groups])
+        j = np.hstack([group.near(x, 16, np.inf)[1] for group in self.groups])
         pairs = j.ravel(), np.repeat(x, j.shape[1], axis=0)
         heights, misses = (f(*pairs).reshape(j.shape) for f in (self.heights, self.misses))
         # Two facets are as near to a point over their edge. It may be behind the plane of one.

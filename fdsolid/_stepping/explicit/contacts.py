@@ -9,7 +9,7 @@ from fdsolid._body.contact.field import PressureField, gap_text
 from fdsolid._body.contact.interface import Interface
 from fdsolid._body.numbering import Numbering
 from fdsolid._stepping.explicit.nodes import Nodes, Steps
-from fdsolid._stepping.explicit.obstacles import OnNodes
+from fdsolid._stepping.explicit.obstacles import RECOVERY, OnNodes
 from fdsolid._stepping.explicit.pairs import OnHost
 from fdsolid._stepping.explicit.supports import NodalSupports
 from fdsolid.errors import InputError, _located
@@ -17,6 +17,10 @@ from fdsolid.solvers._spaces import Space
 
 # The initial overlap that may be left as it is, over the distance between nodes.
 _OVERLAP = 0.05
+# To push out an overlap makes energy. It may use this part of what the balance allows.
+_SPENDING = 0.3
+# The steps from one look between the nodes to the next.
+_UNWATCHED = 50
 
 
 class Contacts:
@@ -25,6 +29,7 @@ class Contacts:
     def __init__(self, nodes: Nodes, supports: NodalSupports) -> None:
         self._each: list[OnNodes | OnHost] = []
         self.gaps: list[str] = []
+        self._u, self._steps = nodes.u, 0
         numbering = Numbering(Space(nodes.space(nodes.vector)))
         for posed in nodes.problem._contacts:
             with _located(f"contact {posed.given.name!r}"):
@@ -51,6 +56,39 @@ class Contacts:
     def between_steps(self, a: fd.Function, total: fd.Function) -> Steps:
         return [step for contact in self._each for step in contact.between_steps(a, total)]
 
+    def in_correction(self, a: fd.Function, total: fd.Function) -> Steps:
+        return [step for contact in self._on_nodes for step in contact.in_correction(a, total)]
+
+    def along_walls(self, a: Expr) -> Expr:
+        """What `in_correction` leaves of an acceleration."""
+        for contact in self._on_nodes:
+            a = contact.along_wall(a)
+        return a
+
+    def spare_energy(self, used: float) -> None:
+        """Before a step, when the run has `used` this part of the energy that it may make.
+
+        A search may bring an overlap to light, most of all where two corners meet.
+        """
+        for contact in self._on_host:
+            contact.recovery = RECOVERY * max(1 - used / _SPENDING, 0)
+
+    def doubt(self, last: bool) -> str | None:
+        """After a step, which may be the `last`: a warning, if a mesh is too coarse."""
+        self._steps += 1
+        return self._misfit() if last or self._steps % _UNWATCHED == 0 else None
+
+    def blame(self) -> str:
+        """What to add to the message of a step that failed, once it has been taken back."""
+        if not self._each:
+            return ""
+        return f"; {self._misfit() or 'the contacts hold, with no deep overlap'}"
+
+    def _misfit(self) -> str | None:
+        interfaces = (contact.interface for contact in self._each)
+        found = (x.misfit(x.between_nodes(self._u.dat.data_ro)) for x in interfaces)
+        return next(filter(None, found), None)
+
     @property
     def work(self) -> float:
         """That of the obstacles, in the last step."""
@@ -72,6 +110,10 @@ class Contacts:
     def restore(self, values: dict[str, Any]) -> None:
         for contact, saved in zip(self._on_host, values.get("contacts", ()), strict=True):
             contact.restore(saved)
+
+    @property
+    def _on_nodes(self) -> list[OnNodes]:
+        return [contact for contact in self._each if isinstance(contact, OnNodes)]
 
     @property
     def _on_host(self) -> list[OnHost]:

@@ -26,10 +26,15 @@ class Forces:
     """Torques are taken about `position`. `external` holds the loads that were last found."""
 
     def __init__(
-        self, nodes: Nodes, supports: NodalSupports, mass: LumpedMass, without_torque: bool
+        self,
+        nodes: Nodes,
+        supports: NodalSupports,
+        contacts: Contacts,
+        mass: LumpedMass,
+        without_torque: bool,
     ) -> None:
         self._nodes, self._supports, self._mass = nodes, supports, mass
-        self.faces, self.contacts = Faces(nodes), Contacts(nodes, supports)
+        self.faces, self.contacts = Faces(nodes), contacts
         self._without_torque = torque_correction(nodes, without_torque)
         self._loads = nodes.solid.loads.form(nodes.u, nodes.test(nodes.vector))
         self._internal, self.external, self._total = (nodes.field(nodes.vector) for _ in range(3))
@@ -65,6 +70,7 @@ class Forces:
         free = self._supports.where(ufl.zero(*nodes.vector), balanced / nodes.mass)
         schedule.update({force: balanced, a: free})
         schedule.steps += [
+            *self.contacts.in_correction(a, force),
             *self._mass.refine(a, force),
             *self._supports.measure_power(
                 self._mass.inertia(a) - force, self._powers["correction"]

@@ -55,12 +55,14 @@ class PressureProblem(NamedTuple):
 
     `refresh` sets the fields that those two read. The matrix is kept from solve to solve while
     `staleness` is under 1 at every node, and without one it is assembled for each solve.
+    `always` sets fields of the diagonal that are not to be kept.
     """
 
     laplacian: ufl.Form
     diagonal: Expr
     refresh: Sequence[Assignment]
     staleness: Expr | None
+    always: Sequence[Assignment] = ()
 
 
 class Iteration(NamedTuple):

@@ -1,5 +1,6 @@
 """The matrix of a fractional step's pressure problem, and its solver."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import firedrake as fd
@@ -7,7 +8,7 @@ from firedrake.assemble import get_assembler
 from firedrake.petsc import PETSc
 
 from fdsolid._constant import Constant, get
-from fdsolid._stepping.explicit.formulation import PressureProblem
+from fdsolid._stepping.explicit.formulation import Assignment, PressureProblem
 from fdsolid._stepping.explicit.nodes import Nodes
 from fdsolid._stepping.explicit.schedule import Schedule
 from fdsolid.kernels import Program, Update
@@ -17,18 +18,19 @@ from fdsolid.solvers._offload import POISSON_ON_DEVICE, on_device
 
 
 class Poisson:
-    """`refresh` runs that of the problem. A `singular` matrix has the constants as null space."""
+    """`assigning` compiles assignments. A `singular` matrix has the constants as null space."""
 
     def __init__(
         self,
         nodes: Nodes,
         problem: PressureProblem,
-        refresh: Program,
+        assigning: Callable[[Sequence[Assignment]], Program],
         singular: bool,
         device: bool,
         options: Options,
     ) -> None:
-        self._nodes, self._refresh, self._lags = nodes, refresh, problem.staleness is not None
+        self._nodes, self._lags = nodes, problem.staleness is not None
+        self._refresh, self._always = assigning(problem.refresh), assigning(problem.always)
         self._assembler = get_assembler(problem.laplacian, mat_type="aij")
         self._matrix = self._assembler.allocate()
         self._of_laplacian, self._diagonal, self._source = (nodes.field() for _ in range(3))
@@ -36,7 +38,8 @@ class Poisson:
         minima = {} if problem.staleness is None else {self._freshness: 1 - problem.staleness}
         diagonal = {self._diagonal: self._of_laplacian + problem.diagonal}
         self._update = nodes.compile(Update(diagonal, minima=minima))
-        refresh()
+        self._always()
+        self._refresh()
         self.assemble()
         matrix = self._matrix.petscmat
         if singular:
@@ -57,6 +60,7 @@ class Poisson:
             self._matrix.petscmat.getDiagonal(diagonal)
 
     def _solve(self, x: fd.Function) -> None:
+        self._always()
         if self._lags:
             self._update()
         if not self._lags or get(self._freshness) < 0:

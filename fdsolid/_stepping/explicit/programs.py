@@ -12,6 +12,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from fdsolid._constant import Constant
+from fdsolid._stepping.explicit.contacts import Contacts
 from fdsolid._stepping.explicit.forces import Forces, Hold, Touch
 from fdsolid._stepping.explicit.formulation import Assignment, ExtendedEquations
 from fdsolid._stepping.explicit.mass import LumpedMass
@@ -35,11 +36,12 @@ class Programs:
         self,
         nodes: Nodes,
         supports: NodalSupports,
+        contacts: Contacts,
         mass: LumpedMass,
         equations: ExtendedEquations,
     ) -> None:
         self._nodes, self._supports, self._mass, self._equations = nodes, supports, mass, equations
-        self.forces = Forces(nodes, supports, mass, equations.conserve_angular_momentum)
+        self.forces = Forces(nodes, supports, contacts, mass, equations.conserve_angular_momentum)
         self.poisson: Poisson | None = None
         self.forms: dict[str, ufl.Form] = {}
         self._rates = {nodes.u: nodes.v, **mass.with_momentum(equations.rates)}

@@ -5,7 +5,6 @@ used in further forms and expressions at once, and each stage then finds it wher
 """
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import ufl
@@ -77,6 +76,7 @@ class ExplicitState:
     _part: Any
     # Shared by the states of all the regions.
     _accelerations: list[Any]
+    _contacts: Any
 
     @property
     def mesh_strains(self) -> Triple:
@@ -174,9 +174,11 @@ class ExplicitState:
         return total / self._part.total_volume
 
     def _solve_at_free_nodes(self, force: ufl.Form) -> Expr:
-        """As `solve`, with zero in the components that the supports hold."""
+        """As `solve`, with zero in the components that the supports and the obstacles hold."""
         held = ufl.zero(*self.v.ufl_shape)
-        return self._mass.solved_at_free_nodes(force, partial(self._supports.where, held))
+        return self._mass.solved_at_free_nodes(
+            force, lambda a: self._contacts.along_walls(self._supports.where(held, a))
+        )
 
     def _trial(self) -> Expr:
         return self._nodes.trial()
@@ -206,6 +208,11 @@ class ExplicitState:
     def _last_dt(self) -> Expr:
         """The step before this one, or 0."""
         return self._nodes.last_step
+
+    @property
+    def _may_touch(self) -> bool:
+        """Whether a contact may hold some faces, and others in the next step."""
+        return bool(self._nodes.problem.contacts)
 
     @property
     def _enclosed(self) -> bool:

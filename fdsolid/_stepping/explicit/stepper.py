@@ -10,6 +10,7 @@ from ufl.core.expr import Expr
 from fdsolid._constant import Constant, get, put
 from fdsolid._stepping.explicit import incompressible
 from fdsolid._stepping.explicit.balance import Account, Balance, Unstable
+from fdsolid._stepping.explicit.contacts import Contacts
 from fdsolid._stepping.explicit.corrected_mass import CorrectedMass
 from fdsolid._stepping.explicit.formulation import USUAL_CFL, ExplicitFormulation
 from fdsolid._stepping.explicit.mass import ConsistentMass, LumpedMass
@@ -42,13 +43,14 @@ class ExplicitStepper(Stepper):
         self._supports = supports = NodalSupports(nodes)
         self._mass = mass = self._mass_matrix()
         self._verlet = scheme._uses_verlet(fixed_step=bool(settings.step))
-        regions = self._pose(nodes.start(supports.start()))
+        strains = nodes.start(supports.start())
+        self._contacts = contacts = Contacts(nodes, supports)
+        regions = self._pose(strains)
         self._traits = [part.body.material._traits for part in nodes.parts]
         self._volume_is_held = nodes.body.material.incompressible and supports.enclose
         self._equations = equations = together(regions)
-        self._programs = programs = Programs(nodes, supports, mass, equations)
+        self._programs = programs = Programs(nodes, supports, contacts, mass, equations)
         self._kept, self._faces = self._kept_fields(), programs.forces.faces
-        self._contacts = contacts = programs.forces.contacts
         self.columns, self._gaps = self._faces.columns + contacts.columns, contacts.gaps
         programs.assigning(equations.initial)()
 
@@ -80,12 +82,13 @@ class ExplicitStepper(Stepper):
         """From the initial strains of the regions."""
         nodes, regions = self._nodes, []
         self._mass.follow_velocity()
-        motion, accelerations = (nodes.u, nodes.v, nodes.step, nodes.usual_step), list[Expr]()
+        motion, shared = (nodes.u, nodes.v, nodes.step, nodes.usual_step), list[Expr]()
+        supports, contacts = self._supports, self._contacts
         for part, (F, averaged) in zip(nodes.parts, strains, strict=True):
             if part.body.material.incompressible:
                 incompressible.require_unit_volume(nodes, F)
             (mass := self._mass.of(part)).correct_initial_strain(F, averaged)
-            state = ExplicitState(*motion, F, nodes, self._supports, mass, part, accelerations)
+            state = ExplicitState(*motion, F, nodes, supports, mass, part, shared, contacts)
             regions.append(posed(self._scheme, part, state))
         return regions
 
@@ -102,7 +105,7 @@ class ExplicitStepper(Stepper):
             programs.poisson = Poisson(
                 nodes,
                 pressure,
-                programs.assigning(pressure.refresh),
+                programs.assigning,
                 singular=self._volume_is_held,
                 device=self._scheme._pressure_solver == "device",
                 options=self._settings.petsc,
@@ -174,6 +177,7 @@ class ExplicitStepper(Stepper):
         put(nodes.step, step)
         put(nodes.arrival, time + step)
         self._moved = False
+        self._contacts.spare_energy(self._balance.account.used)
         try:
             fillings = self._faces.fillings()
             work = self._take(time, step) - monitor.supplied
@@ -191,9 +195,11 @@ class ExplicitStepper(Stepper):
             advice = _advice(
                 step / crossing, step / stable, isinstance(error, Unstable) and not fault
             )
-            raise RunError(f"{fault or error}{advice}") from None
+            raise RunError(f"{fault or error}{self._contacts.blame()}{advice}") from None
         put(nodes.last_step, step)
         self._work, self._measured_at = self._work + work, self._versions()
+        if not self._warnings and (doubt := self._contacts.doubt(self._concludes)):
+            self._warnings = (doubt,)
         counts = (solver.iterations for solver in self._solvers)
         self.linear_iterations = sum(counts, self._earlier_iterations)
 
@@ -252,7 +258,7 @@ class ExplicitStepper(Stepper):
     def checkpoint_state(self) -> Saved:
         constants = {name: get(x) for name, (x, _) in self._equations.kept_constants.items()}
         own = {"work": self._work, "last_step": get(self._nodes.last_step)}
-        own |= self._contacts.saved()
+        own |= self._contacts.saved() | ({"warnings": self._warnings} if self._warnings else {})
         return Saved(self._kept, own | constants | {"balance": self._balance.account._asdict()})
 
     def restore_state(self, saved: Saved) -> None:
@@ -263,6 +269,7 @@ class ExplicitStepper(Stepper):
         put(self._nodes.last_step, saved.values.get("last_step", 0.0))
         self._work = saved.values["work"]
         self._contacts.restore(saved.values)
+        self._warnings = saved.values.get("warnings", ())
         # A checkpoint without a balance starts one.
         given = self._first_energy + max(self._work, 0)
         self._balance.account = Account(**saved.values.get("balance", {"given": given}))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, diags_array
 
 from fdsolid._body.contact import law
-from fdsolid._body.contact.interface import Interface
+from fdsolid._body.contact.interface import STRAYED, Interface
 from fdsolid._body.contact.touch import Touch
 from fdsolid._constant import get
 from fdsolid._stepping.implicit.active_set import SLIPPING, STUCK, ActiveSet, Round
@@ -25,9 +25,6 @@ _PENALTY, _CONSERVING_PENALTY, _SHEAR_PENALTY = 100.0, 500.0, 30.0
 _GROWTH, _MOST_GROWTH, _SLOW = 5.0, 1e3, 0.3
 # The gap or slip that may be left, over the distance between nodes and over the displacement.
 _OF_CELLS, _OF_DISPLACEMENT = 2e-3, 2e-4
-# How far beyond the rim of its partner a pressed point may be, over the size of a facet.
-_STRAYED = 0.1
-_TOO_COARSE = 0.1  # The most that two shapes may misfit, over the size of a facet.
 
 
 class Past(NamedTuple):
@@ -182,18 +179,10 @@ class Augmented:
 
     def doubt(self) -> str | None:
         """Once a step is solved: a warning, if the faces cannot take the shape that they touch."""
-        touch, side = self.nodes.touch, self.interface.side
-        facets = touch.quadrature.facets
-        held_off = self._clearances.values * (self._tractions[:, 0] > 0)
-        misfits = (touch.quadrature.hats @ held_off - touch.gaps) / side.sizes[facets]
-        misfits *= touch.strayed() < _STRAYED
-        if misfits.max(initial=0) < _TOO_COARSE or get(self._unknowns.load_factor) < 1:
+        if get(self._unknowns.load_factor) < 1:
             return None
-        return (
-            f"the two sides of the contact {self.interface.name!r} misfit by {misfits.max():.0%} "
-            f"of a cell near {point_text(side.facets.centres[facets[misfits.argmax()]])}. The mesh "
-            "there is too coarse for the shape that it touches"
-        )
+        touch, held_off = self.nodes.touch, self._clearances.values * (self._tractions[:, 0] > 0)
+        return self.interface.misfit(touch, touch.quadrature.hats @ held_off)
 
     def prescribe(self) -> None:
         """At the time of the end of the step."""
@@ -214,7 +203,7 @@ class Augmented:
         """In dynamics there are none: to make room within a short step would take a huge force."""
         if self._unknowns.dynamic or get(self._unknowns.load_factor) < 1:
             return False
-        least = self.nodes.touch.least_gaps(_STRAYED)
+        least = self.nodes.touch.least_gaps(STRAYED)
         return self._clearances.renew(self.nodes.measures[:, 0], least, pressed)
 
     def _has_other_partners(self, pressed: np.ndarray) -> bool:
@@ -231,7 +220,7 @@ class Augmented:
         deeper = np.minimum(self.nodes.measures[:, 0], 0) - gaps > _OF_CELLS * self._spacings
         # Some points, such as those over an edge, have no partner that they are within.
         best = again.strayed() * (again.quadrature.hats @ pressed > 0)
-        if deeper.any() or strayed.max(initial=0) > _STRAYED + best.max(initial=0):
+        if deeper.any() or strayed.max(initial=0) > STRAYED + best.max(initial=0):
             self.nodes.changed |= deeper
             return True
         interface.pairing = kept
