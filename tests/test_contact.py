@@ -1,11 +1,12 @@
 """Contact under the static and implicit schemes, against closed forms."""
 
+import shutil
 from pathlib import Path
 
 import contact_problems
 import numpy as np
 import pytest
-from helpers import assert_same_history, command, exhaustive, read_history, write_case
+from helpers import ROOT, assert_same_history, command, exhaustive, read_history, write_case
 from needs import needs_netgen
 from parts import STATIC, energy, history, mapped, simulation, square, stl, two_blocks
 from pytest import approx
@@ -53,6 +54,16 @@ def test_a_smooth_lid_squeezes_a_block_uniformly(lid):
     if lid.move:
         assert not rows["lid_force_y"][1] and not rows["lid_area"][1]
         assert rows["external_work"][-1] == approx(rows["strain_energy"][-1], rel=0.02)
+
+
+def test_to_name_the_faces_beyond_a_sharp_edge_as_well_changes_nothing():
+    lid = Plane((0, 1), (0, -1), move=[0, "-0.2*t"])
+    top, skin = (
+        history(square(), ROLLERS, contacts=[Contact("lid", faces, lid)])
+        for faces in ("ymax", ["ymax", "xmin", "xmax"])
+    )
+    assert skin["lid_force_y"][-1] == approx(nominal_stress(0.8), rel=1e-3)
+    assert_same_history(top, skin, 1e-7)
 
 
 def test_arc_length_follows_a_moving_lid():
@@ -187,6 +198,20 @@ def test_two_ranks_and_a_resume_give_the_serial_answer():
 
 
 @pytest.mark.parametrize(
+    ("name", "column", "force"),
+    [
+        ("edge", "lid_force_y", nominal_stress(0.8)),
+        exhaustive("stl", "lid_force_z", 0.8 ** (-2 / 3) * (0.8 - 2.64 / 2.4) + 5 * (0.8 - 1)),
+    ],
+)
+def test_a_run_that_was_stored_with_one_pressure_at_each_edge_resumes(name, column, force):
+    """The second is explicit, and its checkpoint holds the corners of the STL file too."""
+    shutil.copytree(ROOT / "tests" / "stored-with-contact" / name, "out")
+    rows = fdsolid.load_case("out/case.toml").run(out="out", resume=True).history
+    assert rows[column][-1] == approx(force, rel=1e-3)
+
+
+@pytest.mark.parametrize(
     "scheme", [fdsolid.EnergyMomentum(), fdsolid.TaylorHood()], ids=lambda x: x.name
 )
 def test_a_free_collision_keeps_the_momenta_and_makes_no_energy(scheme):
@@ -255,7 +280,7 @@ def test_all_faces_against_themselves_pass_the_patch_test_and_no_wall_feels_its_
     run = simulation(
         mesh, [*ROLLERS, Displacement("ymax", ["free", "-0.4*t"])], contacts=[everything]
     )
-    run.run(1, progress=False)
+    assert not run.run(1, progress=False).history["c_force_y"].any()
     assert run.field("cauchy_stress").dat.data_ro[:, 1, 1] == approx(0.8**2 - 0.8**-2, rel=1e-3)
     pressure = run.field("contact_pressure").dat.data_ro
     assert pressure[pressure > 0].mean() == approx(0.8**-2 - 0.8**2, rel=1e-3)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from helpers import assert_same_history, command, exhaustive, read_history, write_case
-from parts import Block, ball, blocks, energy, history, simulation, square, stl, two_blocks
+from parts import Block, ball, blocks, energy, history, simulation, square, stl, turned, two_blocks
 from pytest import approx
 
 import fdsolid
@@ -127,20 +127,20 @@ def test_a_finely_cut_stl_ball_acts_as_the_sphere_does():
 
 
 @pytest.mark.exhaustive
-def test_a_checkpoint_that_holds_the_corners_of_its_stl_tool_is_restored():
-    tool = Contact(
-        "c", "zmax", fdsolid.Surface(stl(ball((0.5, 0.5, 1.6), 0.6, 8)), move=[0, 0, "-t/9"])
+def test_the_edges_of_a_block_stay_in_the_corners_of_an_stl_mould():
+    """The mould is a square tube of side 1.02 with a floor, and its triangles face inwards."""
+    box = turned([(0, 3), (1, 3), (1, 0), (0, 0)], 4) @ [
+        [0.51, 0.51, 0],
+        [-0.51, 0.51, 0],
+        [0, 0, 1],
+    ]
+    mould = Contact(
+        "c", ["xmin", "xmax", "ymin", "ymax", "zmin"], fdsolid.Surface(stl(box + [0.5, 0.5, 0]))
     )
-    mesh = fdsolid.box_mesh([1, 1, 1], [6, 6, 6])
-    first, second = (
-        simulation(mesh, [Fixed("zmin")], SCHEME, None, SOFT, contacts=[tool]) for _ in "ab"
-    )
-    first.run(0.5, progress=False)
-    saved = first._saved()
-    saved.values["stepper"]["contacts"][0]["searched"] += [[0.5, 0.5, 1.0]] * 30
-    second._restore(saved)
-    forces = [x.run(1, progress=False).history["c_force_z"][-1] for x in (first, second)]
-    assert forces[0] < 0 and forces[1] == approx(forces[0], rel=1e-10)
+    piston = Displacement("zmax", ["free", "free", "-0.2*(t/20 - sin(pi*t/10)/(2*pi))"])
+    rows = run(fdsolid.box_mesh([1, 1, 1], [6, 6, 6]), [piston], mould, end=20)
+    assert rows["c_penetration"].max() < 0.01 / 6
+    assert rows["volume"][-1] == approx(1.02**2 * 0.8, rel=1e-3)
 
 
 def test_an_obstacle_that_goes_in_between_the_nodes_gets_a_warning():

@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
-from scipy.sparse import csr_array, diags_array, hstack
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array, diags_array
 
 from fdsolid._body.contact import stl
 from fdsolid._body.contact.nearest import FacetGeometry, ObstacleGeometry, PlaneGeometry
 from fdsolid._body.contact.pairing import Pairing
-from fdsolid._body.contact.side import Points, Side
+from fdsolid._body.contact.side import Points, Side, table
 from fdsolid._body.contact.targets import Targets
 from fdsolid._body.contact.touch import (
     OnFacets,
@@ -37,10 +38,11 @@ STRAYED, _TOO_COARSE = 0.1, 0.1
 
 
 class Interface:
-    """The pressure has a value at each node of `side`, which is the finer of two.
+    """The pressure has `count` values at `nodes` of `side`, which is the finer of two.
 
-    That touches a smooth `shape`, a rigid surface, or the `other` side, which may be itself. The
-    nodes of `side` come first, and all have the global `numbers`. Under an `explicit` scheme an
+    A node on a sharp edge has one for each face, so that the gap of one hides no overlap of the
+    next. The side touches a smooth `shape`, a rigid surface, or the `other` side, which may be
+    itself. Its nodes come first, and all have the global `numbers`. Under an `explicit` scheme an
     obstacle acts on the nodes, and the other side through the dual basis at fixed Gauss points.
     """
 
@@ -51,13 +53,16 @@ class Interface:
         self.posed, self._numbering, self.d = posed, numbering, numbering.d
         self._explicit, self._mesh = explicit, problem.mesh
         self._take_sides(problem._axisymmetric)
-        self.count, self._mine = len(self.side.X), np.flatnonzero(numbering.owns(self.numbers))
+        self._mine = np.flatnonzero(numbering.owns(self.numbers))
         self._rows = self.numbers[self._mine] - numbering.first // self.d
+        side = self.side
+        self._points = side.node_points if explicit and not posed.others else side.gauss_points
+        self._pressures_of = side.cells_parted_at_edges()
+        self.nodes = side.cells.ravel()[np.unique(self._pressures_of, return_index=True)[1]]
+        self.count, self.spacings = len(self.nodes), side.spacings[self.nodes]
         # Where a side touches itself, each of two points sees the other.
         self._share = 0.5 if posed.given._with_itself else 1.0
-        self.areas = self._share * self.side.areas(self.X)[: self.count]
-        at_nodes = explicit and not posed.others
-        self._points = self.side.node_points if at_nodes else self.side.gauss_points
+        self.areas = self._areas(self.X)
         self._partners: Partners | None = None
         self.quadrature = self._quadrature(self._points)
         self.shape: ObstacleGeometry | None = None
@@ -143,18 +148,21 @@ class Interface:
         """Per deformed area, as a weighted mean round each of the body's nodes."""
         weights, hats = touch.quadrature.weights, touch.quadrature.hats
         stretches = self.side.stretches(x)[touch.quadrature.facets]
-        own = touch.quadrature.basis[:, : self.count] if self._explicit else hats
-        shares = hstack([own, csr_array((len(weights), len(x) - self.count))], format="csr")
+        if self._explicit and self.posed.others:
+            shares = touch.quadrature.basis
+        else:  # At an edge, a face that is not pressed does not count beside one that is.
+            counts = (pressures > 0) | (np.bincount(self.nodes, pressures > 0) == 0)[self.nodes]
+            shares = hats @ table(self.nodes[:, None], 1.0 * counts[:, None], len(x))
         if isinstance(touch, OnFacets):
-            shares += self.other.table(touch.facets, self.other.hats(touch.xi), len(x))
+            shares = shares + self.other.table(touch.facets, self.other.hats(touch.xi), len(x))
         sums = shares.T @ (weights[:, None] * np.c_[hats @ pressures, stretches])
         return sums[:, 0] / np.maximum(sums[:, 1], 1e-300)
 
     def summary(self, touch: Touch, tractions: np.ndarray, x: np.ndarray) -> list[float]:
         """The values of the `columns`."""
-        force = self.sign * touch.at_points(tractions).sum(axis=0)
+        force = self.sign * touch.at_points(tractions).sum(axis=0) + 0.0
         pressed = (tractions[:, 0] > 0) & self.paired
-        area = self._share * self.side.areas(x)[: self.count] @ pressed
+        area = self._areas(x) @ pressed
         return [*force.tolist(), float(area), float(-touch.gaps.min(initial=0)) + 0.0]
 
     @property
@@ -169,6 +177,11 @@ class Interface:
         least = touch.gaps[touch.strayed() < STRAYED].min(initial=np.inf)
         least = min(least, self.shape.at(x)[0].min()) if self.shape else least
         return float(least) if abs(least) > 1e-12 * np.abs(x).max() else 0.0
+
+    def parted(self, stored: ArrayLike) -> np.ndarray:
+        """A row for each pressure. A checkpoint may have only one for each node."""
+        rows = np.asarray(stored)
+        return rows if len(rows) == self.count else rows[self.nodes]
 
     def misfit(self, touch: Touch, held_off: np.ndarray | float = 0.0) -> str | None:
         """Where the side cannot take the shape that it touches. Points may be `held_off` that."""
@@ -196,8 +209,8 @@ class Interface:
         own, others = gathered_facets(V, posed.faces), None
         if posed.others and not posed.given._with_itself:
             others = gathered_facets(V, posed.others)
-        # The force on the faces `on`, over that on `side`.
-        self.sign = 1
+        # The force on the faces `on`, over that on the points. Within a skin it cancels.
+        self.sign = 0 if posed.given._with_itself else 1
         if others and _coarseness(others) < _coarseness(own):
             own, others, self.sign = others, own, -1
         self.side = self.other = side = Side(own, 0, revolved)
@@ -221,6 +234,10 @@ class Interface:
             raise InputError("a surface needs a mesh in three dimensions")
         self._require_outside()
 
+    def _areas(self, x: np.ndarray) -> np.ndarray:
+        """That of each pressure."""
+        return self._share * np.bincount(self._pressures_of.ravel(), self.side.areas(x).ravel())
+
     def _on_facets(self, chosen: Partners, x: np.ndarray) -> OnFacets:
         return OnFacets(self.quadrature, self._geometry, self.other, chosen, self.start, x)
 
@@ -228,7 +245,7 @@ class Interface:
         side, weights = self.side, self._share * points.weights
         dual = self._explicit and self.posed.others
         values = side.duals(points) if dual else side.hats(points.xi)
-        hats = side.table(points.facets, values, self.count)
+        hats = table(self._pressures_of[points.facets], values, self.count)
         return Quadrature(
             points.facets,
             weights,

@@ -11,6 +11,8 @@ from fdsolid._body.contact.touch import Partners
 
 # A facet that starts with an overlap may be so many times as deep, while that is taken up.
 _LEEWAY = 1.5
+# Further than so many of its sizes from the rest, a facet keeps to the partner of its centre.
+_FAR = 1.5
 
 
 class Pairing:
@@ -22,45 +24,56 @@ class Pairing:
 
     def partners(self, points: Points, start: np.ndarray, x: np.ndarray, reach: float) -> Partners:
         """The nodes go from `start` to `x`, and may come nearer by `reach`."""
-        seekers = self._seekers(points, start, x, reach + self._overlaps, self._overlaps)
-        i, j, *_ = search.partners(seekers)
-        return Partners(points.only(i), j, seekers.end.targets.coordinates(j, seekers.end.x[i]))
+        points, pairs, end = self._search(points, start, x, reach + self._overlaps, self._overlaps)
+        return Partners(points, pairs.facets, end.targets.coordinates(pairs.facets, end.x))
 
     def allow_first_overlaps(self, x: np.ndarray, mesh: Any) -> None:
         """Find the facets that start deep in the other body, as in a tight fit. Collective.
 
         A point can also be behind a facet because it is on the far side of that body.
         """
-        points, depths = self._side.gauss_points, self._side.facets.depths
+        side, depths = self._side, self._side.facets.depths
         anywhere = np.full(len(depths), np.ptp(x, axis=0).sum())
-        seekers = self._seekers(points, x, x, anywhere, anywhere)
-        pairs = search.partners(seekers)
-        pairs = pairs.only(pairs.gaps < -depths[points.facets[pairs.points]] / 2)
-        if not len(pairs.points):
+        points, pairs, place = self._search(side.gauss_points, x, x, anywhere, anywhere)
+        if not (deep := pairs.gaps < -depths[points.facets] / 2).any():
             return
-        facets, (places, normals, targets) = points.facets[pairs.points], seekers.start
-        places, normals = places[pairs.points], normals[pairs.points]
-        if isinstance(self._other, Side) and np.array_equal(x[self._side.own], self._side.X):
+        facets, (places, normals, targets) = points.facets[deep], place.only(deep)
+        if isinstance(self._other, Side) and np.array_equal(x[side.own], side.X):
             inside = _in_body(mesh, places + depths[facets, None] / 4 * normals)
-        else:  # The mesh does not know where the surface is, or where a displaced body is.
-            inside = targets.have_behind(places) & (not seekers.itself)
-        np.maximum.at(self._overlaps, facets, -_LEEWAY * pairs.gaps * inside)
+        else:  # The mesh does not know where a rigid surface is, or a body that is displaced.
+            inside = targets.have_behind(places) & (self._other is not side)
+        np.maximum.at(self._overlaps, facets, -_LEEWAY * pairs.gaps[deep] * inside)
 
-    def _seekers(
+    def _search(
         self, points: Points, start: np.ndarray, x: np.ndarray, reach: np.ndarray, more: np.ndarray
-    ) -> search.Seekers:
-        """Each facet has a `reach`, and may be deeper than the middle of its cell by `more`."""
-        side, other, i = self._side, self._other, points.facets
-        basis = side.table(i, side.shape.values(points.xi), len(x))
+    ) -> tuple[Points, search.Pairs, search.Place]:
+        """Those of the `points` that find a partner, their pairs, and where they end.
 
-        def place(nodes: np.ndarray) -> search.Place:
-            targets = Targets(other.at(nodes)) if isinstance(other, Side) else other
-            return search.Place(basis @ nodes, side.at(nodes).normals()[i], targets)
+        Each facet has a `reach`, and may be deeper than the middle of its cell by `more`.
+        """
+        side, other, hints = self._side, self._other, None
+        times = [start] if np.array_equal(start, x) else [start, x]
+        targets = [Targets(other.at(y)) if isinstance(other, Side) else other for y in times]
+        normals, depths = [side.at(y).normals() for y in times], side.facets.depths + more
 
-        first, depths = place(start), side.facets.depths + more
-        last = first if np.array_equal(start, x) else place(x)
-        kinds = other is side, isinstance(other, Targets)
-        return search.Seekers(first, last, side.sizes[i], reach[i], depths[i], *kinds)
+        def seekers(points: Points, reach: np.ndarray) -> search.Seekers:
+            i, basis = (
+                points.facets,
+                side.table(points.facets, side.shape.values(points.xi), len(x)),
+            )
+            both = zip(times, normals, targets, strict=True)
+            places = [search.Place(basis @ y, n[i], facets) for y, n, facets in both]
+            kinds = other is side, isinstance(other, Targets)
+            return search.Seekers(places[0], places[-1], side.sizes[i], reach[i], depths[i], *kinds)
+
+        if other is side:  # Most of a skin is far from the rest, as its centres show more quickly.
+            near = search.nearest(seekers(side.centres, reach + side.sizes / 2))
+            points = points.only(np.isin(points.facets, near.points))
+            near = near.only(np.searchsorted(near.points, points.facets))
+            close = near.gaps + near.misses < _FAR * side.sizes[points.facets]
+            hints = search.Hints(near.facets, close)
+        pairs = search.partners(chosen := seekers(points, reach), hints)
+        return points.only(pairs.points), pairs, chosen.end.only(pairs.points)
 
 
 def _in_body(mesh: Any, places: np.ndarray) -> np.ndarray:

@@ -13,9 +13,6 @@ _FACING, _WALL = -0.2, 0.5
 # Over the size of a point's facet: how far away it always looks, how far beyond the rim of a
 # partner it still rests on that, and how far behind one it may be if that is the nearest of all.
 _NEAR, _RIM, _BEHIND = 1.25, 0.03, 0.5
-# Over its depth, how far beyond the rim a point that is behind a facet may be. Any further off, it
-# has more likely risen beside the other body.
-_VALLEY = 0.2
 
 
 class Place(NamedTuple):
@@ -24,6 +21,9 @@ class Place(NamedTuple):
     x: np.ndarray
     normals: np.ndarray
     targets: Targets
+
+    def only(self, some: np.ndarray) -> "Place":
+        return Place(self.x[some], self.normals[some], self.targets)
 
 
 class Seekers(NamedTuple):
@@ -61,18 +61,30 @@ class Pairs(NamedTuple):
         return Pairs(*(part[some] for part in self))
 
 
-def partners(seekers: Seekers) -> Pairs:
+class Hints(NamedTuple):
+    """A facet for each point to try. Only the points that are `close` to it look for a better."""
+
+    facets: np.ndarray
+    close: np.ndarray
+
+
+def nearest(seekers: Seekers) -> Pairs:
+    """As `partners`, however far beyond the rim of its facet each point is."""
+    return _best(_candidates(seekers, None), seekers.sizes)
+
+
+def partners(seekers: Seekers, hints: Hints | None = None) -> Pairs:
     """The best facet for each point that has one, in the order of the points.
 
     A point keeps to the side of a facet on which it started, so that it cannot pass through a thin
     body.
     """
-    pairs, targets = _candidates(seekers), seekers.end.targets
+    pairs, targets = _candidates(seekers, hints), seekers.end.targets
     best = _best(pairs.only(pairs.facing), seekers.sizes)
     if not pairs.facing.all():
         best = _best(_joined([best, _walls(seekers, best, pairs)]), seekers.sizes)
     # A point that is over a ridge lies beyond both of its facets, and so does one under a valley.
-    slack = np.maximum(best.gaps, -_VALLEY * best.gaps) + 2 * targets.sags[best.facets]
+    slack = np.abs(best.gaps) + 2 * targets.sags[best.facets]
     return best.only(best.misses < _RIM * seekers.sizes[best.points] + slack)
 
 
@@ -84,27 +96,32 @@ def _best(pairs: Pairs, sizes: np.ndarray) -> Pairs:
 
 
 def _walls(seekers: Seekers, faced: Pairs, pairs: Pairs) -> Pairs:
-    """Those of the `pairs` whose point started beside a tool, and not under the part it `faced`.
+    """Those of the `pairs` whose point started beside a tool, and not under the facet it `faced`.
 
-    With them the gap has no jump at the rim of a flat punch.
+    With them the gap has no jump at the rim of a flat punch. The walls of a hollow do not count,
+    since a point must not leave the floor for them.
     """
     (x, _, targets), walls = seekers.start, pairs.only(~pairs.facing)
-    least = np.full(len(x), np.inf)
-    least[faced.points] = np.minimum(targets.heights(faced.facets, x[faced.points]), 0)
-    return walls.only(targets.heights(walls.facets, x[walls.points]) > least[walls.points])
+    walls = walls.only(np.isin(walls.points, faced.points))
+    floors, x = faced.facets[np.searchsorted(faced.points, walls.points)], x[walls.points]
+    beside = targets.heights(walls.facets, x) > np.minimum(targets.heights(floors, x), 0)
+    return walls.only(beside & (targets.heights(walls.facets, targets.centres[floors]) < 0))
 
 
 def _joined(pairs: list[Pairs]) -> Pairs:
     return Pairs(*map(np.concatenate, zip(*pairs, strict=True)))
 
 
-def _candidates(seekers: Seekers) -> Pairs:
+def _candidates(seekers: Seekers, hints: Hints | None) -> Pairs:
     """Those near the start of each point's way, and as many near its end as may be the best."""
-    start, end, none = seekers.start, seekers.end, np.zeros(0, int)
-    found = [Pairs(none, none, np.zeros(0), np.zeros(0), np.zeros(0, bool))]
+    start, end, points = seekers.start, seekers.end, np.arange(len(seekers.sizes))
+    found = [_tried(seekers, end, points[:0], points[:0])]
+    if hints:
+        found.append(_tried(seekers, end, points, hints.facets))
+        points = points[hints.close]
     if start is not end:
-        found += [_near(seekers, start, *each, _COUNTS[0])[0] for each in _searches(start)]
-    searches, best = _searches(end), seekers.reach + _NEAR * seekers.sizes
+        found += [_near(seekers, start, *x, _COUNTS[0])[0] for x in _searches(start, points)]
+    searches, best = _searches(end, points), seekers.reach + _NEAR * seekers.sizes
     for count in _COUNTS:
         results = [_near(seekers, end, *each, count) for each in searches]
         for pairs, _ in results:
@@ -119,10 +136,10 @@ def _candidates(seekers: Seekers) -> Pairs:
     return _joined(found)
 
 
-def _searches(place: Place) -> list[tuple[Group, np.ndarray]]:
-    """Each group of facets, with the points that do not face the same way as it does."""
-    ways = directions(place.normals)
-    return [(group, np.flatnonzero(ways != group.direction)) for group in place.targets.groups]
+def _searches(place: Place, points: np.ndarray) -> list[tuple[Group, np.ndarray]]:
+    """Each group of facets, with those of the `points` that do not face the same way as it does."""
+    ways = directions(place.normals[points])
+    return [(group, points[ways != group.direction]) for group in place.targets.groups]
 
 
 def _near(
@@ -133,12 +150,16 @@ def _near(
     distances, facets = group.near(place.x[points], count, reach.max(initial=0))
     near = distances < reach[:, None] + group.radius
     i, j = np.broadcast_to(points[:, None], near.shape)[near], facets[near]
+    return _tried(seekers, place, i, j), distances[:, -1] - group.radius
+
+
+def _tried(seekers: Seekers, place: Place, i: np.ndarray, j: np.ndarray) -> Pairs:
+    """Those of the points `i` that may touch their facets `j`."""
     cosines = np.einsum("qd,qd->q", place.normals[i], place.targets.normals[j])
     some = cosines < (_WALL if seekers.rigid else _FACING)
     some[some] = _started_in_front(seekers, i[some], j[some])
     i, j, x, targets = i[some], j[some], seekers.end.x[i[some]], seekers.end.targets
-    pairs = Pairs(i, j, targets.heights(j, x), targets.misses(j, x), cosines[some] < _FACING)
-    return pairs, distances[:, -1] - group.radius
+    return Pairs(i, j, targets.heights(j, x), targets.misses(j, x), cosines[some] < _FACING)
 
 
 def _started_in_front(seekers: Seekers, i: np.ndarray, j: np.ndarray) -> np.ndarray:

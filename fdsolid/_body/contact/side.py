@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from fdsolid import _nearest
 from fdsolid._body.facets import Facets
@@ -13,6 +14,8 @@ from fdsolid._body.overlaps import gauss_rule, overlaps
 
 # A facet counts as covered by another side if this much of it, at most, is not.
 _BARE = 0.01
+# The cosine below which two facets meet at a sharp edge. It is a little over 60°.
+_SHARP = 0.49
 # Its Gauss points feel all of a side that is up to so many times as fine.
 _FINER = 2.1
 # By dimension, the most times as many that it takes along an edge, to feel a finer side.
@@ -33,6 +36,12 @@ class Points(NamedTuple):
 def joined(*points: Points) -> Points:
     whole = Points(*map(np.concatenate, zip(*points, strict=True)))
     return whole.only(np.argsort(whole.facets, kind="stable"))
+
+
+def table(columns: np.ndarray, values: np.ndarray, size: int) -> csr_array:
+    """Each row has its `values` in its `columns`."""
+    starts = values.shape[1] * np.arange(len(values) + 1)
+    return csr_array((values.ravel(), columns.ravel(), starts), (len(values), size))
 
 
 class Side:
@@ -60,12 +69,16 @@ class Side:
         return self._gauss_points(np.arange(len(self.cells)), 1)
 
     @cached_property
+    def centres(self) -> Points:
+        count = len(self.cells)
+        return Points(np.arange(count), np.tile(self.shape.centre, (count, 1)), self.facets.areas)
+
+    @cached_property
     def node_points(self) -> Points:
         """A point at each node of each facet."""
-        plain, count, width = self.gauss_points, len(self.cells), len(self.shape.xi)
-        weights = (plain.weights[:, None] * self.hats(plain.xi)).reshape(count, -1, width)
+        count, width, weights = len(self.cells), len(self.shape.xi), self._first_areas
         facets, xi = np.repeat(np.arange(count), width), np.tile(self.shape.xi, (count, 1))
-        return Points(facets, xi, weights.sum(axis=1).ravel())
+        return Points(facets, xi, weights.ravel())
 
     def points_for(self, other: "Side", x: np.ndarray) -> Points:
         """A facet near far finer ones of the `other` side has more, so that it presses them all."""
@@ -101,8 +114,18 @@ class Side:
 
     def table(self, facets: np.ndarray, values: np.ndarray, size: int) -> csr_array:
         """A row for each point, with a basis's `values` in the columns of its facet's nodes."""
-        starts = values.shape[1] * np.arange(len(values) + 1)
-        return csr_array((values.ravel(), self.cells[facets].ravel(), starts), (len(values), size))
+        return table(self.cells[facets], values, size)
+
+    def cells_parted_at_edges(self) -> np.ndarray:
+        """As `cells`, but a node has a number for each of the smooth faces that meet there."""
+        nodes, width = self.cells.reshape(-1, 1), len(self.shape.xi)
+        at_node = table(nodes, np.ones(nodes.shape), self.own.stop)
+        normals, (i, j) = self.facets.normals(), (at_node @ at_node.T).nonzero()
+        smooth = np.einsum("qd,qd->q", normals[i // width], normals[j // width]) > _SHARP
+        links = csr_array((np.ones(smooth.sum()), (i[smooth], j[smooth])), (len(nodes),) * 2)
+        faces = connected_components(links, directed=False)[1]
+        numbers = np.unique(nodes[:, 0] * len(nodes) + faces, return_inverse=True)[1]
+        return numbers.reshape(self.cells.shape)
 
     def hats(self, xi: np.ndarray) -> np.ndarray:
         """The basis of the pressure. It is linear between the nodes, and so nowhere negative."""
@@ -123,15 +146,18 @@ class Side:
         products = (hats[:, :, None] * hats[:, None]).reshape(-1, width**2)
         sums = csr_array((points.weights, members), (count, len(hats))) @ products
         masses, changes = sums.reshape(count, width, width), np.tile(np.eye(width), (count, 1, 1))
-        whole = sums.sum(axis=1) > (1 - _BARE) * self._facet_areas
+        whole = sums.sum(axis=1) > (1 - _BARE) * self._first_areas.sum(axis=1)
         changes[whole] = masses[whole].sum(axis=2, keepdims=True) * np.linalg.inv(masses[whole])
         return np.einsum("qab,qb->qa", changes[points.facets], hats)
 
     def areas(self, x: np.ndarray) -> np.ndarray:
-        """∫ B da of each of the contact's nodes, when they are at `x`."""
-        (xi, weights), facets = self._rule(1), self.at(x)
+        """∫ B da for each node of each facet, when the nodes are at `x`."""
+        return self._areas(self.at(x))
+
+    def _areas(self, facets: Facets) -> np.ndarray:
+        xi, weights = self._rule(1)
         sizes = weights * np.stack([self._stretch(facets, point) for point in xi], axis=1)
-        return np.bincount(self.cells.ravel(), (sizes @ self.hats(xi)).ravel(), len(x))
+        return sizes @ self.hats(xi)
 
     def stretches(self, x: np.ndarray) -> np.ndarray:
         """The area of each facet over its undeformed one."""
@@ -151,8 +177,8 @@ class Side:
         return np.bincount(nodes, sizes) / np.bincount(nodes)
 
     @cached_property
-    def _facet_areas(self) -> np.ndarray:
-        return np.bincount(self.gauss_points.facets, self.gauss_points.weights)
+    def _first_areas(self) -> np.ndarray:
+        return self._areas(self.facets)
 
     def _gauss_points(self, some: np.ndarray, fineness: int) -> Points:
         (xi, weights), facets = self._rule(fineness), self.facets

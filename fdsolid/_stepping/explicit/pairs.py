@@ -74,7 +74,7 @@ class OnHost:
         return {"tractions": self._tractions.tolist(), "searched": self.interface.start.tolist()}
 
     def restore(self, saved: Any) -> None:
-        self._tractions = np.array(saved["tractions"])
+        self._tractions = np.array([self.interface.parted(x) for x in saved["tractions"]])
         # A checkpoint may have the corners of an STL surface after the body's nodes.
         self._search(np.array(saved["searched"][: len(self.interface.X)]))
 
@@ -116,7 +116,7 @@ class OnHost:
         velocity = (old_velocity.dat.data_ro + self._nodes.v.dat.data_ro + dt * a.dat.data_ro) / 2
         self._resist(1, dt * velocity, np.zeros(interface.count), pressed)
         self._act(self._forces[1], a, total)
-        self.work = float(self._forces[:, : interface.count].sum(axis=(0, 1)) @ self._moved) / 2
+        self.work = float(self._forces[:, interface.side.own].sum(axis=(0, 1)) @ self._moved) / 2
 
     def _resist(
         self, stage: int, motion: np.ndarray, gaps: np.ndarray, may_press: np.ndarray

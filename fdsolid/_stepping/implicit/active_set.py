@@ -73,12 +73,12 @@ class ActiveSet:
 
     def settled(self, tractions: np.ndarray) -> bool:
         """Whether the `states` are those that the law gives to a solution."""
-        least = -1e3 * _ROUNDING * self.given.penalty * self._interface.side.spacings
+        least = -1e3 * _ROUNDING * self.given.penalty * self._interface.spacings
         return not (self._provisional.any() or np.any(tractions[:, 0] < least))
 
     def reach(self, change: np.ndarray) -> float:
         """The part of a Newton step's `change` of the measures that takes no open node too deep."""
-        room = np.maximum(self.measures[:, 0], 0) + _DEEPEST * self._interface.side.spacings
+        room = np.maximum(self.measures[:, 0], 0) + _DEEPEST * self._interface.spacings
         lands = (self.states == OPEN) & (-change[:, 0] > room)
         return (room[lands] / -change[lands, 0]).min(initial=1)
 
@@ -107,7 +107,7 @@ class ActiveSet:
         interface, given, fresh = self._interface, self.given, self.states == OPEN
         if not self._midpoint:
             # A node that has only now come into touch has no pressure yet, however deep it is.
-            touching = given.normal / given.penalty - _ROUNDING * interface.side.spacings
+            touching = given.normal / given.penalty - _ROUNDING * interface.spacings
             gaps = np.where(fresh, np.maximum(expected[:, 0], touching), expected[:, 0])
             expected = np.c_[gaps, expected[:, 1:]]
         trial = given.tangential - given.shear_penalty[:, None] * expected[:, 1:-1] / self._at

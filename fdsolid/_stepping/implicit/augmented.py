@@ -48,7 +48,7 @@ class Augmented:
     def __init__(self, unknowns: Unknowns, interface: Interface, modulus: float) -> None:
         self._unknowns, self.interface = unknowns, interface
         self._at = unknowns.integrator.balanced_at
-        self._midpoint, self._spacings = self._at != 1, interface.side.spacings
+        self._midpoint, self._spacings = self._at != 1, interface.spacings
         self._stiffness, self.growth = modulus / self._spacings, 1.0
         self._cells = self._spacings * interface.side.shape.degree
         self.nodes = ActiveSet(interface, self._at, unknowns.solid.comm)
@@ -66,6 +66,12 @@ class Augmented:
         pressures = [0.0] * len(interface.numbers)
         self.past = Past(nothing.tolist(), overlaps.tolist(), offset.tolist(), row, pressures)
         return self.past
+
+    def restore(self, past: Past) -> None:
+        if len(past.tractions) != self.interface.count:
+            tractions, overlaps = (self.interface.parted(x).tolist() for x in past[:2])
+            past = past._replace(tractions=tractions, overlaps=overlaps)
+        self.past = past
 
     def begin(self, u: np.ndarray, du: np.ndarray, reach: float) -> None:
         """A step from the displacement `u`, which is expected to change by `du`."""
@@ -173,7 +179,7 @@ class Augmented:
         """Where it was last changing, if it was."""
         if not self.nodes.changed.any():
             return None
-        X = self.interface.side.X[self.nodes.changed]
+        X = self.interface.X[self.interface.nodes[self.nodes.changed]]
         middle = X[np.linalg.norm(X - X.mean(axis=0), axis=1).argmin()]
         return f"the contact {self.interface.name!r} does not settle near {point_text(middle)}"
 
@@ -231,7 +237,7 @@ class Augmented:
         interface = self.interface
         if interface.shape is None:
             return
-        start, end = (x[: interface.count] for x in (interface.start, self._x))
+        start, end = (x[interface.nodes] for x in (interface.start, self._x))
         (_, before), (_, now) = interface.shape.at(start), interface.shape.at(end)
         turned = np.flatnonzero(np.sum(before * now, axis=1) < 0)
         way = start[turned] + np.linspace(0, 1, 33)[:, None, None] * (end - start)[turned]

@@ -179,7 +179,7 @@ class Contacts(Memory):
 
     def restore(self, past: tuple[Past, ...]) -> None:
         for contact, own in zip(self.each, past, strict=True):
-            contact.past = own
+            contact.restore(own)
 
     def _scattered(self, forces: list[np.ndarray]) -> np.ndarray:
         values = np.zeros((self._numbering.size // self._numbering.d, self._numbering.d))
