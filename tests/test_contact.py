@@ -357,6 +357,14 @@ def test_a_lid_on_linear_bricks(cell):
     assert rows[f"lid_force_{axes[-1]}"][-1] == approx(0.8 - 0.8 ** (d - 5), rel=1e-3)
 
 
+@pytest.mark.parametrize("explicit", [False, True], ids=["static", "explicit"])
+def test_a_move_that_stops_being_finite_stops_the_run(explicit):
+    lid = Contact("lid", "ymax", Plane((0, 2), (0, -1), move=[0, "sqrt(0.55 - t)"]))
+    more = {"scheme": fdsolid.ConservationPG(), "material": fdsolid.NeoHookean(mu=1, kappa=5)}
+    with pytest.raises(RunError, match="t = 0.5 to 0.6: the move of the contact 'lid' is not"):
+        history(square(), [Fixed("ymin")], step=0.1, contacts=[lid], **(more if explicit else {}))
+
+
 def test_check_gives_the_gaps():
     write_case(DRAGGED)
     done = command("check", "case.toml", "--set", "contact.against.plane.point=[0,-0.25]")
@@ -374,6 +382,7 @@ def test_check_gives_the_gaps():
         ({"against": {"surface": "none.stl"}}, "there is no file"),
         ({"against": {"move": [0, 1]}}, "give one of plane, sphere"),
         ({"against.move": [0, "x"]}, "move: it may depend on t, but not on position"),
+        ({"against.move": [0, "log(t)"]}, "move.* not finite"),
         ({"against": ["ymin", "xmax"]}, 'in common; write against = "self"'),
         ({"friction": -1}, "friction must be zero or positive"),
     ],

@@ -66,6 +66,16 @@ def test_the_tutorial_of_the_bushing():
         assert found == pytest.approx(float(stated.replace(",", "")), rel=0.01)
 
 
+@pytest.mark.exhaustive
+def test_the_tutorial_of_the_o_ring():
+    follow(page := ROOT / "docs" / "o-ring.md", None)
+    rows = re.findall(r"\| `(\w+)` \| (\S+) \| (\S+) \|", page.read_text("utf-8").replace("−", "-"))
+    assert len(rows) == 3
+    for column, *stated in rows:
+        found = read_history("seal")[column][[20, 40]]
+        assert found == pytest.approx(list(map(float, stated)), rel=0.01)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
     for path, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):

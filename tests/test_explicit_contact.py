@@ -149,9 +149,9 @@ def test_an_obstacle_that_goes_in_between_the_nodes_gets_a_warning():
         assert not run(square(4), [Fixed("ymin")], needle, end=2)["c_force_y"].any()
 
 
-def test_a_step_that_fails_says_that_the_contact_holds():
+def test_a_step_that_fails_says_that_no_contact_overlaps():
     problem = {"contacts": [Contact("c", "ymin", FLOOR)], "initial_velocity": [0, -0.1], "end": 9}
-    with pytest.raises(RunError, match="the contacts hold, with no deep overlap. The step has"):
+    with pytest.raises(RunError, match="no contact has a deep overlap. The step has"):
         history(square(8), [], SCHEME, 0.3, SOFT, **problem)
 
 

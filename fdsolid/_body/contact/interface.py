@@ -24,7 +24,7 @@ from fdsolid._body.contact.touch import (
 from fdsolid._body.facets import Facets, gathered_facets
 from fdsolid._body.numbering import Numbering
 from fdsolid._text import point_text
-from fdsolid.errors import InputError
+from fdsolid.errors import InputError, RunError
 from fdsolid.problem import Problem
 from fdsolid.problem._contact import PosedContact, Surface
 
@@ -74,7 +74,10 @@ class Interface:
         return [f"{self.name}_{kind}" for kind in kinds]
 
     def offset(self) -> np.ndarray:
-        return self.posed.offset(self.d)
+        """The displacement of the obstacle, at the problem's time."""
+        if not np.isfinite(offset := self.posed.offset(self.d)).all():
+            raise RunError(f"the move of the contact {self.name!r} is not finite")
+        return offset
 
     def gathered(self, values: np.ndarray) -> np.ndarray:
         """At its nodes, from this rank's coefficients."""
@@ -256,6 +259,8 @@ class Interface:
 
     def _require_outside(self) -> None:
         """Most of the body must be outside an obstacle."""
+        if not np.isfinite(self.posed.offset(self.d)).all():
+            raise InputError("move is not finite at t = 0")
         x, comm = self._mesh.coordinates.dat.data_ro - self.offset(), self._mesh.comm
         if self.shape:
             gaps, _ = self.shape.at(x)

@@ -1,5 +1,6 @@
 """All the contacts of an explicit scheme."""
 
+import math
 from typing import Any
 
 import firedrake as fd
@@ -12,7 +13,7 @@ from fdsolid._stepping.explicit.nodes import Nodes, Steps
 from fdsolid._stepping.explicit.obstacles import RECOVERY, OnNodes
 from fdsolid._stepping.explicit.pairs import OnHost
 from fdsolid._stepping.explicit.supports import NodalSupports
-from fdsolid.errors import InputError, _located
+from fdsolid.errors import InputError, RunError, _located
 from fdsolid.solvers._spaces import Space
 
 # The initial overlap that may be left as it is, over the distance between nodes.
@@ -78,11 +79,20 @@ class Contacts:
         self._steps += 1
         return self._misfit() if last or self._steps % _UNWATCHED == 0 else None
 
+    def fault(self) -> str | None:
+        """After a step: whether the move of an obstacle has ceased to be finite."""
+        try:
+            for contact in self._each if math.isnan(self.work) else ():
+                contact.interface.offset()
+        except RunError as error:
+            return str(error)
+        return None
+
     def blame(self) -> str:
         """What to add to the message of a step that failed, once it has been taken back."""
         if not self._each:
             return ""
-        return f"; {self._misfit() or 'the contacts hold, with no deep overlap'}"
+        return f"; {self._misfit() or 'no contact has a deep overlap'}"
 
     def _misfit(self) -> str | None:
         interfaces = (contact.interface for contact in self._each)

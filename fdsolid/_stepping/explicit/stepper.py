@@ -221,7 +221,8 @@ class ExplicitStepper(Stepper):
 
     def _fault(self, made_energy: bool = False) -> str | None:
         change = self._monitor.volume / self._first_volume - 1 if self._volume_is_held else 0.0
-        return incompressible.enclosure_fault(change, made_energy) or self._monitor.fault()
+        fault = self._contacts.fault() or incompressible.enclosure_fault(change, made_energy)
+        return fault or self._monitor.fault()
 
     def _undo(self, time: float) -> None:
         """Go back to the start of the step. Before its first stage, the copies are older."""
