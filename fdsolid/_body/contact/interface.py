@@ -11,6 +11,7 @@ from scipy.sparse import csr_array, diags_array
 from fdsolid._body.contact import stl
 from fdsolid._body.contact.nearest import FacetGeometry, ObstacleGeometry, PlaneGeometry
 from fdsolid._body.contact.pairing import Pairing
+from fdsolid._body.contact.placement import require_outside
 from fdsolid._body.contact.side import Points, Side, table
 from fdsolid._body.contact.targets import Targets
 from fdsolid._body.contact.touch import (
@@ -28,10 +29,6 @@ from fdsolid.errors import InputError, RunError
 from fdsolid.problem import Problem
 from fdsolid.problem._contact import PosedContact, Surface
 
-# A gap of so many times the size of the body comes from a distance with no gradient.
-_FAR = 1e25
-# About so many vertices tell whether the body is inside a surface.
-_SAMPLES = 2000
 # Over the size of a facet: how far beyond the rim of its partner a point still rests on it, and the
 # most that two shapes may misfit.
 STRAYED, _TOO_COARSE = 0.1, 0.1
@@ -235,7 +232,7 @@ class Interface:
             self._planes, self._pairing = PlaneGeometry(comm), Pairing(self.side, self._surface)
         else:
             raise InputError("a surface needs a mesh in three dimensions")
-        self._require_outside()
+        require_outside(self.shape or self._surface, self.posed.offset(self.d), self._mesh)
 
     def _areas(self, x: np.ndarray) -> np.ndarray:
         """That of each pressure."""
@@ -256,26 +253,6 @@ class Interface:
             hats,
             csr_array(diags_array(1 / self.areas) @ hats.T @ diags_array(weights)),
         )
-
-    def _require_outside(self) -> None:
-        """Most of the body must be outside an obstacle."""
-        if not np.isfinite(self.posed.offset(self.d)).all():
-            raise InputError("move is not finite at t = 0")
-        x, comm = self._mesh.coordinates.dat.data_ro - self.offset(), self._mesh.comm
-        if self.shape:
-            gaps, _ = self.shape.at(x)
-            if comm.allreduce(bool(np.isnan(gaps).any())):
-                raise InputError("the distance has no value at some points of the body")
-            if comm.allreduce(bool(np.all(gaps > _FAR * (1 + np.abs(x).max(initial=0)))), min):
-                raise InputError("the distance is the same everywhere; it must depend on x, y or z")
-            inside = gaps < 0
-        else:
-            inside = self._surface.have_behind(x[:: 1 + comm.allreduce(len(x)) // _SAMPLES])
-        if comm.allreduce(int(inside.sum())) > comm.allreduce(len(inside)) / 2:
-            raise InputError(
-                "the obstacle faces the wrong way: most of the body is inside it. Its normal must "
-                "point at the body, and a distance must be positive there"
-            )
 
 
 def _coarseness(facets: Facets) -> tuple[float, ...]:
