@@ -48,7 +48,7 @@ def surface_of(file):
 def gaps_of(x, normals, targets):
     """Every point must find a partner. Their own facets have a size of 0.3."""
     place, sizes = search.Place(x, normals, targets), np.full(len(x), 0.3)
-    found = search.partners(search.Seekers(place, place, sizes, 0 * sizes, sizes, False, True))
+    found = search.partners(search.Seekers(place, place, sizes, 0 * sizes, sizes, rigid=True))
     assert len(found.points) == len(x)
     return found.gaps
 
@@ -139,3 +139,13 @@ def test_a_face_on_the_far_side_of_a_body_does_not_overlap_it():
         contacts=[Contact("c", ["Upper", "Lower"], "Top")],
     )
     assert run.stepper._gaps == ["c: has a gap of 0.25"]
+
+
+def test_the_two_faces_of_a_sharp_lip_do_not_overlap_each_other():
+    lip = Block([6, 1], lambda s, t: (s + 0.5 * t, 0.05 + t / 5), Under="ymin", Tip="xmin")
+    seat = Block([5, 1], lambda s, t: (2 * s - 0.5, t / 2 - 0.5), Seat="ymax")
+    skin = Contact("c", ["Under", "Tip", "Seat"], "self")
+    run = simulation(
+        fdsolid.read_mesh(blocks(lip, seat)), [Fixed(["ymin", "ymax"])], contacts=[skin]
+    )
+    assert run.stepper._gaps == ["c: has a gap of 0.05"]

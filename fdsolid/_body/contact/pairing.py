@@ -1,5 +1,6 @@
 """The search of one contact: from the positions of its nodes to the partners of its points."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,7 @@ class Pairing:
             )
             both = zip(times, normals, targets, strict=True)
             places = [search.Place(basis @ y, n[i], facets) for y, n, facets in both]
-            kinds = other is side, isinstance(other, Targets)
+            kinds = isinstance(other, Targets), partial(self._barred, i) if other is side else None
             return search.Seekers(places[0], places[-1], side.sizes[i], reach[i], depths[i], *kinds)
 
         if other is side:  # Most of a skin is far from the rest, as its centres show more quickly.
@@ -74,6 +75,10 @@ class Pairing:
             hints = search.Hints(near.facets, close)
         pairs = search.partners(chosen := seekers(points, reach), hints)
         return points.only(pairs.points), pairs, chosen.end.only(pairs.points)
+
+    def _barred(self, own: np.ndarray, points: np.ndarray, facets: np.ndarray) -> np.ndarray:
+        """`own` has the facet of each point."""
+        return np.isin(len(self._side.cells) * own[points] + facets, self._side.backs)
 
 
 def _in_body(mesh: Any, places: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Which facet of the other side each point may touch in a step."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,8 +31,9 @@ class Seekers(NamedTuple):
     """The points go from `start` to `end`. Their facets have these `sizes`.
 
     Each may come nearer to the other side by its `reach`, and may start at its `depth` behind a
-    facet. Where a face touches `itself`, a facet that is any further behind is the wall's own back.
-    A `rigid` surface is also felt by the points that run into its walls.
+    facet. A `rigid` surface is also felt by the points that run into its walls. Where a face
+    touches itself, a facet that is any further behind is the wall's own back, and `barred` says
+    which points are round a ridge from which facets.
     """
 
     start: Place
@@ -39,8 +41,8 @@ class Seekers(NamedTuple):
     sizes: np.ndarray
     reach: np.ndarray
     depths: np.ndarray
-    itself: bool
     rigid: bool
+    barred: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
 
 
 class Pairs(NamedTuple):
@@ -167,9 +169,11 @@ def _started_in_front(seekers: Seekers, i: np.ndarray, j: np.ndarray) -> np.ndar
     x, _, targets = seekers.start
     depths = -targets.heights(j, x[i]) - targets.sags[j]
     allowed = depths < seekers.depths[i]
+    if seekers.barred:
+        return allowed & ~seekers.barred(i, j)
     doubtful = np.flatnonzero(~allowed & (depths < _BEHIND * seekers.sizes[i]))
     doubtful = doubtful[targets.misses(j[doubtful], x[i[doubtful]]) < depths[doubtful]]
-    if len(doubtful) and not seekers.itself:
+    if len(doubtful):
         points, places = np.unique(i[doubtful], return_inverse=True)
         allowed[doubtful] = targets.have_behind(x[points])[places]
     return allowed

@@ -46,16 +46,8 @@ class Account(NamedTuple):
     @property
     def excess(self) -> float:
         """How much more has been made than is allowed."""
-        return self.made - self._allowed - self.slack
-
-    @property
-    def used(self) -> float:
-        """The part of what is allowed that has been made."""
-        return self.made and self.made / (self._allowed + self.slack + 1e-300)
-
-    @property
-    def _allowed(self) -> float:
-        return min(self.lost + _ABOVE_FIRST * self.given, _ABOVE_LEAST * self.given)
+        allowed = min(self.lost + _ABOVE_FIRST * self.given, _ABOVE_LEAST * self.given)
+        return self.made - allowed - self.slack
 
 
 class Balance:

@@ -10,7 +10,7 @@ from fdsolid._body.contact.field import PressureField, gap_text
 from fdsolid._body.contact.interface import Interface
 from fdsolid._body.numbering import Numbering
 from fdsolid._stepping.explicit.nodes import Nodes, Steps
-from fdsolid._stepping.explicit.obstacles import RECOVERY, OnNodes
+from fdsolid._stepping.explicit.obstacles import OnNodes
 from fdsolid._stepping.explicit.pairs import OnHost
 from fdsolid._stepping.explicit.supports import NodalSupports
 from fdsolid.errors import InputError, RunError, _located
@@ -18,8 +18,6 @@ from fdsolid.solvers._spaces import Space
 
 # The initial overlap that may be left as it is, over the distance between nodes.
 _OVERLAP = 0.05
-# To push out an overlap makes energy. It may use this part of what the balance allows.
-_SPENDING = 0.3
 # The steps from one look between the nodes to the next.
 _UNWATCHED = 50
 
@@ -65,14 +63,6 @@ class Contacts:
         for contact in self._on_nodes:
             a = contact.along_wall(a)
         return a
-
-    def spare_energy(self, used: float) -> None:
-        """Before a step, when the run has `used` this part of the energy that it may make.
-
-        A search may bring an overlap to light, most of all where two corners meet.
-        """
-        for contact in self._on_host:
-            contact.recovery = RECOVERY * max(1 - used / _SPENDING, 0)
 
     def doubt(self, last: bool) -> str | None:
         """After a step, which may be the `last`: a warning, if a mesh is too coarse."""

@@ -32,8 +32,6 @@ class OnHost:
 
     def __init__(self, nodes: Nodes, supports: NodalSupports, interface: Interface) -> None:
         self._nodes, self._supports, self.interface = nodes, supports, interface
-        # The part of an overlap that the next step takes back.
-        self.recovery = RECOVERY
         self._rough, self.work = interface.friction > 0, 0.0
         self._tractions = np.zeros((2, interface.count, 1 + interface.d))  # Of the two stages.
         self._forces = np.zeros((2, *interface.X.shape))
@@ -106,7 +104,7 @@ class OnHost:
         self._move_to(x)
         gaps = self._touch.quadrature.means @ self._touch.gaps - self._first_overlaps
         motion = dt * nodes.v.dat.data_ro + dt**2 / 2 * a.dat.data_ro
-        self._resist(0, motion, np.maximum(gaps, self.recovery * gaps), interface.paired)
+        self._resist(0, motion, np.maximum(gaps, RECOVERY * gaps), interface.paired)
         self._act(self._forces[0], a, total)
 
     def _second_stage(self, old_velocity: Any, a: fd.Function, total: fd.Function) -> None:

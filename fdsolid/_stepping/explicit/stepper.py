@@ -177,7 +177,6 @@ class ExplicitStepper(Stepper):
         put(nodes.step, step)
         put(nodes.arrival, time + step)
         self._moved = False
-        self._contacts.spare_energy(self._balance.account.used)
         try:
             fillings = self._faces.fillings()
             work = self._take(time, step) - monitor.supplied
