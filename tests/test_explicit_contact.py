@@ -247,3 +247,28 @@ def test_two_ranks_or_a_device_and_a_resume_give_the_serial_answer(text, options
 def test_refusals(scheme, obstacle, message):
     with pytest.raises(InputError, match=message):
         simulation(square(), [], scheme, None, SOFT, contacts=[Contact("c", "ymin", obstacle)])
+
+
+@pytest.mark.exhaustive
+def test_coarse_faces_press_evenly_on_a_strip_of_far_finer_ones():
+    """The upper side is the finer on the whole. Over x < 0.2 the lower is seven times as fine.
+
+    The Gauss points do not follow the lower facets, so this is no exact patch test. With only as
+    many as on other facets, the stress is off by more than its own size.
+    """
+    lower = Block(
+        [8, 1, 1],
+        lambda s, t, r: (np.interp(s, [0, 7 / 8, 1], [0, 0.2, 1]), t / 30, r / 30),
+        Below="zmax",
+    )
+    upper = Block([5, 2, 1], lambda s, t, r: (s, t / 30, (1 + r) / 30), Above="zmin")
+    held = [
+        Displacement([f"{x}min", f"{x}max"], [0 if y == x else "free" for y in "xyz"]) for x in "xy"
+    ]
+    push = Displacement("zmax", ["free", "free", "-0.001*(t/2 - sin(pi*t)/(2*pi))"])
+    mesh, contacts = fdsolid.read_mesh(blocks(lower, upper)), [Contact("c", "Below", "Above")]
+    pressed = simulation(mesh, [*held, Fixed("zmin"), push], SCHEME, None, SOFT, contacts=contacts)
+    pressed.run(2, progress=False)
+    stretch = 1 - 0.001 * 15
+    exact = 2 / 3 * stretch ** (-5 / 3) * (stretch**2 - 1) + 5 * (stretch - 1)
+    assert pressed.field("cauchy_stress").dat.data_ro[:, 2, 2] == approx(exact, rel=0.1)

@@ -8,7 +8,7 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, diags_array
 
-from fdsolid._body.contact import stl
+from fdsolid._body.contact import edges, stl
 from fdsolid._body.contact.nearest import FacetGeometry, ObstacleGeometry, PlaneGeometry
 from fdsolid._body.contact.pairing import Pairing
 from fdsolid._body.contact.placement import require_outside
@@ -54,7 +54,7 @@ class Interface:
         self._rows = self.numbers[self._mine] - numbering.first // self.d
         side = self.side
         self._points = side.node_points if explicit and not posed.others else side.gauss_points
-        self._pressures_of = side.cells_parted_at_edges()
+        self._pressures_of = edges.parted_cells(side)
         self.nodes = side.cells.ravel()[np.unique(self._pressures_of, return_index=True)[1]]
         self.count, self.spacings = len(self.nodes), side.spacings[self.nodes]
         # Where a side touches itself, each of two points sees the other.

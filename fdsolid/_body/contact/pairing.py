@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fdsolid._body.contact import search
+from fdsolid._body.contact import edges, search
 from fdsolid._body.contact.side import Points, Side
 from fdsolid._body.contact.targets import Targets
 from fdsolid._body.contact.touch import Partners
@@ -22,6 +22,7 @@ class Pairing:
     def __init__(self, side: Side, other: Side | Targets) -> None:
         self._side, self._other = side, other
         self._overlaps = np.zeros(len(side.cells))
+        self._backs = edges.back_to_back(side) if other is side else np.zeros(0, int)
 
     def partners(self, points: Points, start: np.ndarray, x: np.ndarray, reach: float) -> Partners:
         """The nodes go from `start` to `x`, and may come nearer by `reach`."""
@@ -78,7 +79,7 @@ class Pairing:
 
     def _barred(self, own: np.ndarray, points: np.ndarray, facets: np.ndarray) -> np.ndarray:
         """`own` has the facet of each point."""
-        return np.isin(len(self._side.cells) * own[points] + facets, self._side.backs)
+        return np.isin(len(self._side.cells) * own[points] + facets, self._backs)
 
 
 def _in_body(mesh: Any, places: np.ndarray) -> np.ndarray:

@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import matrix_power
 
 from fdsolid import _nearest
 from fdsolid._body.facets import Facets
@@ -15,10 +13,6 @@ from fdsolid._body.overlaps import gauss_rule, overlaps
 
 # A facet counts as covered by another side if this much of it, at most, is not.
 _BARE = 0.01
-# The cosine below which two facets meet at a sharp edge. It is a little over 60°.
-_SHARP = 0.49
-# Facets are near the same ridge if so many steps across shared nodes lead from one to the other.
-_RINGS = 3
 # Its Gauss points feel all of a side that is up to so many times as fine.
 _FINER = 2.1
 # By dimension, the most times as many that it takes along an edge, to feel a finer side.
@@ -119,35 +113,6 @@ class Side:
         """A row for each point, with a basis's `values` in the columns of its facet's nodes."""
         return table(self.cells[facets], values, size)
 
-    def cells_parted_at_edges(self) -> np.ndarray:
-        """As `cells`, but a node has a number for each of the smooth faces that meet there."""
-        nodes, width = self.cells.reshape(-1, 1), len(self.shape.xi)
-        at_node = table(nodes, np.ones(nodes.shape), self.own.stop)
-        i, j = (at_node @ at_node.T).nonzero()
-        smooth = ~self._are_at_an_angle(i // width, j // width)
-        links = csr_array((np.ones(smooth.sum()), (i[smooth], j[smooth])), (len(nodes),) * 2)
-        faces = connected_components(links, directed=False)[1]
-        numbers = np.unique(nodes[:, 0] * len(nodes) + faces, return_inverse=True)[1]
-        return numbers.reshape(self.cells.shape)
-
-    @cached_property
-    def backs(self) -> np.ndarray:
-        """The pairs of facets on the two sides of a sharp ridge, as `count * i + j`.
-
-        Near the tip of a lip each is just behind the other, but they cannot touch.
-        """
-        nodes = table(self.cells, np.ones(self.cells.shape), self.own.stop)
-        i, j = matrix_power(nodes @ nodes.T, _RINGS).nonzero()
-        sharp, centres, normals = (
-            self._are_at_an_angle(i, j),
-            self.facets.centres,
-            self.facets.normals(),
-        )
-        i, j = i[sharp].astype(int), j[sharp]
-        arms = centres[j] - centres[i]
-        behind = (np.sum(arms * normals[i], axis=1) < 0) & (np.sum(arms * normals[j], axis=1) > 0)
-        return len(self.cells) * i[behind] + j[behind]
-
     def hats(self, xi: np.ndarray) -> np.ndarray:
         """The basis of the pressure. It is linear between the nodes, and so nowhere negative."""
         offsets = self.shape.degree * xi[:, None] - np.rint(self.shape.degree * self.shape.xi)
@@ -200,10 +165,6 @@ class Side:
     @cached_property
     def _first_areas(self) -> np.ndarray:
         return self._areas(self.facets)
-
-    def _are_at_an_angle(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
-        normals = self.facets.normals()
-        return np.einsum("qd,qd->q", normals[i], normals[j]) < _SHARP
 
     def _gauss_points(self, some: np.ndarray, fineness: int) -> Points:
         (xi, weights), facets = self._rule(fineness), self.facets

@@ -71,8 +71,10 @@ class Contacts:
 
     def fault(self) -> str | None:
         """After a step: whether the move of an obstacle has ceased to be finite."""
+        if not math.isnan(self.work):
+            return None
         try:
-            for contact in self._each if math.isnan(self.work) else ():
+            for contact in self._each:
                 contact.interface.offset()
         except RunError as error:
             return str(error)
