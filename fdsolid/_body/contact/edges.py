@@ -1,11 +1,9 @@
 """The sharp edges of one side of a contact, as they are before it deforms."""
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import matrix_power
 
 from fdsolid._body.contact.side import Side, table
+from fdsolid.meshes._pieces import components
 
 # The cosine below which two facets meet at a sharp edge. It is a little over 60°.
 _SHARP = 0.49
@@ -19,8 +17,7 @@ def parted_cells(side: Side) -> np.ndarray:
     at_node = table(nodes, np.ones(nodes.shape), side.own.stop)
     i, j = (at_node @ at_node.T).nonzero()
     smooth = ~_at_an_angle(side, i // width, j // width)
-    links = csr_array((np.ones(smooth.sum()), (i[smooth], j[smooth])), (len(nodes),) * 2)
-    faces = connected_components(links, directed=False)[1]
+    _, faces = components(len(nodes), i[smooth], j[smooth])
     numbers = np.unique(nodes[:, 0] * len(nodes) + faces, return_inverse=True)[1]
     return numbers.reshape(side.cells.shape)
 
@@ -30,6 +27,8 @@ def back_to_back(side: Side) -> np.ndarray:
 
     Near the tip of a lip each is just behind the other, but they cannot touch.
     """
+    from scipy.sparse.linalg import matrix_power
+
     nodes = table(side.cells, np.ones(side.cells.shape), side.own.stop)
     i, j = matrix_power(nodes @ nodes.T, _RINGS).nonzero()
     sharp = _at_an_angle(side, i, j)

@@ -59,10 +59,8 @@ class Pairing:
         normals, depths = [side.at(y).normals() for y in times], side.facets.depths + more
 
         def seekers(points: Points, reach: np.ndarray) -> search.Seekers:
-            i, basis = (
-                points.facets,
-                side.table(points.facets, side.shape.values(points.xi), len(x)),
-            )
+            i = points.facets
+            basis = side.table(i, side.shape.values(points.xi), len(x))
             both = zip(times, normals, targets, strict=True)
             places = [search.Place(basis @ y, n[i], facets) for y, n, facets in both]
             kinds = isinstance(other, Targets), partial(self._barred, i) if other is side else None
